@@ -1,0 +1,36 @@
+"""The list of commands."""
+
+from typing import Annotated
+
+import typer
+
+import dblock
+from dblock.cli.import_ import import_
+from dblock.cli.info import info
+from dblock.cli.simulate import simulate
+
+app = typer.Typer(
+    no_args_is_help=True,
+    add_completion=False,
+    pretty_exceptions_enable=False,
+    context_settings={"help_option_names": ["-h", "--help"]},
+)
+app.command("import")(import_)
+app.command()(info)
+app.add_typer(simulate, name="simulate")
+
+
+def _show_version(asked: bool) -> None:
+    if asked:
+        print(f"dblock {dblock.__version__}")
+        raise typer.Exit
+
+
+@app.callback()
+def options(
+    version: Annotated[
+        bool, typer.Option("--version", callback=_show_version, help="Show the version.")
+    ] = False,
+    debug: Annotated[bool, typer.Option("--debug", help="Show an error's traceback.")] = False,
+) -> None:
+    """Find communities in graphs too large for memory."""

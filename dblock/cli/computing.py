@@ -1,0 +1,54 @@
+"""The options that say where a command computes."""
+
+from collections.abc import Iterator
+from contextlib import ExitStack, contextmanager
+from dataclasses import dataclass
+from functools import partial
+from typing import Annotated
+
+import typer
+
+from dblock.errors import InputError
+
+_option = partial(typer.Option, rich_help_panel="Where it runs")
+
+
+@dataclass(frozen=True)
+class Computing:
+    scheduler: Annotated[
+        str | None, _option(metavar="ADDRESS", help="A dask scheduler's address, or its file.")
+    ] = None
+    workers: Annotated[
+        int | None, _option(min=1, help="Start a local cluster of this many worker processes.")
+    ] = None
+    scratch: Annotated[
+        str | None, _option(metavar="URL", help="Temporary space that every worker can see.")
+    ] = None
+    memory: Annotated[
+        str | None,
+        _option(
+            metavar="SIZE",
+            help="Peak memory, such as 4GB: of the command, or of each worker. "
+            "By default, half of the machine's.",
+        ),
+    ] = None
+    quiet: Annotated[bool, _option("--quiet", "-q", help="Show no progress.")] = False
+
+    @contextmanager
+    def started(self) -> Iterator[None]:
+        """Run a block as one job, where these options say."""
+        from dblock.runtime import clusters
+        from dblock.runtime.job import job
+        from dblock.runtime.settings import settings
+
+        if self.scheduler and self.workers:
+            raise InputError("--scheduler joins a cluster and --workers starts one. Give only one.")
+        with ExitStack() as stack:
+            chosen = settings(memory=self.memory, scratch=self.scratch, progress=not self.quiet)
+            stack.enter_context(chosen)
+            if self.scheduler:
+                stack.enter_context(clusters.connect(self.scheduler))
+            elif self.workers:
+                stack.enter_context(clusters.start_local(self.workers))
+            stack.enter_context(job())
+            yield

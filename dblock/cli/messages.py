@@ -1,0 +1,39 @@
+"""What the command tells the user. All but ``--json`` and the labels goes to standard error."""
+
+import json
+import logging
+import sys
+import warnings
+from collections.abc import Iterator
+from contextlib import contextmanager
+from typing import Any
+
+# A node's name must not move the cursor or recolour the terminal.
+_CONTROLS = {code: f"\\x{code:02x}" for code in (*range(10), *range(11, 32), *range(127, 160))}
+
+
+def say(text: str) -> None:
+    print(text.translate(_CONTROLS), file=sys.stderr, flush=True)
+
+
+def print_json(facts: dict[str, Any]) -> None:
+    print(json.dumps(facts, allow_nan=False))
+
+
+@contextmanager
+def speaking() -> Iterator[None]:
+    """Show dblock's notes and any warnings as plain lines."""
+    logger, handler = logging.getLogger("dblock"), _Notes()
+    logger.setLevel(logging.INFO)
+    logger.addHandler(handler)
+    try:
+        with warnings.catch_warnings():
+            warnings.showwarning = lambda message, *_, **__: say(f"warning: {message}")
+            yield
+    finally:
+        logger.removeHandler(handler)
+
+
+class _Notes(logging.Handler):
+    def emit(self, record: logging.LogRecord) -> None:
+        say(record.getMessage())

@@ -1,0 +1,1 @@
+"""`Graph`, node tables, the Zarr format, the out-of-core builder and components."""

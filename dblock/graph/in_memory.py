@@ -1,0 +1,80 @@
+"""A matrix that is already in memory, as one more source of slabs."""
+
+from functools import partial
+from typing import Any
+
+import numpy as np
+import pyarrow as pa
+
+from dblock.errors import InputError
+from dblock.graph.csr import Csr, Slab, balanced_cuts
+from dblock.graph.graph import Graph
+from dblock.graph.nodes import numbered_nodes
+from dblock.graph.survey import Survey, no_edges, survey
+from dblock.runtime.job import job
+
+
+@job()
+def graph_from_matrix(
+    matrix: Any,
+    nodes: pa.Table | None = None,
+    *,
+    directed: bool | None = None,
+    bipartite: bool = False,
+) -> Graph:
+    """Wrap a SciPy or NumPy adjacency matrix, which is never changed and copied only if need be.
+
+    One that is not square is bipartite. ``directed`` means what it does for `build_graph`.
+    """
+    from scipy import sparse
+
+    matrix = _canonical(matrix)
+    bipartite = bipartite or matrix.shape[0] != matrix.shape[1]
+    load_nodes = partial(numbered_nodes, matrix.shape, bipartite) if nodes is None else nodes.slice
+    adjacency, found = _surveyed(matrix)
+    found.check(load_nodes()["node"], matrix.shape, bipartite)
+    if directed is False and not (bipartite or found.symmetric):
+        matrix = matrix.astype(np.float64)
+        both = matrix + matrix.T - sparse.diags_array(matrix.diagonal())
+        return graph_from_matrix(both, nodes)
+    transpose, reverse = adjacency, found
+    if bipartite or directed or not found.symmetric:
+        transpose, reverse = _surveyed(matrix.T.tocsr())
+    degrees = found.degrees, reverse.degrees
+    return Graph(adjacency, transpose, bipartite, *degrees, found.totals, load_nodes)
+
+
+def _canonical(matrix: Any) -> Any:
+    """The matrix as CSR with sorted, distinct columns and no stored zeros."""
+    from scipy import sparse
+
+    if not sparse.issparse(matrix):
+        matrix = np.asarray(matrix)
+    if matrix.ndim != 2 or matrix.dtype.kind not in "biuf":
+        raise InputError(
+            f"An adjacency matrix has two dimensions and real numbers; this has the shape "
+            f"{matrix.shape} and the type {matrix.dtype}."
+        )
+    if not min(matrix.shape):
+        raise no_edges()
+    if matrix.dtype.itemsize < 4:  # Repeated pairs would overflow as they are summed.
+        matrix = matrix.astype(np.float32)
+    matrix = sparse.csr_array(matrix)
+    if not (matrix.has_canonical_format and matrix.data.all()):
+        matrix = matrix.copy()
+        matrix.sum_duplicates()
+        matrix.eliminate_zeros()
+    return matrix
+
+
+def _surveyed(matrix: Any) -> tuple[Csr, Survey]:
+    indices = np.ascontiguousarray(matrix.indices, np.int32)
+    exact = Csr(matrix.shape, matrix.indptr, indices, matrix.data)
+    found = Survey.join(exact.map(_survey, balanced_cuts(matrix.indptr)))
+    weighted = found.weighted and not found.unusable
+    weights = np.ascontiguousarray(matrix.data, np.float32) if weighted else None
+    return Csr(matrix.shape, matrix.indptr, indices, weights), found
+
+
+def _survey(slab: Slab) -> Survey:
+    return survey(slab)[1]

@@ -1,0 +1,74 @@
+"""Node tables: ids and node columns, in Arrow and in a store."""
+
+import numpy as np
+import pyarrow as pa
+
+from dblock.runtime.arrays import ZarrArray
+
+CHUNK_ROWS = 2**18
+
+
+def numbered_nodes(shape: tuple[int, int], bipartite: bool = False) -> pa.Table:
+    """The nodes of a bare matrix, whose ids are their positions from 0 on each side."""
+    sides = shape if bipartite else shape[:1]
+    return pa.table({"node": np.concatenate([np.arange(size) for size in sides])})
+
+
+def write_table(url: str, table: pa.Table) -> None:
+    """Write a table as a Zarr group: the array ``i`` is column i, ``i_missing`` its gaps.
+
+    Names stay in an attribute, since they are the user's text and may hold anything.
+    """
+    import zarr
+
+    group = zarr.create_group(url, attributes={"columns": table.column_names})
+    for number, column in enumerate(table.columns):
+        if pa.types.is_dictionary(column.type):
+            column = column.cast(column.type.value_type)
+        if column.null_count:
+            ZarrArray.save(f"{url}/{number}_missing", column.is_null().to_numpy(), CHUNK_ROWS)
+        if _is_number(column.type):
+            values = column.fill_null(pa.scalar(0).cast(column.type)).to_numpy()
+            ZarrArray.save(f"{url}/{number}", values, CHUNK_ROWS)
+            continue
+        text = column.cast(pa.large_string()).fill_null("")
+        array = group.create_array(
+            str(number),
+            shape=(len(text),),
+            chunks=(CHUNK_ROWS if len(text) > CHUNK_ROWS else max(len(text), 1),),
+            dtype=str,
+            config={"write_empty_chunks": True},
+        )
+        for start in range(0, len(text), CHUNK_ROWS):
+            array[start : start + CHUNK_ROWS] = text.slice(start, CHUNK_ROWS).to_numpy()
+
+
+def read_table(url: str) -> pa.Table:
+    """The table that `write_table` wrote."""
+    import zarr
+
+    group = zarr.open_group(url, mode="r")
+    columns = {}
+    for number, name in enumerate(group.attrs["columns"]):
+        gaps = f"{number}_missing"
+        missing = ZarrArray.open(f"{url}/{gaps}")[:] if gaps in group else None
+        array = group[str(number)]
+        if array.dtype.kind in "biuf":
+            columns[name] = pa.array(ZarrArray.open(f"{url}/{number}")[:], mask=missing)
+            continue
+        chunks = [
+            slice(start, start + CHUNK_ROWS) for start in range(0, array.shape[0], CHUNK_ROWS)
+        ]
+        columns[name] = pa.chunked_array(
+            [_text(array[rows], None if missing is None else missing[rows]) for rows in chunks],
+            pa.large_string(),
+        )
+    return pa.table(columns)
+
+
+def _text(values: np.ndarray, missing: np.ndarray | None) -> pa.Array:
+    return pa.array(values.astype(object), pa.large_string(), mask=missing)
+
+
+def _is_number(kind: pa.DataType) -> bool:
+    return pa.types.is_integer(kind) or pa.types.is_floating(kind) or pa.types.is_boolean(kind)

@@ -1,0 +1,87 @@
+"""The format of a graph on disk. docs/store.md describes it."""
+
+from dataclasses import asdict
+from functools import partial
+
+import numpy as np
+import pyarrow as pa
+
+from dblock.graph.csr import Csr
+from dblock.graph.graph import Graph, Totals
+from dblock.graph.nodes import read_table, write_table
+from dblock.runtime import files, seal
+from dblock.runtime.arrays import ZarrArray
+
+FORMAT_VERSION = 1
+
+# Slabs are read ranges that ignore chunks, so each decodes about one chunk in vain.
+CHUNK_ENTRIES = 2**18
+
+
+def open_graph(store: files.Location) -> Graph:
+    """Open a store that `dblock.import_graph` or `dblock.simulate` wrote.
+
+    Only the degrees are read now. A store that is unfinished or damaged raises `StoreError`.
+    """
+    url = files.absolute(store)
+    facts = seal.unseal(url, "graph", FORMAT_VERSION)
+    rows, columns = facts["shape"]
+    adjacency = transpose = open_csr(f"{url}/adjacency", (rows, columns), facts["weighted"])
+    out_degrees = in_degrees = ZarrArray.open(f"{url}/adjacency_degrees")[:]
+    if not facts["symmetric"]:
+        transpose = open_csr(f"{url}/transpose", (columns, rows), facts["weighted"])
+        in_degrees = ZarrArray.open(f"{url}/transpose_degrees")[:]
+    return Graph(
+        adjacency,
+        transpose,
+        facts["bipartite"],
+        out_degrees,
+        in_degrees,
+        Totals(**facts["totals"]),
+        partial(read_table, f"{url}/nodes"),
+        url,
+    )
+
+
+def open_csr(url: str, shape: tuple[int, int], weighted: bool) -> Csr:
+    weights = ZarrArray.open(f"{url}/data") if weighted else None
+    return Csr(shape, ZarrArray.open(f"{url}/indptr"), ZarrArray.open(f"{url}/indices"), weights)
+
+
+def create_csr(
+    url: str, shape: tuple[int, int], counts: np.ndarray, degrees: np.ndarray, weighted: bool
+) -> tuple[ZarrArray, ZarrArray]:
+    """Write all of a matrix but its entries, and return the empty ``indices`` and ``data``.
+
+    The encoding is anndata's. The fill values cannot be data, so that no reader takes a lost
+    chunk for edges; but an unweighted graph writes no ``data``, and reads as all ones.
+    """
+    import zarr
+
+    indptr = np.concatenate([[0], np.cumsum(counts, dtype=np.int64)])
+    entries = int(indptr[-1])
+    index = np.int32 if entries < 2**31 else np.int64  # SciPy wants one signed type for both
+    encoding = {"encoding-type": "csr_matrix", "encoding-version": "0.1.0", "shape": list(shape)}
+    zarr.create_group(url, attributes=encoding)
+    ZarrArray.save(f"{url}/indptr", indptr.astype(index), CHUNK_ENTRIES, fill_value=-1)
+    ZarrArray.save(f"{url}_degrees", degrees, CHUNK_ENTRIES, fill_value=np.nan)
+    create = partial(ZarrArray.create, shape=(entries,), chunk_rows=CHUNK_ENTRIES)
+    return (
+        create(f"{url}/indices", dtype=index, fill_value=-1),
+        create(f"{url}/data", dtype=np.float32, fill_value=np.nan if weighted else 1),
+    )
+
+
+def finish(
+    url: str, adjacency: Csr, nodes: pa.Table, totals: Totals, *, symmetric: bool, bipartite: bool
+) -> None:
+    """Write the nodes, and then the format version that marks the store complete."""
+    write_table(f"{url}/nodes", nodes)
+    facts = {
+        "shape": list(adjacency.shape),
+        "symmetric": symmetric,
+        "bipartite": bipartite,
+        "weighted": adjacency.weights is not None,
+        "totals": asdict(totals),
+    }
+    seal.seal(url, "graph", FORMAT_VERSION, facts)

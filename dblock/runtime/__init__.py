@@ -1,0 +1,1 @@
+"""Where tasks run, scratch space, the memory budget, progress and checkpoints."""

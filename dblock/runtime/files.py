@@ -1,0 +1,147 @@
+"""Paths and URLs, and outputs that appear whole or not at all."""
+
+import os
+import re
+import uuid
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
+
+import fsspec
+from fsspec.implementations.local import LocalFileSystem
+
+from dblock.errors import InputError
+
+Location = str | os.PathLike[str]
+
+
+def locate(url: Location) -> tuple[fsspec.AbstractFileSystem, str]:
+    """The file system of a path or URL, and the path within it."""
+    try:
+        return fsspec.core.url_to_fs(os.fspath(url))
+    except (ImportError, ValueError) as error:
+        raise InputError(f"Cannot reach {redact(url)}: {error}") from error
+
+
+def is_local(url: Location) -> bool:
+    return isinstance(locate(url)[0], LocalFileSystem)
+
+
+def absolute(url: Location) -> str:
+    """A name that means the same to a worker with another working folder."""
+    return locate(url)[1] if is_local(url) else os.fspath(url).rstrip("/")
+
+
+def redact(url: Location) -> str:
+    """A URL fit for messages and results: without a password or a signed query."""
+    return re.sub(r"(://)(?:[^/@\s]*@)?([^?\s]*)(?:\?\S*=\S*)?", r"\1\2", os.fspath(url))
+
+
+def write_bytes(url: str, *pieces: bytes | memoryview) -> None:
+    """Write a file that nobody reads until the writer has returned."""
+    filesystem, path = locate(url)
+    if isinstance(filesystem, LocalFileSystem):
+        os.makedirs(os.path.dirname(path), exist_ok=True)
+    with filesystem.open(path, "wb") as file:
+        for piece in pieces:
+            file.write(piece)
+
+
+def read_bytes(url: str, start: int | None = None, stop: int | None = None) -> bytes:
+    filesystem, path = locate(url)
+    return filesystem.cat_file(path, start, stop)
+
+
+def remove(url: str) -> None:
+    """Delete a file or a folder, if it is there."""
+    filesystem, path = locate(url)
+    with suppress(FileNotFoundError, NotADirectoryError):
+        filesystem.rm(path, recursive=True)
+
+
+def check_writable(url: Location) -> None:
+    """Refuse now an output that could not be written after hours of work."""
+    if not is_local(url):
+        return
+    folder = os.path.dirname(absolute(url))
+    if not os.path.isdir(folder):
+        raise InputError(f"Cannot write {url}: there is no folder {folder}. Create it first.")
+    if not os.access(folder, os.W_OK | os.X_OK):
+        raise InputError(f"Cannot write {url}: {folder} is read-only. Choose another folder.")
+
+
+@contextmanager
+def whole_file(url: Location) -> Iterator[str]:
+    """Yield a temporary URL to write; it takes the name ``url`` if the block succeeds."""
+    target = absolute(url)
+    if is_local(target):
+        if os.path.isdir(target):
+            raise InputError(f"Cannot write {url}: it is a folder. Give a file's name.")
+        if os.path.exists(target) and not os.path.isfile(target):
+            yield target  # A pipe or a device, such as /dev/stdout, must not be replaced.
+            return
+        target = os.path.realpath(target)
+    check_writable(target)
+    draft = _beside(target)
+    try:
+        yield draft
+        filesystem, path = locate(target)
+        filesystem.mv(locate(draft)[1], path)
+    finally:
+        remove(draft)
+
+
+def check_replaceable(url: Location, *, overwrite: bool) -> None:
+    """Refuse to replace a store without leave, and anything but a store at all."""
+    check_writable(url)
+    filesystem, path = locate(url)
+    if not filesystem.exists(path) or (filesystem.isdir(path) and not filesystem.ls(path)):
+        return
+    if not filesystem.exists(f"{path}/zarr.json"):
+        raise InputError(f"{redact(url)} exists and is not a Zarr store. Choose another name.")
+    if not overwrite:
+        raise InputError(
+            f"{redact(url)} exists. Choose another name, or replace it with --overwrite "
+            "(overwrite=True)."
+        )
+
+
+@contextmanager
+def whole_folder(url: Location, *, overwrite: bool) -> Iterator[str]:
+    """Yield a URL at which to build a Zarr store that is to stand at ``url``.
+
+    Locally the store is built beside its place and swapped in. Object stores cannot rename, so
+    there it is built in place, and the format version that is written last marks it complete.
+    """
+    check_replaceable(url, overwrite=overwrite)
+    local = is_local(url)
+    target = os.path.realpath(absolute(url)) if local else absolute(url)
+    draft = _beside(target) if local else target
+    remove(draft)
+    try:
+        yield draft
+        if local:
+            check_replaceable(url, overwrite=overwrite)  # Another writer may have finished first.
+            _swap(draft, target)
+    except BaseException:
+        remove(draft)
+        raise
+
+
+def _swap(draft: str, target: str) -> None:
+    # A rename refuses to replace a full folder, so the earlier one steps aside first.
+    earlier = _beside(target)
+    with suppress(FileNotFoundError):
+        os.rename(target, earlier)
+    try:
+        os.rename(draft, target)
+    except OSError:
+        with suppress(OSError):
+            os.rename(earlier, target)
+        raise
+    remove(earlier)
+
+
+def _beside(url: str) -> str:
+    # The name keeps its ending, by which some libraries choose a format.
+    folder, _, name = url.rpartition("/")
+    return f"{folder}/.partial-{uuid.uuid4().hex[:8]}-{name}"

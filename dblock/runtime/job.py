@@ -1,0 +1,143 @@
+"""A job: one call of the user's, with its scheduler, budget, scratch space and progress."""
+
+import itertools
+import logging
+import uuid
+from collections.abc import Callable, Hashable, Iterable, Iterator, Sequence
+from contextlib import ExitStack, contextmanager
+from contextvars import ContextVar
+from functools import cached_property
+from typing import Any, TypeVar
+
+import numpy as np
+from dask.task_spec import Task
+from threadpoolctl import threadpool_limits
+
+from dblock.runtime.arrays import ZarrArray
+from dblock.runtime.memory import Plan, Workload, plan
+from dblock.runtime.progress import Progress
+from dblock.runtime.schedulers import Cluster, Tasks, active_scheduler
+from dblock.runtime.scratch import Scratch
+from dblock.runtime.settings import memory_setting
+
+T = TypeVar("T")
+
+INLINE_BYTES = 2**14  # an array up to this size may travel in the task graph
+SHARED_CHUNK_BYTES = 2**20
+
+logger = logging.getLogger("dblock")
+_current: ContextVar["Job | None"] = ContextVar("job", default=None)
+
+
+class Job:
+    """Runs task graphs for the code below a public function. Get it from `current_job`."""
+
+    def __init__(self, cleanup: ExitStack) -> None:
+        self.on_exit = cleanup.enter_context(ExitStack()).callback
+        """Call a function when the job ends, once its last task has."""
+        self.scheduler = active_scheduler()
+        cleanup.callback(self.scheduler.close)
+        self.progress = Progress()
+        cleanup.callback(self.progress.close)
+        self.plan = Plan(self.scheduler.threads)
+        self.notes: list[str] = []
+        self.cache: dict[Hashable, Any] = {}
+        """Slabs and tiles that stay from one pass to the next, within the plan."""
+        cleanup.callback(self.cache.clear)
+        self._shared: dict[int, tuple[np.ndarray, ZarrArray]] = {}
+        self._tall = 0
+
+    @property
+    def on_cluster(self) -> bool:
+        return isinstance(self.scheduler, Cluster)
+
+    @cached_property
+    def budget(self) -> int:
+        return memory_setting() or self.scheduler.default_budget()
+
+    @cached_property
+    def scratch(self) -> Scratch:
+        scratch = Scratch()
+        self.on_exit(scratch.close)
+        return scratch
+
+    def reserve(self, work: Workload) -> None:
+        """Plan for a step, or refuse it. The plan for the job's largest tall arrays stands."""
+        fitted = plan(work, self.budget, self.scheduler.threads, self.scheduler.workers)
+        if work.tall * work.live < self._tall:
+            return
+        if fitted.panel is not None:
+            self.scratch.check_room(work.tall * work.live)
+        if fitted.panel != self.plan.panel or fitted.slab_cache < self.cache.get("bytes", 0):
+            self.cache.clear()
+        self.plan, self._tall = fitted, work.tall * work.live
+        self.scheduler.throttle(fitted.threads)
+
+    def map(
+        self, function: Callable[..., T], *arguments: Iterable[Any], phase: str | None = None
+    ) -> list[T]:
+        """Like the built-in `map`, a task a call. A ``phase`` gets a progress bar of its own."""
+        name = task_name(function)
+        calls = enumerate(zip(*arguments, strict=False))
+        tasks = {(name, i): Task((name, i), function, *call) for i, call in calls}
+        return self.compute(tasks, list(tasks), phase)
+
+    def compute(self, tasks: Tasks, keys: Sequence[Hashable], phase: str | None = None) -> list:
+        """Run a task graph, and bring the values of ``keys`` here."""
+        return self.scheduler.compute(tasks, keys, self._ticker(phase, len(keys))) if keys else []
+
+    def persist(self, tasks: Tasks, keys: Sequence[Hashable]) -> list:
+        """Run a task graph. What comes back stands for each key's value in later tasks."""
+        return self.scheduler.persist(tasks, keys, self.progress.refresh) if keys else []
+
+    def share(self, array: Any) -> Any:
+        """An array in a form that tasks can slice by rows: for a cluster, a copy in scratch."""
+        if not (self.on_cluster and isinstance(array, np.ndarray) and array.nbytes > INLINE_BYTES):
+            return array
+        if id(array) not in self._shared:
+            rows = SHARED_CHUNK_BYTES * len(array) // array.nbytes
+            stored = ZarrArray.save(self.scratch.new("shared"), array, rows, compressed=False)
+            self._shared[id(array)] = array, stored  # Holding the array keeps its id its own.
+        return self._shared[id(array)][1]
+
+    def _ticker(self, phase: str | None, total: int) -> Callable[[], None]:
+        if phase is None:
+            return self.progress.refresh
+        self.progress.phase(phase)
+        done = itertools.count(1)
+        return lambda: self.progress.advance(next(done) / total)
+
+
+@contextmanager
+def job() -> Iterator[Job]:
+    """Start a job, or join the one under way. As ``@job()`` it wraps a public function."""
+    if (running := _current.get()) is not None:
+        yield running
+        return
+    with ExitStack() as cleanup:
+        # Tasks are the parallelism, and one BLAS thread adds in the same order everywhere.
+        cleanup.enter_context(threadpool_limits(1))
+        started = Job(cleanup)
+        cleanup.callback(_current.reset, _current.set(started))
+        yield started
+
+
+def current_job() -> Job:
+    running = _current.get()
+    if running is None:
+        raise RuntimeError("No job is under way: wrap the call in dblock.runtime.job.job().")
+    return running
+
+
+def note(text: str) -> None:
+    """Tell the user of a choice that was made for them. Fitted models keep these."""
+    logger.info(text)
+    if (running := _current.get()) is not None:
+        running.notes.append(text)
+
+
+def task_name(function: Any) -> str:
+    """A fresh name for a group of tasks, which the dashboard shows as the function's."""
+    function = getattr(function, "func", function)
+    name = function if isinstance(function, str) else getattr(function, "__name__", "task")
+    return f"{name.strip('_<>')}-{uuid.uuid4().hex}"

@@ -1,0 +1,90 @@
+"""The memory budget, and the plan that keeps a job within it."""
+
+import math
+from dataclasses import dataclass
+from pathlib import Path
+
+from dblock.errors import BudgetError
+
+# These four are fitted to the peaks that benchmarks/memory.py measures.
+BASELINE = 300_000_000  # the interpreter, its libraries and the compiled kernels
+BYTES_PER_NODE = 64  # ids, degrees, scalings, components and labels
+LATE_IMPORTS = 130_000_000  # dask-ml, which loads when the solver's blocks are gone
+MOST_PANELS = 32  # past this, a tiled product does little but rewrite its partial sums
+
+
+@dataclass(frozen=True)
+class Workload:
+    """What a step holds, in bytes."""
+
+    nodes: int
+    task: int
+    """The peak of one running task."""
+    tall: int = 0
+    """One tall array."""
+    live: int = 6
+    """How many tall arrays exist at once, the gathered copy among them."""
+
+
+@dataclass(frozen=True)
+class Plan:
+    """How a job spends its budget. It changes where data waits, never a result."""
+
+    threads: int
+    slab_cache: int = 0
+    """Bytes of slabs, over all workers, that may stay in memory between passes."""
+    panel: int | None = None
+    """When tall arrays live in scratch, the most bytes of one that a product may gather."""
+
+
+def plan(work: Workload, budget: int, threads: int, workers: int = 1) -> Plan:
+    """Spend ``budget`` bytes a worker: on tasks, then on tall arrays, then on slabs."""
+    fixed = BASELINE + BYTES_PER_NODE * work.nodes
+    reserve = max(work.tall // MOST_PANELS, LATE_IMPORTS) if work.tall else 0
+    if budget < (least := fixed + reserve + work.task):
+        raise BudgetError(
+            f"This job needs a memory budget of at least {format_size(least)}, and has "
+            f"{format_size(budget)}. Raise it: --memory {format_size(least).replace(' ', '')}."
+        )
+    threads = min(threads, (budget - fixed - reserve) // max(work.task, 1))
+    free = budget - fixed - threads * work.task
+    resident = max(work.tall + (work.live - 1) * work.tall // workers, work.tall + reserve)
+    if resident <= free:
+        return Plan(threads, slab_cache=(free - resident) * workers)
+    return Plan(threads, panel=free)
+
+
+def machine_memory() -> int:
+    """What the machine has, or what this process's cgroup allows if that is less."""
+    import psutil
+
+    limits = [psutil.virtual_memory().total]
+    for file in _cgroup_limit_files():
+        try:
+            limits.append(int(file.read_text()))
+        except (OSError, ValueError):  # no such controller here, or "max"
+            continue
+    return min(limits)
+
+
+def _cgroup_limit_files() -> list[Path]:
+    # A batch system sets its limit on an ancestor of the job's own group.
+    try:
+        memberships = [line.split(":", 2) for line in Path("/proc/self/cgroup").read_text().split()]
+    except OSError:
+        return []
+    places = {"": ("", "memory.max"), "memory": ("memory", "memory.limit_in_bytes")}
+    found = []
+    for _, controller, group in (entry for entry in memberships if len(entry) == 3):
+        if controller in places:
+            mount, name = places[controller]
+            own = Path(group.lstrip("/"))
+            found += [Path("/sys/fs/cgroup", mount, level, name) for level in (own, *own.parents)]
+    return found
+
+
+def format_size(count: float) -> str:
+    """A size in decimal units, rounded up so that a budget quoted from it is enough."""
+    if count >= 1e9:
+        return f"{math.ceil(count / 1e7) / 100:g} GB"
+    return f"{math.ceil(count / 1e6)} MB" if count >= 1e6 else f"{math.ceil(count)} bytes"

@@ -1,0 +1,78 @@
+"""The seal of a stored thing: its kind, its format version and an inventory of its files.
+
+The seal is written last, so a store that has one is complete.
+"""
+
+import json
+from typing import Any
+
+from dblock.errors import StoreError
+from dblock.runtime import files
+from dblock.runtime.arrays import damaged
+
+
+def begin(url: str) -> None:
+    """Start an unsealed Zarr group."""
+    _write_group(url, {})
+
+
+def seal(url: str, kind: str, version: int, facts: dict[str, Any]) -> None:
+    """Mark the group at ``url`` complete, with ``facts`` among its attributes."""
+    own = {"format": f"dblock-{kind}", "format_version": version, "inventory": _inventory(url)}
+    _write_group(url, facts | own)
+
+
+def attributes(url: str) -> dict[str, Any] | None:
+    """The attributes of the Zarr 3 group or array at ``url``, or None if there is none."""
+    try:
+        return dict(json.loads(files.read_bytes(f"{url}/zarr.json")).get("attributes", {}))
+    except (FileNotFoundError, NotADirectoryError):
+        return None
+    except (ValueError, AttributeError) as error:
+        raise damaged(url, "zarr.json is unreadable") from error
+
+
+def unseal(url: str, kind: str, newest: int) -> dict[str, Any]:
+    """The facts of a store, once it is known to be complete, whole and of a known version."""
+    shown, facts = files.redact(url), attributes(url)
+    if facts is None:
+        raise StoreError(f"There is no dblock {kind} at {shown}. Check the path.")
+    if "format_version" not in facts:
+        raise StoreError(
+            f"{shown} has no format version: its writing never finished, or dblock did not write "
+            "it. Write it again, with --overwrite."
+        )
+    if facts.get("format") != f"dblock-{kind}":
+        raise StoreError(f"{shown} holds a {facts.get('format')}, and a dblock {kind} is needed.")
+    if facts["format_version"] not in range(1, newest + 1):
+        raise StoreError(
+            f"{shown} has format version {facts['format_version']}, and this dblock reads up to "
+            f"{newest}. Upgrade dblock."
+        )
+    found = _inventory(url)
+    for array, (chunks, size) in facts["inventory"].items():
+        present, present_size = found.get(array, (0, 0))
+        if present < chunks:
+            raise damaged(url, f"{chunks - present} of the {chunks} chunks of {array} are missing")
+        if present_size != size:
+            raise damaged(url, f"a chunk of {array} is cut off or altered")
+    return facts
+
+
+def _inventory(url: str) -> dict[str, tuple[int, int]]:
+    """The number and the total size of each array's chunks, from one listing."""
+    filesystem, root = files.locate(url)
+    filesystem.invalidate_cache(root)
+    found: dict[str, tuple[int, int]] = {}
+    for path, details in filesystem.find(root, detail=True).items():
+        array, _, chunk = path.removeprefix(root).lstrip("/").rpartition("/c/")
+        if array and chunk.replace("/", "").isdigit():
+            chunks, size = found.get(array, (0, 0))
+            size += filesystem.size(path) if details.get("islink") else details["size"]
+            found[array] = chunks + 1, size
+    return found
+
+
+def _write_group(url: str, facts: dict[str, Any]) -> None:
+    group = {"zarr_format": 3, "node_type": "group", "attributes": facts}
+    files.write_bytes(f"{url}/zarr.json", json.dumps(group, indent=1).encode())
