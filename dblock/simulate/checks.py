@@ -1,0 +1,54 @@
+"""Refusals of parameters that describe no graph."""
+
+import math
+from numbers import Integral
+
+import numpy as np
+
+from dblock.errors import InputError
+from dblock.graph.builder import MOST_NODES, TASK_BYTES
+from dblock.runtime import files
+from dblock.runtime.job import current_job
+from dblock.runtime.memory import Workload
+
+Seed = int | np.random.Generator | None
+
+
+def check_range(name: str, value: float, low: float, high: float = math.inf) -> None:
+    if not (low <= value <= high and math.isfinite(value)):
+        allowed = f"between {low:,} and {high:,}" if high < math.inf else f"at least {low:,}"
+        raise InputError(f"{name} must be {allowed}, and is {value:,}.")
+
+
+def check_count(name: str, value: int, low: int, high: float = math.inf) -> None:
+    if not isinstance(value, Integral):
+        raise InputError(f"{name} must be a whole number, and is {value!r}.")
+    check_range(name, value, low, high)
+
+
+def check_degree(degree: float, partners: float) -> None:
+    if not 0 < degree <= partners:
+        raise InputError(
+            f"The degree must be above 0 and, with so few nodes, at most {partners:,.10g}. "
+            f"It is {degree:g}."
+        )
+
+
+def check_job(n_nodes: int, n_clusters: int, store: files.Location | None, overwrite: bool) -> None:
+    """Refuse what would fail, before anything is drawn."""
+    check_count("The number of nodes", n_nodes, 2, MOST_NODES)
+    check_count("The number of clusters", n_clusters, 1, n_nodes)
+    if store is not None:
+        files.check_replaceable(store, overwrite=overwrite)
+    reserve(n_nodes)
+
+
+def reserve(n_nodes: int, held: int = 0) -> None:
+    current_job().reserve(Workload(n_nodes, TASK_BYTES + held))
+
+
+def generator(seed: Seed) -> np.random.Generator:
+    try:
+        return np.random.default_rng(seed)
+    except (TypeError, ValueError) as error:
+        raise InputError(f"A seed is a whole number from 0 up, not {seed!r}.") from error
