@@ -1,0 +1,58 @@
+"""Between Arrow and NumPy by their buffers, since Arrow's own conversions import pandas."""
+
+import numpy as np
+import pyarrow as pa
+
+from dblock.runtime import files
+
+Column = pa.Array | pa.ChunkedArray
+
+
+def whole(column: Column) -> pa.Array:
+    """A column in one piece."""
+    if not isinstance(column, pa.ChunkedArray):
+        return column
+    if column.num_chunks < 2:
+        return column.chunk(0) if column.num_chunks else pa.nulls(0, column.type)
+    return column.combine_chunks()
+
+
+def to_numpy(column: Column) -> np.ndarray:
+    """Numbers or booleans without gaps, read-only."""
+    if pa.types.is_boolean(column.type):
+        return to_numpy(column.cast(pa.uint8())).view(bool)
+    values = np.from_dlpack(whole(column))
+    values.flags.writeable = False
+    return values
+
+
+def to_arrow(values: np.ndarray) -> pa.Array:
+    """Numbers or booleans."""
+    values = np.ascontiguousarray(values)
+    if values.dtype == bool:
+        return to_arrow(values.view(np.uint8)).cast(pa.bool_())
+    kind = pa.from_numpy_dtype(values.dtype)
+    return pa.Array.from_buffers(kind, len(values), [None, pa.py_buffer(values)])
+
+
+def text_array(texts: list[bytes]) -> pa.Array:
+    """Texts that are UTF-8 already."""
+    offsets = np.cumsum([0, *map(len, texts)], dtype=np.int64)
+    buffers = [None, pa.py_buffer(offsets), pa.py_buffer(b"".join(texts))]
+    return pa.Array.from_buffers(pa.large_string(), len(texts), buffers)
+
+
+def save_columns(url: str, columns: list[Column]) -> None:
+    """Put columns of one length in scratch."""
+    table = pa.Table.from_arrays(columns, names=[str(number) for number in range(len(columns))])
+    files.write_bytes(url)
+    filesystem, path = files.locate(url)
+    with (
+        pa.OSFile(path, "wb") if files.is_local(url) else filesystem.open(path, "wb") as file,
+        pa.ipc.new_stream(file, table.schema) as writer,
+    ):
+        writer.write_table(table)
+
+
+def load_columns(url: str) -> list[pa.ChunkedArray]:
+    return pa.ipc.open_stream(files.read_bytes(url)).read_all().columns

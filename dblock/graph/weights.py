@@ -1,0 +1,133 @@
+"""The same graph with its weights transformed."""
+
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+from functools import partial, reduce
+
+import numpy as np
+
+from dblock.errors import InputError
+from dblock.graph.builder import build_graph, parts_of
+from dblock.graph.csr import Csr, Cuts, Slab
+from dblock.graph.entries import Entries
+from dblock.graph.graph import Graph, Totals
+from dblock.runtime.job import current_job, job
+
+KINDS = ("raw", "binary", "log", "rank")
+MOST_RANKS = 2**21  # Past this many distinct weights, the closest share a rank.
+TALLIES = 8  # Each comes back to this process.
+
+
+@job()
+def reweighted(graph: Graph, kind: str) -> Graph:
+    """The graph with ``raw``, ``binary``, ``log`` or ``rank`` weights.
+
+    ``binary`` gives every edge the weight 1. ``log`` is log(1 + w). ``rank`` is pass-to-ranks: an
+    entry's rank among the m stored entries, ties averaged, over m + 1. The last two transform
+    the magnitude of a negative weight and keep its sign. All three leave a graph without weights
+    as it is, since they would only scale it.
+    """
+    if kind not in KINDS:
+        raise InputError(f"{kind!r} is not a kind of weights. Choose one of {', '.join(KINDS)}.")
+    if kind == "raw" or not graph.weighted:
+        return graph
+    if kind == "rank":
+        return _ranked(graph)
+    change = _without_weights if kind == "binary" else _with_logarithms
+    adjacency = transpose = change(graph.adjacency)
+    out_degrees, totals = _sums(adjacency, graph.row_cuts)
+    in_degrees = out_degrees
+    if not graph.symmetric:
+        transpose = change(graph.transpose)
+        in_degrees, _ = _sums(transpose, graph.column_cuts)
+    return replace(
+        graph,
+        adjacency=adjacency,
+        transpose=transpose,
+        out_degrees=out_degrees,
+        in_degrees=in_degrees,
+        totals=totals,
+    )
+
+
+def _without_weights(matrix: Csr) -> Csr:
+    return replace(matrix, weights=None, transform=None)
+
+
+def _with_logarithms(matrix: Csr) -> Csr:
+    return replace(matrix, transform=partial(_logarithms, matrix.transform))
+
+
+def _logarithms(earlier: Callable | None, weights: np.ndarray) -> np.ndarray:
+    weights = weights if earlier is None else earlier(weights)
+    return np.copysign(np.log1p(np.abs(weights)), weights)
+
+
+def _sums(matrix: Csr, cuts: Cuts) -> tuple[np.ndarray, Totals]:
+    degrees, loops, lightest = zip(*matrix.map(_slab_sums, cuts), strict=True)
+    diagonal = np.concatenate(loops)
+    totals = Totals(len(diagonal), float(diagonal.sum(dtype=float)), min(lightest))
+    return np.concatenate(degrees), totals
+
+
+def _slab_sums(slab: Slab) -> tuple[np.ndarray, np.ndarray, float]:
+    loops = slab.rows() == slab.indices
+    if slab.weights is None:
+        return slab.row_sums(), np.ones(np.count_nonzero(loops)), 1.0
+    return slab.row_sums(), slab.weights[loops], float(slab.weights.min(initial=np.inf))
+
+
+@dataclass(frozen=True)
+class _Tally:
+    """How often each magnitude occurs, less its last ``dropped`` bits."""
+
+    levels: np.ndarray
+    counts: np.ndarray
+    dropped: int
+
+    def __add__(self, other: "_Tally") -> "_Tally":
+        dropped = max(self.dropped, other.dropped)
+        levels = np.concatenate([t.levels >> (dropped - t.dropped) for t in (self, other)])
+        order = levels.argsort(kind="stable")
+        levels, counts = levels[order], np.concatenate([self.counts, other.counts])[order]
+        while len(starts := np.flatnonzero(np.diff(levels, prepend=-1))) > MOST_RANKS:
+            levels, dropped = levels >> 1, dropped + 1
+        return _Tally(levels[starts], np.add.reduceat(counts, starts), dropped)
+
+
+_NO_TALLY = _Tally(np.empty(0, np.int32), np.empty(0, np.int64), 0)
+
+
+def _ranked(graph: Graph) -> Graph:
+    # Looking a rank up costs more than the product itself, so ranks are written once, to scratch.
+    job = current_job()
+    readers = graph.adjacency.readers(graph.row_cuts)
+    shares = [readers[first::TALLIES] for first in range(min(TALLIES, len(readers)))]
+    tally = sum(job.map(_tally, shares, phase="Ranking weights"), _NO_TALLY)
+    ranks = (np.cumsum(tally.counts) - (tally.counts - 1) / 2) / (graph.adjacency.n_entries + 1)
+    to_ranks = partial(_to_ranks, job.share(tally.levels), job.share(ranks), tally.dropped)
+    return build_graph(
+        parts_of(graph.adjacency, to_ranks),
+        graph.shape,
+        graph.nodes,
+        bipartite=graph.bipartite,
+        directed=graph.directed or None,
+        expected_entries=graph.adjacency.n_entries,
+    )
+
+
+def _tally(readers: list[Callable[[], Slab]]) -> _Tally:
+    counted = (np.unique(_levels(read().weights), return_counts=True) for read in readers)
+    return reduce(_Tally.__add__, (_Tally(*pair, 0) for pair in counted), _NO_TALLY)
+
+
+def _levels(weights: np.ndarray | None) -> np.ndarray:
+    """The bits of a positive float sort as the float does."""
+    assert weights is not None
+    return np.abs(weights).view(np.int32)
+
+
+def _to_ranks(levels: np.ndarray, ranks: np.ndarray, dropped: int, entries: Entries) -> Entries:
+    assert entries.weights is not None
+    places = np.searchsorted(levels[:], _levels(entries.weights) >> dropped)
+    return replace(entries, weights=np.copysign(ranks[:][places], entries.weights))
