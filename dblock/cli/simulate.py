@@ -152,7 +152,7 @@ def pabm(
     degree: Annotated[
         float | None, typer.Option(help="The mean degree. By default, probabilities reach 1.")
     ] = None,
-    omega: Annotated[float, _option(help="The factor of popularities in other clusters.")] = 0.5,
+    omega: Annotated[float, _option(help="The factor of popularities in other clusters.")] = 0.8,
     imbalance: Imbalance = 1.0,
     computing: Computing,
 ) -> None:
@@ -166,7 +166,7 @@ def spatial(
     sampling: Sampling,
     *,
     degree: Degree,
-    crossing: Annotated[float, _option(help="The factor of an edge between regions.")] = 0.3,
+    crossing: Annotated[float, _option(help="The factor of an edge between regions.")] = 0.5,
     variation: Annotated[
         float, _option(help="How far regions lie from the atlas's, in region radii.")
     ] = 0.5,

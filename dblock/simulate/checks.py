@@ -4,6 +4,7 @@ import math
 from numbers import Integral
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from dblock.errors import InputError
 from dblock.graph.builder import MOST_NODES, TASK_BYTES
@@ -26,12 +27,24 @@ def check_count(name: str, value: int, low: int, high: float = math.inf) -> None
     check_range(name, value, low, high)
 
 
-def check_degree(degree: float, partners: float) -> None:
-    if not 0 < degree <= partners:
+def check_degree(degree: float | None, partners: float, *, optional: bool = False) -> None:
+    if degree is None:
+        if not optional:
+            raise InputError("Nothing else sets this model's density. Give a degree.")
+    elif not 0 < degree <= partners:
         raise InputError(
             f"The degree must be above 0 and, with so few nodes, at most {partners:,.10g}. "
             f"It is {degree:g}."
         )
+
+
+def nonnegative_array(name: str, values: ArrayLike, shape: tuple[int, ...]) -> np.ndarray:
+    array = np.asarray(values)
+    if array.shape != shape or array.dtype.kind not in "iuf":
+        raise InputError(f"{name} must be numbers of shape {shape}, and has shape {array.shape}.")
+    if not (array.min() >= 0 and 0 < array.max() < math.inf):
+        raise InputError(f"{name} must be finite, not negative, and not all 0.")
+    return array
 
 
 def check_job(n_nodes: int, n_clusters: int, store: files.Location | None, overwrite: bool) -> None:
@@ -44,6 +57,7 @@ def check_job(n_nodes: int, n_clusters: int, store: files.Location | None, overw
 
 
 def reserve(n_nodes: int, held: int = 0) -> None:
+    """Refuse a budget too small for the builder and ``held`` more bytes of the model."""
     current_job().reserve(Workload(n_nodes, TASK_BYTES + held))
 
 

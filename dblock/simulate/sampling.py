@@ -40,7 +40,7 @@ def sample(
     for name, values in (node_columns or {}).items():
         nodes = nodes.append_column(name, [values])
     return build_graph(
-        [partial(sampler.entries, tiles, rng.integers(2**63)) for tiles in _parts(model)],
+        [partial(sampler.entries, tiles, int(rng.integers(2**63))) for tiles in _parts(model)],
         shape,
         nodes,
         store,

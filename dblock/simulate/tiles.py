@@ -92,27 +92,32 @@ class Tiling:
     def scaled(self, scale: float) -> Self:
         return replace(self, tiles=[replace(tile, rate=scale * tile.rate) for tile in self.tiles])
 
-    def scale_for(self, degree: float) -> float:
-        """The factor of the rates at which a row has ``degree`` entries on average."""
+    def scale_for(self, degree: float | None) -> float:
+        """The factor of the rates at which a row has ``degree`` entries on average.
+
+        With None it is 1, provided that the rates are probabilities as they stand.
+        """
         from scipy.optimize import brentq
 
         edges_per_degree = len(self.rows) / (2 if self.kind == "undirected" else 1)
-        wanted, uncapped = degree * edges_per_degree, self.expected_edges(capped=False)
-        if uncapped <= 0:
+        uncapped, peak = self.expected_edges(capped=False), max(tile.rate for tile in self.tiles)
+        if uncapped <= 1e-12 * peak:  # Taking the loops away leaves rounding errors.
             raise InputError(
                 "These parameters allow no edge. Ask for fewer or more mixed clusters."
             )
+        wanted = uncapped if degree is None else degree * edges_per_degree
         scale = wanted / uncapped
         if self.expected_edges(scale) >= wanted * (1 - 1e-6):
             return scale
+        if degree is None:
+            raise InputError("Some edge probabilities are above 1. Lower them, or give a degree.")
         highest = scale / (1 - MOST_CAPPED)
         if self.expected_edges(highest) >= wanted:
-            return brentq(lambda s: self.expected_edges(s) - wanted, scale, highest, rtol=1e-4)
+            return brentq(lambda s: self.expected_edges(s) - wanted, scale, highest)
         limit = brentq(
             lambda s: self.expected_edges(s) / (s * uncapped) - (1 - MOST_CAPPED),
-            1 / max(tile.rate for tile in self.tiles),
+            1 / peak,
             highest,
-            rtol=1e-4,
         )
         most = math.floor(10 * self.expected_edges(limit) / edges_per_degree) / 10
         raise InputError(

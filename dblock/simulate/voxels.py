@@ -16,9 +16,10 @@ from dblock.runtime.files import Location
 from dblock.runtime.job import current_job, job
 from dblock.simulate import sampling
 from dblock.simulate.anatomy import Anatomy, draw_anatomy
-from dblock.simulate.checks import Seed, check_degree, check_job, check_range, generator
+from dblock.simulate.checks import Seed, check_degree, check_job, check_range, generator, reserve
 from dblock.simulate.simulation import Simulation
 
+BYTES_PER_VOXEL = 32  # its coordinates and its share of the volume
 REACH = 8  # in decay lengths; longer edges would be 1.4% of all
 TRIALS = 2**17  # pairs from which the degree is estimated, to about 0.3%
 GROWTH = 1.05  # of the decay length, from one try to the next
@@ -33,7 +34,7 @@ def spatial(
     store: Location | None = None,
     random_state: Seed = 0,
     overwrite: bool = False,
-    crossing: float = 0.3,
+    crossing: float = 0.5,
     variation: float = 0.5,
     subject: int | None = None,
 ) -> Simulation:
@@ -59,6 +60,7 @@ def spatial(
     check_degree(degree, n_nodes - 1)
     check_range("crossing", crossing, 0, 1)
     check_range("variation", variation, 0, 2)
+    reserve(n_nodes, held=BYTES_PER_VOXEL * n_nodes)
     rng = generator(random_state)
     brain = draw_anatomy(
         n_nodes, n_clusters, variation, rng if subject is None else generator(subject)
@@ -68,7 +70,7 @@ def spatial(
     sampler = _Sampler(crossing, *arrays)
     size = math.ceil(sampling.PART_EDGES / chances.sum())
     parts = [
-        partial(sampler.entries, slice(start, start + size), rng.integers(2**63))
+        partial(sampler.entries, slice(start, start + size), int(rng.integers(2**63)))
         for start in range(0, n_nodes, size)
     ]
     columns = dict(zip("xyz", brain.voxels.T, strict=True))
@@ -111,12 +113,13 @@ def _falloff(brain: Anatomy, degree: float, crossing: float) -> tuple[np.ndarray
     extent = brain.volume.shape[:3]
     length = max((degree / (8 * math.pi)) ** (1 / 3), 0.5)  # enough in unbounded, uniform space
     while True:
+        length = min(length, max(extent))
         steps, distances = _forward_steps(REACH * length, extent)
         chances = np.exp(-distances / length)
         most = _mean_degree(brain, steps, chances, crossing)
         if most >= degree:
             return steps, chances * (degree / most)
-        if length > max(extent):
+        if length == max(extent):
             raise InputError(
                 f"A degree of {degree:g} leaves edges no room to fall off with distance. Ask for "
                 f"a degree of at most {math.floor(most)}, or for more nodes or fewer clusters."
