@@ -53,7 +53,8 @@ def test_ranks_on_a_cluster(on_cluster):
 def test_past_the_limit_the_closest_weights_share_a_rank(monkeypatch, small_slabs):
     monkeypatch.setattr("dblock.graph.weights.MOST_RANKS", 2000)
     matrix = sparse.random_array((200, 200), density=0.5, rng=0, dtype="f4").tocsr()
-    ranks = to_scipy(reweighted(graph_from_matrix(matrix), "rank").adjacency).data
+    graph = reweighted(graph_from_matrix(matrix), "rank")
+    ranks = to_scipy(graph.adjacency).data
     assert len(set(ranks)) <= 2000
     assert np.allclose(ranks, EXPECTED["rank"](matrix.data), atol=0.005)
 
