@@ -62,7 +62,7 @@ def scbm(
     check_job(n_nodes, n_clusters, store, overwrite)
     check_count("The number of columns", width, 1)
     check_count("The number of receiving clusters", n_receiving, 1, width)
-    reserve(n_nodes + width * bipartite)
+    reserve(n_nodes + width * bipartite, held=24 * width)  # a second side, and the transpose
     check_degree(degree, width if bipartite else width - 1)
     check_range("mixing", mixing, 0, 1)
     rng = generator(random_state)
