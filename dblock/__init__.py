@@ -13,9 +13,11 @@ _HOMES = {
     "DiSim": "methods.disim",
     "Graph": "graph.graph",
     "RegularizedSpectral": "methods.regularized",
+    "Result": "results.result",
     "as_graph": "readers",
     "import_graph": "readers",
     "open_graph": "graph.store",
+    "open_result": "results.store",
     "settings": "runtime.settings",
 }
 

@@ -5,6 +5,9 @@ from typing import Annotated
 import typer
 
 import dblock
+from dblock.cli.cluster import cluster
+from dblock.cli.demo import demo
+from dblock.cli.embed import embed
 from dblock.cli.import_ import import_
 from dblock.cli.info import info
 from dblock.cli.simulate import simulate
@@ -15,8 +18,11 @@ app = typer.Typer(
     pretty_exceptions_enable=False,
     context_settings={"help_option_names": ["-h", "--help"]},
 )
+app.command()(cluster)
 app.command("import")(import_)
 app.command()(info)
+app.command()(embed)
+app.command()(demo)
 app.add_typer(simulate, name="simulate")
 
 

@@ -1,0 +1,1 @@
+"""Tall arrays to labels: k-means, mixtures, sparse regression and refinement."""

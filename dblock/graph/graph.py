@@ -118,6 +118,14 @@ class Graph:
     def largest_component(self) -> "Graph":
         return self.subgraph(self.components() == 0)
 
+    def with_weights(self, kind: str) -> "Graph":
+        """The same graph with its weights ``"raw"``, ``"binary"``, ``"log"`` or ``"rank"``."""
+        if kind == "raw":
+            return self
+        from dblock.graph.weights import reweighted
+
+        return reweighted(self, kind)
+
     def require_nonnegative(self) -> None:
         """Refuse negative weights, naming one: degrees mean nothing with them."""
         if self.totals.lightest >= 0:

@@ -1,0 +1,1 @@
+"""A result: its tables, saving and opening it, and comparing two."""

@@ -69,18 +69,25 @@ def check_writable(url: Location) -> None:
         raise InputError(f"Cannot write {url}: {folder} is read-only. Choose another folder.")
 
 
+def check_file_writable(url: Location) -> None:
+    if is_local(url) and os.path.isdir(absolute(url)):
+        raise InputError(f"Cannot write {url}: it is a folder. Give a file's name.")
+    if not _is_stream(url):
+        check_writable(url)
+
+
+def same_place(first: Location, second: Location) -> bool:
+    return _resolved(first) == _resolved(second)
+
+
 @contextmanager
 def whole_file(url: Location) -> Iterator[str]:
     """Yield a temporary URL to write; it takes the name ``url`` if the block succeeds."""
-    target = absolute(url)
-    if is_local(target):
-        if os.path.isdir(target):
-            raise InputError(f"Cannot write {url}: it is a folder. Give a file's name.")
-        if os.path.exists(target) and not os.path.isfile(target):
-            yield target  # A pipe or a device, such as /dev/stdout, must not be replaced.
-            return
-        target = os.path.realpath(target)
-    check_writable(target)
+    check_file_writable(url)
+    if _is_stream(url):
+        yield absolute(url)
+        return
+    target = _resolved(url)
     draft = _beside(target)
     try:
         yield draft
@@ -114,7 +121,7 @@ def whole_folder(url: Location, *, overwrite: bool) -> Iterator[str]:
     """
     check_replaceable(url, overwrite=overwrite)
     local = is_local(url)
-    target = os.path.realpath(absolute(url)) if local else absolute(url)
+    target = _resolved(url)
     draft = _beside(target) if local else target
     remove(draft)
     try:
@@ -125,6 +132,17 @@ def whole_folder(url: Location, *, overwrite: bool) -> Iterator[str]:
     except BaseException:
         remove(draft)
         raise
+
+
+def _resolved(url: Location) -> str:
+    return os.path.realpath(absolute(url)) if is_local(url) else absolute(url)
+
+
+def _is_stream(url: Location) -> bool:
+    """Whether this is a pipe or a device, such as /dev/stdout, which must not be replaced."""
+    path = absolute(url)
+    special = os.path.exists(path) and not (os.path.isfile(path) or os.path.isdir(path))
+    return is_local(url) and (special or path.startswith(("/dev/std", "/dev/fd/")))
 
 
 def _swap(draft: str, target: str) -> None:

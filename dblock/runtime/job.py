@@ -41,8 +41,11 @@ class Job:
         cleanup.callback(self.progress.close)
         self.plan = Plan(self.scheduler.threads)
         self.notes: list[str] = []
+        self.converged = True
+        self.residual = 0.0
         self.cache: dict[Hashable, Any] = {}
         """Slabs and tiles that stay from one pass to the next, within the plan."""
+        self.cached_bytes = 0
         cleanup.callback(self.cache.clear)
         self._shared: dict[int, tuple[np.ndarray, ZarrArray]] = {}
         self._tall = 0
@@ -68,10 +71,15 @@ class Job:
             return
         if fitted.panel is not None:
             self.scratch.check_room(work.tall * work.live)
-        if fitted.panel != self.plan.panel or fitted.slab_cache < self.cache.get("bytes", 0):
+        if fitted.panel != self.plan.panel or fitted.slab_cache < self.cached_bytes:
             self.cache.clear()
+            self.cached_bytes = 0
         self.plan, self._tall = fitted, work.tall * work.live
         self.scheduler.throttle(fitted.threads)
+
+    def record_solve(self, residual: float, converged: bool) -> None:
+        """A job has converged if all its solves have, and its residual is that of the last."""
+        self.residual, self.converged = residual, self.converged and converged
 
     def map(
         self, function: Callable[..., T], *arguments: Iterable[Any], phase: str | None = None

@@ -11,9 +11,9 @@ from dblock.runtime import files
 from dblock.runtime.arrays import damaged
 
 
-def begin(url: str) -> None:
+def begin(url: str, kind: str | None = None) -> None:
     """Start an unsealed Zarr group."""
-    _write_group(url, {})
+    _write_group(url, {"format": f"dblock-{kind}"} if kind else {})
 
 
 def seal(url: str, kind: str, version: int, facts: dict[str, Any]) -> None:
@@ -75,4 +75,9 @@ def _inventory(url: str) -> dict[str, tuple[int, int]]:
 
 def _write_group(url: str, facts: dict[str, Any]) -> None:
     group = {"zarr_format": 3, "node_type": "group", "attributes": facts}
-    files.write_bytes(f"{url}/zarr.json", json.dumps(group, indent=1).encode())
+    files.write_bytes(f"{url}/zarr.json", json.dumps(group, indent=1, default=_plain).encode())
+
+
+def _plain(value: Any) -> Any:
+    """A NumPy number or array as JSON holds it; anything else, by the name of its type."""
+    return value.tolist() if hasattr(value, "tolist") else f"<{type(value).__name__}>"

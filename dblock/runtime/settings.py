@@ -7,6 +7,7 @@ import dask.config
 from dask.utils import parse_bytes
 
 from dblock.errors import InputError
+from dblock.runtime.memory import machine_memory
 
 
 def settings(
@@ -50,6 +51,11 @@ def memory_setting() -> int | None:
     """The user's memory budget, in bytes."""
     memory = setting("memory")
     return None if memory is None else _bytes(memory)
+
+
+def memory_budget() -> int:
+    """The user's memory budget, or else half of what the machine allows."""
+    return memory_setting() or machine_memory() // 2
 
 
 def _bytes(size: int | str) -> int:

@@ -1,0 +1,69 @@
+"""``dblock cluster``"""
+
+import inspect
+from typing import Annotated
+
+import typer
+
+from dblock.cli.computing import Computing
+from dblock.cli.groups import GraphArgument, Seed, with_groups
+from dblock.cli.methods import Method, estimator_for
+from dblock.cli.options.auto import AutoOptions
+from dblock.cli.options.casc import CovariateOptions
+from dblock.cli.options.disim import DiSimOptions
+from dblock.cli.options.hermitian import HermitianOptions
+from dblock.cli.options.pabm import SubspaceOptions
+from dblock.cli.options.solving import SolvingOptions
+from dblock.cli.options.spherical import SphericalOptions
+from dblock.cli.outputs import Outputs
+from dblock.cli.preparing import Preparing
+from dblock.cli.reading import Reading
+from dblock.errors import InputError
+
+
+@with_groups
+def cluster(
+    location: GraphArgument,
+    *,
+    k: Annotated[
+        int | None,
+        typer.Option("-k", "--clusters", help="The number of clusters. By default it is chosen."),
+    ] = None,
+    method: Annotated[Method, typer.Option(help="How to find them.")] = Method["auto"],
+    covariates: Annotated[
+        str | None, typer.Option(metavar="FILE", help="What else is known of each node.")
+    ] = None,
+    seed: Seed = 0,
+    outputs: Outputs,
+    reading: Reading,
+    preparing: Preparing,
+    computing: Computing,
+    solving: SolvingOptions,
+    auto: AutoOptions,
+    disim: DiSimOptions,
+    hermitian: HermitianOptions,
+    casc: CovariateOptions,
+    spherical: SphericalOptions,
+    pabm: SubspaceOptions,
+) -> None:
+    """Find a graph's communities, and write each node's cluster."""
+    import pyarrow as pa
+
+    from dblock.methods.estimator import identities
+
+    outputs.check(location, covariates)
+    with computing.started():
+        whole = reading.read(location)
+        name = method.value
+        if name == "auto":
+            name = "disim" if whole.bipartite else "regularized"
+        options = (solving, auto, disim, hermitian, casc, spherical, pabm)
+        model = estimator_for(name, k, seed, options)
+        inputs = {} if covariates is None else {"covariates": covariates}
+        if inputs and "covariates" not in inspect.signature(model.fit).parameters:
+            raise InputError(f"--method {name} takes no --covariates. Use casc or auto.")
+        graph = preparing.apply(whole)
+        result = model.fit(graph, **inputs).result_
+        if graph.n_nodes < whole.n_nodes:
+            result = result.among(pa.table(identities(whole)), whole.components() == 0)
+    outputs.write(result)

@@ -1,0 +1,41 @@
+"""``dblock embed``"""
+
+from typing import Annotated
+
+import typer
+
+from dblock.cli.computing import Computing
+from dblock.cli.groups import GraphArgument, Seed, with_groups
+from dblock.cli.messages import say
+from dblock.cli.outputs import ExactIds, check_file_target, check_table_target
+from dblock.cli.preparing import Preparing
+from dblock.cli.reading import Reading
+
+
+@with_groups
+def embed(
+    location: GraphArgument,
+    *,
+    dimensions: Annotated[int, typer.Option("-d", "--dimensions", help="How many vectors.")],
+    output: Annotated[
+        str | None,
+        typer.Option("-o", "--output", metavar="FILE", help="A .csv, .tsv, .parquet or .npy file."),
+    ] = None,
+    seed: Seed = 0,
+    exact_ids: ExactIds = False,
+    reading: Reading,
+    preparing: Preparing,
+    computing: Computing,
+) -> None:
+    """Write each node's coordinates in the graph's leading vectors."""
+    from dblock.methods.embedding import laplacian_embedding
+    from dblock.methods.estimator import identities
+    from dblock.results.embeddings import is_array_file, write_embedding
+
+    if output:
+        (check_file_target if is_array_file(output) else check_table_target)(output, location)
+    with computing.started():
+        graph = preparing.apply(reading.read(location))
+        embedding = laplacian_embedding(graph, dimensions, seed)
+    write_embedding(identities(graph), embedding, output, exact_ids=exact_ids)
+    say(f"Embedded {graph} in {embedding.shape[1]} dimensions.")

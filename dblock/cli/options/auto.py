@@ -1,0 +1,8 @@
+"""The options of ``--method auto``."""
+
+from dataclasses import dataclass
+
+
+@dataclass(frozen=True)
+class AutoOptions:
+    pass

@@ -1,0 +1,8 @@
+"""The options of ``--method hermitian``."""
+
+from dataclasses import dataclass
+
+
+@dataclass(frozen=True)
+class HermitianOptions:
+    pass

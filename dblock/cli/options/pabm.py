@@ -1,0 +1,8 @@
+"""The options of ``--method pabm``."""
+
+from dataclasses import dataclass
+
+
+@dataclass(frozen=True)
+class SubspaceOptions:
+    pass

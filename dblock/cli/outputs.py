@@ -1,0 +1,86 @@
+"""The options that say where a result goes."""
+
+from dataclasses import dataclass
+from functools import partial
+from typing import TYPE_CHECKING, Annotated
+
+import typer
+
+from dblock.cli.groups import Json
+from dblock.cli.messages import print_json, say
+from dblock.errors import InputError
+
+if TYPE_CHECKING:
+    from dblock.results.result import Result
+
+_option = partial(typer.Option, rich_help_panel="Output")
+
+ExactIds = Annotated[
+    bool, _option("--exact-ids", help="Put no apostrophe before ids that look like formulas.")
+]
+
+
+@dataclass(frozen=True)
+class Outputs:
+    output: Annotated[
+        str | None,
+        _option(
+            "--output",
+            "-o",
+            metavar="FILE",
+            help="The labels, as .csv, .tsv or .parquet. By default, standard output.",
+        ),
+    ] = None
+    save: Annotated[
+        str | None, _option(metavar="RESULT.zarr", help="Save the whole result as a store.")
+    ] = None
+    exact_ids: ExactIds = False
+    json: Json = False
+
+    def check(self, *inputs: str | None) -> None:
+        """Refuse, before the work, whatever could not be written after it."""
+        from dblock.results.store import check_target
+
+        if self.output:
+            check_table_target(self.output, *inputs)
+        if self.save:
+            check_target(self.save)
+
+    def write(self, result: "Result") -> None:
+        from dblock.results.tables import write_table
+
+        if self.output or not self.json:
+            write_table([result.table], self.output, exact_ids=self.exact_ids)
+        if self.save:
+            result.save(self.save, overwrite=True)
+        say(str(result))
+        if self.json:
+            scores = {key: result.details.get(key) for key in ("modularity", "conductance")}
+            print_json(
+                {
+                    "method": result.method,
+                    "k": result.n_clusters,
+                    "passes": result.n_passes,
+                    "converged": result.converged,
+                    "unplaced": result.n_unplaced,
+                    "nodes": len(result.table),
+                    **scores,
+                }
+            )
+
+
+def check_table_target(file: str, *inputs: str | None) -> None:
+    from dblock.results.tables import table_format
+
+    table_format(file)
+    check_file_target(file, *inputs)
+
+
+def check_file_target(file: str, *inputs: str | None) -> None:
+    from dblock.runtime import files
+
+    files.check_file_writable(file)
+    if any(source and files.same_place(file, source) for source in inputs):
+        raise InputError(
+            f"{file} is an input too, and would be lost. Give the output another name."
+        )

@@ -1,0 +1,73 @@
+"""The weight between clusters, and the scores of a partition that follow from it."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from dask.task_spec import Task, TaskRef
+
+from dblock.graph.csr import Slab
+from dblock.graph.graph import Graph
+from dblock.linalg.slabs import slabs
+from dblock.linalg.tall import Tall
+from dblock.runtime.job import current_job, task_name
+
+
+@dataclass(frozen=True)
+class BlockSums:
+    weights: np.ndarray
+    """YᵀAZ: the total weight from each cluster of rows to each cluster of columns."""
+    sent: np.ndarray
+    """The summed degree of each cluster of rows, with its edges to unplaced nodes."""
+    received: np.ndarray
+    total: float
+
+    @property
+    def modularity(self) -> float:
+        """Newman's, or Leicht and Newman's if directed. Both sides must have the same clusters."""
+        return float(
+            np.trace(self.weights) / self.total - self.sent @ self.received / self.total**2
+        )
+
+    @property
+    def conductances(self) -> np.ndarray:
+        """The weight that leaves each cluster, over its volume or the rest's, whichever is less."""
+        volumes = self.sent + self.received
+        smaller = np.minimum(volumes, 2 * self.total - volumes)
+        cuts = np.maximum(volumes - 2 * self.weights.diagonal(), 0)
+        return np.divide(cuts, smaller, out=np.zeros(len(cuts)), where=smaller > 0)
+
+    def matched(self) -> "BlockSums":
+        """The same sums, with each cluster of columns put beside the rows that favour it."""
+        from scipy.optimize import linear_sum_assignment
+
+        excess = self.weights - np.outer(self.sent, self.received) / self.total
+        order = linear_sum_assignment(excess, maximize=True)[1]
+        return BlockSums(self.weights[:, order], self.sent, self.received[order], self.total)
+
+
+def block_sums(
+    graph: Graph,
+    row_labels: np.ndarray,
+    column_labels: np.ndarray,
+    shape: tuple[int, int] | None = None,
+) -> BlockSums:
+    """Sum the adjacency matrix by clusters, in one light pass. Labels of -1 are in no cluster."""
+    job = current_job()
+    job.progress.count_pass()
+    rows, columns = shape or (int(row_labels.max()) + 1, int(column_labels.max()) + 1)
+    key, cuts = task_name("labels"), graph.row_cuts
+    load = Task(key, np.asarray, job.share(np.ascontiguousarray(column_labels, np.int32)))
+    own = Tall.of(np.ascontiguousarray(row_labels, np.int32), cuts)
+    edges = Tall(cuts, slabs(graph.adjacency, cuts), own.meta, {key: load})
+    sums = edges.sum(_sum_slab, own, TaskRef(key), (rows + 1, columns + 1))
+    return BlockSums(sums[:-1, :-1], sums[:-1].sum(1), sums[:, :-1].sum(0), float(sums.sum()))
+
+
+def _sum_slab(
+    slab: Slab, row_labels: np.ndarray, column_labels: np.ndarray, shape: tuple[int, int]
+) -> np.ndarray:
+    from dblock.clustering.block_kernel import add_by_cluster
+
+    sums = np.zeros(shape)
+    add_by_cluster(slab.indptr, slab.indices, slab.weights, row_labels, column_labels, sums)
+    return sums

@@ -1,0 +1,81 @@
+"""k-means on points that fit in one task: the sample from which the blocked k-means starts."""
+
+import numpy as np
+
+MOST_STEPS = 100
+SETTLED = 1e-4  # the relative fall in the sum of squares at which Lloyd's steps stop
+# Extra k-means++ starts are tried while points × dimensions × clusters × starts stays under this.
+START_BUDGET = 4e7
+MOST_STARTS = 10
+
+
+def best_centres(points: np.ndarray, k: int, rng: np.random.Generator) -> np.ndarray:
+    """The best of Lloyd's optima from a pivoted start and, where they are cheap, random ones."""
+    starts = [pivoted_start(points, k)] if k <= points.shape[1] else []
+    extra = min(int(START_BUDGET / (points.size * k)), MOST_STARTS)
+    starts += [spread_start(points, k, rng) for _ in range(max(extra, 1 - len(starts)))]
+    return min((lloyd(points, centres) for centres in starts), key=lambda found: found[1])[0]
+
+
+def pivoted_start(points: np.ndarray, k: int) -> np.ndarray:
+    """The k rows that a column-pivoted QR of the transpose picks first.
+
+    The clusters of a spectral embedding are nearly orthogonal, so taking each time the row that
+    is farthest from the span of those before takes one from each. Random starts miss some.
+    """
+    remaining = np.einsum("ij,ij->i", points, points)
+    basis = np.zeros((k, points.shape[1]), points.dtype)
+    pivots = []
+    for step in range(k):
+        pivots.append(pivot := remaining.argmax())
+        direction = points[pivot] - basis.T @ (basis @ points[pivot])
+        basis[step] = direction / max(float(np.linalg.norm(direction)), 1e-12)
+        remaining -= (points @ basis[step]) ** 2
+    return points[pivots]
+
+
+def spread_start(points: np.ndarray, k: int, rng: np.random.Generator) -> np.ndarray:
+    """Greedy k-means++: each centre is the best of a few drawn by squared distance."""
+    chosen = [int(rng.integers(len(points)))]
+    nearest = squared_distances(points, points[chosen])[:, 0]
+    for _ in range(k - 1):
+        mass = nearest.cumsum(dtype=np.float64)
+        drawn = np.searchsorted(mass, rng.random(2 + int(np.log(k))) * mass[-1])
+        trials = np.minimum(squared_distances(points, points[drawn]), nearest[:, None])
+        best = trials.sum(axis=0).argmin()
+        chosen.append(drawn[best])
+        nearest = trials[:, best]
+    return points[chosen]
+
+
+def lloyd(points: np.ndarray, centres: np.ndarray) -> tuple[np.ndarray, float]:
+    """Lloyd's steps to a local optimum: its centres and its sum of squares."""
+    lengths, before = np.einsum("ij,ij->i", points, points), np.inf
+    for _ in range(MOST_STEPS):
+        scores = closeness(points, centres)
+        labels = scores.argmax(axis=1)
+        errors = np.maximum(lengths - 2 * scores[np.arange(len(points)), labels], 0)
+        inertia = float(errors.sum(dtype=np.float64))
+        sizes = np.bincount(labels, minlength=len(centres))
+        starts = (sizes.cumsum() - sizes)[sizes > 0]
+        centres = centres.copy()
+        sums = np.add.reduceat(points[labels.argsort(kind="stable")], starts)
+        centres[sizes > 0] = sums / sizes[sizes > 0, None]
+        if empty := int((sizes == 0).sum()):  # These move to the points that fit worst.
+            centres[sizes == 0] = points[np.argsort(-errors, kind="stable")[:empty]]
+        if inertia >= before * (1 - SETTLED):
+            break
+        before = inertia
+    return centres, inertia
+
+
+def closeness(points: np.ndarray, centres: np.ndarray) -> np.ndarray:
+    """x·c − ‖c‖²/2, which is largest at the nearest centre."""
+    scores = points @ centres.T
+    scores -= np.einsum("ij,ij->i", centres, centres) / 2
+    return scores
+
+
+def squared_distances(points: np.ndarray, centres: np.ndarray) -> np.ndarray:
+    lengths = np.einsum("ij,ij->i", points, points)
+    return np.maximum(lengths[:, None] - 2 * closeness(points, centres), 0)

@@ -1,0 +1,78 @@
+"""k-means of a tall array: a start from a sample, then dask-ml's Lloyd steps on all rows."""
+
+from dataclasses import dataclass
+
+import dask.config
+import numpy as np
+
+from dblock.clustering.centres import best_centres, closeness
+from dblock.graph.components import size_ranks
+from dblock.linalg.tall import Tall
+from dblock.runtime.job import current_job
+
+SAMPLE_ROWS = 20_000
+SAMPLE_ROWS_PER_CLUSTER = 50
+MOST_STEPS = 30
+SETTLED = 1e-3  # a step's squared movement of the centres, over their summed squared lengths
+MOST_REPAIRS = 3
+
+
+@dataclass(frozen=True)
+class Clusters:
+    labels: np.ndarray
+    """From 0 by falling size, and -1 for the rows that were left out."""
+    centres: np.ndarray
+    confidence: np.ndarray
+    """One less the distance to the row's centre over that to the next nearest; 0 if left out."""
+    inertia: float
+    """The sum of squared distances to the centres."""
+
+
+def kmeans(x: Tall, k: int, rng: np.random.Generator, placed: np.ndarray | None = None) -> Clusters:
+    """Cluster the rows at which ``placed`` is true. Too few distinct rows give fewer clusters."""
+    current_job().progress.phase("Clustering")
+    placed = np.ones(len(x), bool) if placed is None else placed
+    labels, confidence = np.full(len(x), -1, np.int32), np.zeros(len(x), np.float32)
+    if not placed.any():
+        return Clusters(labels, np.empty((0, x.width), x.dtype), confidence, 0.0)
+    rows = x.compress(placed).keep()
+    size = min(max(SAMPLE_ROWS, SAMPLE_ROWS_PER_CLUSTER * k), len(rows))
+    sample = rows.take(np.sort(rng.choice(len(rows), size, replace=False)))
+    centres = best_centres(sample, min(k, size), rng)
+
+    for repairs_left in range(MOST_REPAIRS, -1, -1):
+        if size < len(rows):
+            centres = _lloyd_steps(rows, centres)
+        nearest, errors, sureness = map(
+            np.concatenate, zip(*rows.collect(_assign, centres), strict=True)
+        )
+        empty = np.bincount(nearest, minlength=len(centres)) == 0
+        if not (empty.any() and repairs_left and size < len(rows)):
+            break
+        # dask-ml sends the centre of an empty cluster to the origin. Give it a row that fits ill.
+        centres[empty] = rows.take(np.sort(np.argpartition(errors, -empty.sum())[-empty.sum() :]))
+
+    ranks = size_ranks(nearest)
+    labels[placed], confidence[placed] = ranks[nearest], sureness
+    order = np.argsort(ranks[:-1])[: int((~empty).sum())]
+    return Clusters(labels, centres[order], confidence, float(errors.sum(dtype=np.float64)))
+
+
+def _lloyd_steps(rows: Tall, centres: np.ndarray) -> np.ndarray:
+    from dask_ml.cluster import KMeans  # It takes seconds to import.
+
+    tol = SETTLED * float((centres**2).sum())  # dask-ml's is absolute
+    with dask.config.set(num_workers=current_job().plan.threads):
+        model = KMeans(len(centres), init=centres, max_iter=MOST_STEPS, tol=tol)
+        return np.array(model.fit(rows.to_dask()).cluster_centers_, rows.dtype)
+
+
+def _assign(block: np.ndarray, centres: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """Each row's nearest centre, its squared distance from it, and its confidence."""
+    scores, rows = closeness(block, centres), np.arange(len(block))
+    lengths = np.einsum("ij,ij->i", block, block)
+    nearest = scores.argmax(axis=1)
+    first = np.maximum(lengths - 2 * scores[rows, nearest], 0)
+    scores[rows, nearest] = -np.inf
+    second = np.maximum(lengths - 2 * scores.max(axis=1), 1e-30)
+    return nearest.astype(np.int32), first, 1 - np.sqrt(np.minimum(first / second, 1))

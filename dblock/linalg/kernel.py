@@ -1,0 +1,131 @@
+"""The inner loop of A·X: add rows of X, as a slab's entries name them.
+
+The loop waits on memory, not on arithmetic. So rows of X are whole cache lines, each is
+prefetched well before its turn, and four are added for each load and store of the sum.
+"""
+
+from typing import Any
+
+import numpy as np
+from llvmlite import ir
+from numba import float32, int32, int64, types, uint64, void
+from numba.core import cgutils
+from numba.extending import intrinsic
+
+from dblock.linalg.lines import LINE, WINDOW
+from dblock.runtime.compiled import kernel, readonly
+
+LOOKAHEAD_LINES = 96  # about as many cache misses as a core keeps in flight
+CROWDED = 512  # A window with more of one row's entries than this is summed apart.
+
+
+@intrinsic
+def _prefetch(_context: Any, array: Any, at: Any) -> Any:
+    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> None:
+        data = context.make_array(signature.args[0])(context, builder, arguments[0]).data
+        address = builder.bitcast(builder.gep(data, [arguments[1]]), cgutils.voidptr_t)
+        kind = ir.FunctionType(ir.VoidType(), [cgutils.voidptr_t, *[cgutils.int32_t] * 3])
+        prefetch = cgutils.get_or_insert_function(builder.module, kind, "llvm.prefetch.p0")
+        read, every_level, as_data = map(cgutils.int32_t, (0, 3, 1))
+        builder.call(prefetch, [address, read, every_level, as_data])
+
+    return void(array, at), generate
+
+
+@intrinsic
+def _add_line(_context: Any, total: Any, x: Any, at: Any, starts: Any, weights: Any) -> Any:
+    """``total[at : at + LINE] += weight * x[start + at : ...]`` for each pair, in order."""
+
+    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> None:
+        vector = ir.VectorType(ir.FloatType(), LINE)
+        kind = ir.FunctionType(vector, [vector] * 3)
+        fused = cgutils.get_or_insert_function(builder.module, kind, f"llvm.fmuladd.v{LINE}f32")
+
+        def line(argument: int, offset: Any) -> Any:
+            array = context.make_array(signature.args[argument])
+            data = array(context, builder, arguments[argument]).data
+            return builder.bitcast(builder.gep(data, [offset]), vector.as_pointer())
+
+        def spread(number: Any) -> Any:
+            single = builder.insert_element(vector(ir.Undefined), number, cgutils.int32_t(0))
+            first_lane = ir.VectorType(cgutils.int32_t, LINE)([0] * LINE)
+            return builder.shuffle_vector(single, single, first_lane)
+
+        offset = arguments[2]
+        running = builder.load(line(0, offset), align=4)
+        pairs = (cgutils.unpack_tuple(builder, values) for values in arguments[3:])
+        for start, weight in zip(*pairs, strict=True):
+            row = builder.load(line(1, builder.add(start, offset)), align=4)
+            running = builder.call(fused, [spread(weight), row, running])
+        builder.store(running, line(0, offset), align=4)
+
+    return void(total, x, at, starts, weights), generate
+
+
+@kernel()
+def _weight(weights: Any, entry: int) -> Any:
+    if weights is None:
+        return float32(1)
+    return weights[uint64(entry)]
+
+
+@kernel()
+def _add_rows(
+    total: np.ndarray, x: np.ndarray, indices: np.ndarray, weights: Any, entry: int, stop: int
+) -> None:
+    width, last = len(total), len(indices) - 1
+    ahead = max(LOOKAHEAD_LINES * LINE // width, 4)
+
+    def start(of: int) -> int:
+        return indices[uint64(of)] * width  # An unsigned index skips the test for a negative one.
+
+    while entry + 4 <= stop:
+        starts = start(entry), start(entry + 1), start(entry + 2), start(entry + 3)
+        later = min(entry + ahead, last - 3)
+        coming = start(later), start(later + 1), start(later + 2), start(later + 3)
+        factors = (
+            _weight(weights, entry),
+            _weight(weights, entry + 1),
+            _weight(weights, entry + 2),
+            _weight(weights, entry + 3),
+        )
+        for at in range(0, width, LINE):
+            for row in coming:
+                _prefetch(x, row + at)
+            _add_line(total, x, at, starts, factors)
+        entry += 4
+    for single in range(entry, stop):
+        for at in range(0, width, LINE):
+            _prefetch(x, start(min(single + ahead, last)) + at)
+            _add_line(total, x, at, (start(single),), (_weight(weights, single),))
+
+
+@kernel(
+    *(
+        void(readonly(int64), readonly(int32), weights, readonly(float32), float32[:, ::1])
+        for weights in (types.none, readonly(float32))
+    )
+)
+def multiply(
+    indptr: np.ndarray, indices: np.ndarray, weights: Any, x: np.ndarray, out: np.ndarray
+) -> None:
+    """Add a slab times X to ``out``. X is flat, with rows as wide as those of ``out``.
+
+    Terms are added in the order of their columns, so a product that is taken a tile at a time
+    has the same bits as one that is not.
+    """
+    part = np.empty(out.shape[1], np.float32)
+    for row in range(len(indptr) - 1):
+        entry, stop = indptr[row], indptr[row + 1]
+        # One float32 sum of a hub's million terms would lose its last digits, and more.
+        while stop - entry > CROWDED:
+            window_end = (indices[entry] // WINDOW + 1) * WINDOW
+            end = entry + np.searchsorted(indices[entry:stop], window_end)
+            if end - entry > CROWDED:
+                part[:] = 0
+                _add_rows(part, x, indices, weights, entry, end)
+                out[row] += part
+            else:
+                _add_rows(out[row], x, indices, weights, entry, end)
+            entry = end
+        _add_rows(out[row], x, indices, weights, entry, stop)

@@ -1,0 +1,50 @@
+"""The operators that methods build from a graph."""
+
+import numpy as np
+
+from dblock.errors import InputError
+from dblock.graph.graph import Graph
+from dblock.linalg.operators import Operator
+from dblock.linalg.product import Adjacency
+from dblock.runtime.job import note
+
+
+def undirected_adjacency(graph: Graph) -> tuple[Operator, np.ndarray]:
+    """A, or A + Aᵀ of a directed graph, and its degrees."""
+    if graph.bipartite:
+        raise InputError(
+            "This needs one set of nodes, and the graph is bipartite. "
+            "Use --method disim (DiSim), or linalg.svd."
+        )
+    adjacency = Adjacency.of(graph)
+    if graph.symmetric:
+        return adjacency, graph.out_degrees
+    note("The graph is directed, and this method is not: it uses A + Aᵀ.")
+    return adjacency + adjacency.H, graph.out_degrees + graph.in_degrees
+
+
+def regularized_laplacian(graph: Graph, tau: float | None = None) -> Operator:
+    """(D + τI)^-½ A (D + τI)^-½, ignoring direction. τ is the mean degree by default."""
+    graph.require_nonnegative()
+    adjacency, degrees = undirected_adjacency(graph)
+    scale = inverse_roots(degrees, tau)
+    return adjacency.scaled(scale, scale)
+
+
+def directed_laplacian(graph: Graph, tau: float | None = None) -> Operator:
+    """(O + τI)^-½ A (P + τI)^-½, for out-degrees O and in-degrees P.
+
+    By default τ is the mean degree, of each side if the graph is bipartite.
+    """
+    graph.require_nonnegative()
+    scales = inverse_roots(graph.out_degrees, tau), inverse_roots(graph.in_degrees, tau)
+    return Adjacency.of(graph).scaled(*scales)
+
+
+def inverse_roots(degrees: np.ndarray, tau: float | None) -> np.ndarray:
+    """(degree + τ)^-½, and 0 for a node with no edges."""
+    if tau is None:
+        tau = float(degrees.mean())
+    if not 0 <= tau < np.inf:
+        raise InputError(f"tau is added to every degree, so it must be 0 or more, not {tau}.")
+    return np.divide(1, np.sqrt(degrees + tau), out=np.zeros(len(degrees)), where=degrees > 0)

@@ -1,0 +1,201 @@
+"""Operator algebra: matrices that are known only by their products with tall arrays."""
+
+from abc import ABC, abstractmethod
+from numbers import Number
+from typing import Any
+from weakref import WeakKeyDictionary
+
+import numpy as np
+
+from dblock.errors import InputError
+from dblock.graph.csr import Cuts
+from dblock.linalg.tall import Tall
+from dblock.runtime.job import Job, current_job, job
+
+
+class Operator(ABC):
+    """A matrix that is never formed. Start from `as_operator`, and combine.
+
+    ``a.H`` is the adjoint; ``2 * a``, ``a + b``, ``a - b``, ``a @ b`` and ``a.scaled(...)`` are
+    operators; and ``a @ x`` multiplies a NumPy array, in single precision.
+
+    Examples
+    --------
+    >>> from dblock.linalg import as_operator
+    >>> a = as_operator(np.array([[0, 1], [0, 0]]))
+    >>> (a + 2 * a.H) @ np.array([1, 10])
+    array([10.,  2.], dtype=float32)
+    """
+
+    row_cuts: Cuts
+    column_cuts: Cuts
+
+    __array_ufunc__ = None  # so that a NumPy number times an operator comes to __rmul__
+
+    @abstractmethod
+    def apply(self, x: Tall) -> Tall:
+        """The recipe for this operator times ``x``."""
+
+    @abstractmethod
+    def adjoint(self) -> "Operator":
+        """The conjugate transpose."""
+
+    @property
+    def dtype(self) -> np.dtype:
+        return np.dtype(np.float32)
+
+    @property
+    def shape(self) -> tuple[int, int]:
+        return self.row_cuts[-1], self.column_cuts[-1]
+
+    @property
+    def H(self) -> "Operator":
+        return self.adjoint()
+
+    def all_cuts(self) -> set[Cuts]:
+        """The cuts of every tall array that a product makes on its way."""
+        parts = [part.all_cuts() for part in vars(self).values() if isinstance(part, Operator)]
+        return {self.row_cuts, self.column_cuts}.union(*parts)
+
+    def scaled(self, rows: np.ndarray, columns: np.ndarray) -> "Operator":
+        """diag(rows) · self · diag(columns)."""
+        return Diagonal(rows, self.row_cuts) @ self @ Diagonal(columns, self.column_cuts)
+
+    def __matmul__(self, other: Any) -> Any:
+        if isinstance(other, Operator):
+            return Product(self, other)
+        if isinstance(other, Tall):
+            return self.apply(other)
+        values = np.asarray(other)
+        if values.shape[:1] != self.shape[1:]:
+            raise InputError(f"An operator of shape {self.shape} cannot multiply {values.shape}.")
+        with job():
+            x = Tall.of(single_precision(values).reshape(len(values), -1), self.column_cuts)
+            return self.apply(x).to_numpy().reshape(-1, *values.shape[1:])
+
+    def __add__(self, other: "Operator") -> "Operator":
+        return Sum(self, other)
+
+    def __sub__(self, other: "Operator") -> "Operator":
+        return Sum(self, -1 * other)
+
+    def __mul__(self, factor: complex) -> "Operator":
+        if not isinstance(factor, Number):
+            return NotImplemented
+        return Multiple(complex(factor) if np.iscomplexobj(factor) else float(factor.real), self)
+
+    __rmul__ = __mul__
+
+    def __repr__(self) -> str:
+        return f"<{type(self).__name__} operator of shape {self.shape}>"
+
+    def __neg__(self) -> "Operator":
+        return -1 * self
+
+
+class Diagonal(Operator):
+    """A scaling of each row."""
+
+    def __init__(self, values: np.ndarray, cuts: Cuts) -> None:
+        self.values = single_precision(values).reshape(-1, 1)
+        if len(self.values) != cuts[-1]:
+            raise InputError(f"A scaling of {cuts[-1]} rows cannot have {len(self.values)} values.")
+        self.row_cuts = self.column_cuts = cuts
+        self._kept: WeakKeyDictionary[Job, Tall] = WeakKeyDictionary()
+
+    @property
+    def dtype(self) -> np.dtype:
+        return self.values.dtype
+
+    def apply(self, x: Tall) -> Tall:
+        if (running := current_job()) not in self._kept:
+            self._kept[running] = Tall.of(self.values, self.row_cuts).keep()
+        return x * self._kept[running]
+
+    def adjoint(self) -> Operator:
+        return Diagonal(self.values.conj(), self.row_cuts) if self.dtype.kind == "c" else self
+
+
+class Multiple(Operator):
+    def __init__(self, factor: complex, operator: Operator) -> None:
+        self.factor, self.operator = factor, operator
+        self.row_cuts, self.column_cuts = operator.row_cuts, operator.column_cuts
+
+    @property
+    def dtype(self) -> np.dtype:
+        return np.result_type(self.factor, self.operator.dtype)
+
+    def apply(self, x: Tall) -> Tall:
+        return self.operator.apply(x) * self.factor
+
+    def adjoint(self) -> Operator:
+        return Multiple(self.factor.conjugate(), self.operator.H)
+
+
+class Sum(Operator):
+    def __init__(self, first: Operator, second: Operator) -> None:
+        _require_alike(first.row_cuts, second.row_cuts)
+        _require_alike(first.column_cuts, second.column_cuts)
+        self.first, self.second = first, second
+        self.row_cuts, self.column_cuts = first.row_cuts, first.column_cuts
+
+    @property
+    def dtype(self) -> np.dtype:
+        return np.result_type(self.first.dtype, self.second.dtype)
+
+    def apply(self, x: Tall) -> Tall:
+        x = x.keep_products()
+        return self.first.apply(x) + self.second.apply(x)
+
+    def adjoint(self) -> Operator:
+        return Sum(self.first.H, self.second.H)
+
+
+class Product(Operator):
+    def __init__(self, outer: Operator, inner: Operator) -> None:
+        _require_alike(outer.column_cuts, inner.row_cuts)
+        self.outer, self.inner = outer, inner
+        self.row_cuts, self.column_cuts = outer.row_cuts, inner.column_cuts
+
+    @property
+    def dtype(self) -> np.dtype:
+        return np.result_type(self.outer.dtype, self.inner.dtype)
+
+    def apply(self, x: Tall) -> Tall:
+        return self.outer.apply(self.inner.apply(x))
+
+    def adjoint(self) -> Operator:
+        return Product(self.inner.H, self.outer.H)
+
+
+class LowRank(Operator):
+    """U·C·Vᴴ, for tall and narrow U and V, and a small core C that is the identity by default."""
+
+    def __init__(self, left: Tall, right: Tall, core: np.ndarray | None = None) -> None:
+        self.left = left.keep()
+        self.right = self.left if right is left else right.keep()
+        self.core = np.eye(left.width) if core is None else core
+        self.row_cuts, self.column_cuts = left.cuts, right.cuts
+
+    @property
+    def dtype(self) -> np.dtype:
+        core = single_precision(self.core).dtype
+        return np.result_type(self.left.dtype, self.right.dtype, core)
+
+    def apply(self, x: Tall) -> Tall:
+        return self.left @ (self.core @ self.right.inner(x))
+
+    def adjoint(self) -> Operator:
+        return LowRank(self.right, self.left, self.core.conj().T)
+
+
+def single_precision(values: Any) -> np.ndarray:
+    return np.asarray(values, np.complex64 if np.iscomplexobj(values) else np.float32)
+
+
+def _require_alike(first: Cuts, second: Cuts) -> None:
+    if first != second:
+        raise InputError(
+            f"Operators of {first[-1]} and {second[-1]} rows, or cut into different slabs, cannot "
+            "be combined. Build both from one graph."
+        )

@@ -1,0 +1,111 @@
+"""The blocked product A·X: the one operator that reads edges.
+
+X is gathered once a pass. Then a task a slab multiplies it, and whatever is done next to that
+block of the product joins the same task.
+"""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from itertools import pairwise
+from typing import Any
+
+import numpy as np
+from dask.task_spec import Task, TaskRef
+
+from dblock.graph.csr import Csr, Cuts, Slab
+from dblock.graph.graph import Graph
+from dblock.linalg.lines import WINDOW, Panel, aligned_zeros, whole_lines
+from dblock.linalg.operators import Operator
+from dblock.linalg.slabs import slabs, tiles
+from dblock.linalg.tall import Tall, evaluate, recipe
+from dblock.readers import as_graph
+from dblock.runtime.job import current_job, task_name
+
+
+@dataclass(eq=False, repr=False)
+class Adjacency(Operator):
+    """A graph's adjacency matrix."""
+
+    matrix: Csr
+    transpose: Csr
+    row_cuts: Cuts
+    column_cuts: Cuts
+
+    @classmethod
+    def of(cls, graph: Graph) -> "Adjacency":
+        return cls(graph.adjacency, graph.transpose, graph.row_cuts, graph.column_cuts)
+
+    def adjoint(self) -> "Adjacency":
+        return Adjacency(self.transpose, self.matrix, self.column_cuts, self.row_cuts)
+
+    def apply(self, x: Tall) -> Tall:
+        x = x.keep_products()  # or else the one task that gathers would do all of that work
+        if x.dtype.kind == "c":  # A is real, so the two parts are just more columns.
+            return self.apply(x.map(_split_complex)).map(_join_complex)
+        job = current_job()
+        job.progress.count_pass()
+        if job.plan.panel is None:
+            return self._times(slabs(self.matrix, self.row_cuts), x, range(len(x)))
+        # When X does not fit, a panel of its rows at a time meets the tiles that refer to them.
+        total = None
+        for rows, parts in tiles(self.matrix, self.row_cuts, _panel_rows(x, job.plan.panel)):
+            total = self._times(parts, x, rows, total).keep()
+        assert total is not None
+        return total
+
+    def _times(self, parts: Sequence[Any], x: Tall, rows: range, plus: Tall | None = None) -> Tall:
+        key = task_name("gather")
+        inside = [
+            (block, start - rows.start)
+            for block, (start, stop) in zip(x.blocks, pairwise(x.cuts), strict=True)
+            if start < rows.stop and rows.start < stop
+        ]
+        blocks, starts = zip(*inside, strict=True)
+        gather = Task(key, _gather, len(rows), x.width, starts, *blocks)
+        sums = [None] * len(parts) if plus is None else plus.blocks
+        products = [
+            recipe(_multiply, part, TaskRef(key), x.width, so_far)
+            for part, so_far in zip(parts, sums, strict=True)
+        ]
+        meta = np.empty((0, x.width), np.float32)
+        holds = x.holds if plus is None else x.holds | plus.holds
+        return Tall(self.row_cuts, products, meta, {key: gather}, holds)
+
+
+def as_operator(data: Any) -> Operator:
+    """An operator as it is, or the adjacency matrix of anything that `dblock.as_graph` takes."""
+    return data if isinstance(data, Operator) else Adjacency.of(as_graph(data))
+
+
+def _panel_rows(x: Tall, panel_bytes: int) -> int:
+    """Rows in each of as few equal panels as fit."""
+    windows = -(-len(x) // WINDOW)
+    fitting = max(panel_bytes // (4 * whole_lines(x.width) * WINDOW), 1)
+    panels = -(-windows // fitting)
+    return -(-windows // panels) * WINDOW
+
+
+def _gather(n_rows: int, width: int, starts: Sequence[int], *blocks: Any) -> Panel:
+    rows = aligned_zeros(n_rows, whole_lines(width))
+    for start, block in zip(starts, blocks, strict=True):
+        values = evaluate(block)[max(-start, 0) : n_rows - start]  # one block alive at a time
+        rows[max(start, 0) :][: len(values), :width] = values
+    return Panel(rows)
+
+
+def _multiply(slab: Slab, x: Panel, width: int, so_far: np.ndarray | None) -> np.ndarray:
+    from dblock.linalg.kernel import multiply
+
+    out = aligned_zeros(slab.n_rows, x.rows.shape[1])
+    if so_far is not None:
+        out[:, :width] = so_far
+    multiply(slab.indptr, slab.indices, slab.weights, x.rows.ravel(), out)
+    return np.ascontiguousarray(out[:, :width])
+
+
+def _split_complex(block: np.ndarray) -> np.ndarray:
+    return np.ascontiguousarray(block, np.complex64).view(np.float32)
+
+
+def _join_complex(block: np.ndarray) -> np.ndarray:
+    return block.view(np.complex64)

@@ -1,0 +1,97 @@
+"""Write a table as CSV, TSV or Parquet, a batch at a time."""
+
+import sys
+from collections.abc import Iterable
+from itertools import chain
+from typing import BinaryIO
+
+import fsspec
+import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
+
+from dblock.errors import InputError
+from dblock.runtime import files
+from dblock.runtime.job import note
+
+BATCH_CELLS = 2**19
+
+# What a spreadsheet would run. Quotes do not stop it, and an apostrophe in front does. A bare
+# "@name" or "-1" can call nothing, and is left alone.
+FORMULA = r"^'*\s*(=|[-+@].*[(|!])"
+_COMPRESSIONS = {"gz": "gzip", "bz2": "bz2", "xz": "xz"}
+_OTHER_FORMATS = ("xlsx", "xls", "json", "zarr", "npy", "npz", "mat", "h5", "nii", "html", "zst")
+
+
+def write_table(
+    parts: Iterable[pa.Table], file: files.Location | None, *, exact_ids: bool = False
+) -> None:
+    """Write consecutive parts of a table to a file, whole or not at all, or to standard output."""
+    if file is None:
+        sys.stdout.flush()
+        _write_text(parts, sys.stdout.buffer, ",", exact_ids)
+        sys.stdout.buffer.flush()
+        return
+    ending, compression = table_format(file)
+    with files.whole_file(file) as draft, fsspec.open(draft, "wb", compression) as stream:
+        if ending == "parquet":
+            _write_parquet(parts, stream)
+        else:
+            _write_text(parts, stream, "\t" if ending == "tsv" else ",", exact_ids)
+
+
+def table_format(file: files.Location) -> tuple[str, str | None]:
+    """The format and the compression that a file's name asks for. It is CSV by default."""
+    endings = str(file).lower().rpartition("/")[2].split(".")[1:]
+    compression = _COMPRESSIONS[endings.pop()] if endings and endings[-1] in _COMPRESSIONS else None
+    ending = endings[-1] if endings else "csv"
+    if ending in _OTHER_FORMATS:
+        raise InputError(f"Cannot write a table as .{ending}. Name it .csv, .tsv or .parquet.")
+    return {"pq": "parquet", "tab": "tsv"}.get(ending, ending), compression
+
+
+def _write_parquet(parts: Iterable[pa.Table], stream: BinaryIO) -> None:
+    from pyarrow import parquet
+
+    first = next(parts := iter(parts))
+    with parquet.ParquetWriter(stream, first.schema) as writer:
+        for part in chain([first], parts):
+            writer.write_table(part)
+
+
+def _write_text(parts: Iterable[pa.Table], stream: BinaryIO, separator: str, exact: bool) -> None:
+    # Arrow's own writer quotes every piece of text, the header too.
+    first, guarded = next(parts := iter(parts)), 0
+    stream.write((separator.join(first.column_names) + "\n").encode())
+    for part in chain([first], parts):
+        for batch in part.to_batches(max(BATCH_CELLS // part.num_columns, 1)):
+            cells = []
+            for column in batch.columns:
+                text = column.cast(pa.string())
+                if not (pa.types.is_integer(column.type) or pa.types.is_floating(column.type)):
+                    if not exact:
+                        guarded += pc.match_substring_regex(text, FORMULA).true_count
+                        text = pc.replace_substring_regex(text, FORMULA, r"'\0")
+                    text = _quoted(text, separator)
+                cells.append(text)
+            stream.write(_lines(cells, separator))
+    if guarded:
+        note(
+            f"{guarded:,} ids would run as formulas in a spreadsheet, and are written with an "
+            "apostrophe in front. Parquet and --exact-ids keep them as they are."
+        )
+
+
+def _quoted(text: pa.Array, separator: str) -> pa.Array:
+    # A semicolon parts cells too, where the comma is the decimal mark.
+    awkward = pc.match_substring_regex(text, f'[{separator};"\r\n]|^[ #]| $|^$')
+    if not awkward.true_count:
+        return text
+    quoted = pc.binary_join_element_wise('"', pc.replace_substring(text, '"', '""'), '"', "")
+    return pc.if_else(awkward, quoted, text)
+
+
+def _lines(cells: list[pa.Array], separator: str) -> bytes:
+    rows = pc.binary_join_element_wise(*cells, separator, null_handling="replace")
+    _, offsets, characters = pc.binary_join_element_wise(rows, "", "\n").buffers()
+    return bytes(characters[: int(np.frombuffer(offsets, np.int32)[len(rows)])])
