@@ -1,6 +1,6 @@
 """The options that say how to read a graph."""
 
-from dataclasses import dataclass
+from dataclasses import asdict, dataclass
 from functools import partial
 from typing import TYPE_CHECKING, Annotated, Any
 
@@ -21,21 +21,38 @@ class Reading:
     bipartite: Annotated[
         bool, _option("--bipartite", help="Sources and targets are two sets of nodes.")
     ] = False
-    source: Annotated[str | None, _option(metavar="COLUMN", help="Where edges start.")] = None
+    source: Annotated[
+        str | None, _option(metavar="COLUMN", help="Where edges start: a name, or a number from 1.")
+    ] = None
     target: Annotated[str | None, _option(metavar="COLUMN", help="Where edges end.")] = None
-    weight: Annotated[str | None, _option(metavar="COLUMN", help="The edges' weights.")] = None
+    weight: Annotated[
+        str | None, _option(metavar="COLUMN", help="The edges' weights, or none.")
+    ] = None
+    min_weight: Annotated[
+        float | None, _option(metavar="W", help="Drop the pairs whose weights sum to less.")
+    ] = None
+    nodes: Annotated[
+        str | None,
+        _option(metavar="FILE", help="A row a node: adds node columns, and nodes with no edges."),
+    ] = None
+    key: Annotated[
+        str | None, _option(metavar="NAME", help="Which matrix, in a file that holds several.")
+    ] = None
+    format: Annotated[
+        str | None,
+        _option(metavar="edges|matrix", help="What a table of numbers is, if it could be either."),
+    ] = None
+    decimal: Annotated[
+        str | None, _option(metavar=".|,", help="The decimal mark, if 1,234 could be either.")
+    ] = None
 
     def keywords(self) -> dict[str, Any]:
         """These options as `dblock.import_graph` and `dblock.as_graph` take them."""
         if self.directed and self.undirected:
             raise InputError("--directed and --undirected contradict each other. Give only one.")
-        return {
-            "directed": self.directed if self.directed or self.undirected else None,
-            "bipartite": self.bipartite,
-            "source": self.source,
-            "target": self.target,
-            "weight": self.weight,
-        }
+        given = asdict(self)
+        given["directed"] = False if given.pop("undirected") else self.directed or None
+        return given
 
     def read(self, location: str) -> "Graph":
         from dblock.readers import as_graph

@@ -1,11 +1,13 @@
 """Between Arrow and NumPy by their buffers, since Arrow's own conversions import pandas."""
 
+from typing import TypeAlias
+
 import numpy as np
 import pyarrow as pa
 
 from dblock.runtime import files
 
-Column = pa.Array | pa.ChunkedArray
+Column: TypeAlias = pa.Array | pa.ChunkedArray
 
 
 def whole(column: Column) -> pa.Array:

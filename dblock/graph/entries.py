@@ -1,6 +1,6 @@
 """Batches of a matrix's entries, and their sorted form."""
 
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass
 from typing import Self
 
@@ -24,6 +24,17 @@ class Entries:
     def of(cls, slab: Slab) -> Self:
         return cls(slab.rows(), slab.indices, slab.weights)
 
+    @classmethod
+    def join(cls, pieces: Sequence["Entries"]) -> "Entries":
+        if len(pieces) == 1:
+            return pieces[0]
+        rows = np.concatenate([piece.rows for piece in pieces])
+        columns = np.concatenate([piece.columns for piece in pieces])
+        if all(piece.weights is None for piece in pieces):
+            return cls(rows, columns)
+        weights = [np.ones(len(p.rows)) if p.weights is None else p.weights for p in pieces]
+        return cls(rows, columns, np.concatenate(weights))
+
     def __getitem__(self, which: np.ndarray | slice) -> "Entries":
         weights = None if self.weights is None else self.weights[which]
         return Entries(self.rows[which], self.columns[which], weights)
@@ -34,6 +45,23 @@ class Entries:
 
 Part = Callable[[], Iterable[Entries]]
 """One task's share of a matrix: a picklable function that yields its batches."""
+
+
+def batched(pieces: Iterable[Entries], size: int) -> Iterator[Entries]:
+    """The same entries in batches of at most ``size``: small pieces joined, and large ones cut."""
+    waiting: list[Entries] = []
+    count = 0
+    for entries in pieces:
+        for start in range(0, len(entries.rows), size):
+            piece = entries[start : start + size]
+            if count + len(piece.rows) > size:
+                batch, waiting, count = Entries.join(waiting), [], 0
+                yield batch
+            waiting.append(piece)
+            count += len(piece.rows)
+    if waiting:
+        batch, waiting = Entries.join(waiting), []
+        yield batch
 
 
 @dataclass(frozen=True)

@@ -106,7 +106,7 @@ def _plain_integers(text: pa.Array) -> pa.Array | None:
     if not len(text):
         return integers
     _, bounds, letters = text.buffers()
-    offsets = np.frombuffer(bounds, np.int64 if text.type == TEXT else np.int32)
+    offsets: np.ndarray = np.frombuffer(bounds, np.int64 if text.type == TEXT else np.int32)
     offsets, letters = offsets[text.offset :][: len(text) + 1], np.frombuffer(letters, np.uint8)
     suspects = np.flatnonzero(letters[offsets[:-1]] <= ord("0"))  # A minus sorts before the digits.
     starts = offsets[suspects] + (letters[offsets[suspects]] == ord("-"))

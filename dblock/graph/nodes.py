@@ -3,6 +3,7 @@
 import numpy as np
 import pyarrow as pa
 
+from dblock.graph.arrow import text_array, to_arrow, to_numpy
 from dblock.runtime.arrays import ZarrArray
 
 CHUNK_ROWS = 2**18
@@ -11,7 +12,12 @@ CHUNK_ROWS = 2**18
 def numbered_nodes(shape: tuple[int, int], bipartite: bool = False) -> pa.Table:
     """The nodes of a bare matrix, whose ids are their positions from 0 on each side."""
     sides = shape if bipartite else shape[:1]
-    return pa.table({"node": np.concatenate([np.arange(size) for size in sides])})
+    return named(to_arrow(np.concatenate([np.arange(size) for size in sides])))
+
+
+def named(ids: pa.Array) -> pa.Table:
+    """The nodes with these ids, and no other columns."""
+    return pa.Table.from_arrays([ids], names=["node"])
 
 
 def write_table(url: str, table: pa.Table) -> None:
@@ -26,12 +32,12 @@ def write_table(url: str, table: pa.Table) -> None:
         if pa.types.is_dictionary(column.type):
             column = column.cast(column.type.value_type)
         if column.null_count:
-            ZarrArray.save(f"{url}/{number}_missing", column.is_null().to_numpy(), CHUNK_ROWS)
+            ZarrArray.save(f"{url}/{number}_missing", to_numpy(column.is_null()), CHUNK_ROWS)
         if _is_number(column.type):
-            values = column.fill_null(pa.scalar(0).cast(column.type)).to_numpy()
-            ZarrArray.save(f"{url}/{number}", values, CHUNK_ROWS)
+            zero = to_arrow(np.zeros(1, np.int8)).cast(column.type)[0]
+            ZarrArray.save(f"{url}/{number}", to_numpy(column.fill_null(zero)), CHUNK_ROWS)
             continue
-        text = column.cast(pa.large_string()).fill_null("")
+        text = column.cast(pa.large_string()).fill_null(text_array([b""])[0])
         array = group.create_array(
             str(number),
             shape=(len(text),),
@@ -40,7 +46,9 @@ def write_table(url: str, table: pa.Table) -> None:
             config={"write_empty_chunks": True},
         )
         for start in range(0, len(text), CHUNK_ROWS):
-            array[start : start + CHUNK_ROWS] = text.slice(start, CHUNK_ROWS).to_numpy()
+            array[start : start + CHUNK_ROWS] = np.array(
+                text.slice(start, CHUNK_ROWS).to_pylist(), object
+            )
 
 
 def read_table(url: str) -> pa.Table:
@@ -54,7 +62,8 @@ def read_table(url: str) -> pa.Table:
         missing = ZarrArray.open(f"{url}/{gaps}")[:] if gaps in group else None
         array = group[str(number)]
         if array.dtype.kind in "biuf":
-            columns[name] = pa.array(ZarrArray.open(f"{url}/{number}")[:], mask=missing)
+            values = ZarrArray.open(f"{url}/{number}")[:]
+            columns[name] = to_arrow(values) if missing is None else pa.array(values, mask=missing)
             continue
         chunks = [
             slice(start, start + CHUNK_ROWS) for start in range(0, array.shape[0], CHUNK_ROWS)
@@ -63,7 +72,7 @@ def read_table(url: str) -> pa.Table:
             [_text(array[rows], None if missing is None else missing[rows]) for rows in chunks],
             pa.large_string(),
         )
-    return pa.table(columns)
+    return pa.Table.from_arrays(list(columns.values()), names=list(columns))
 
 
 def _text(values: np.ndarray, missing: np.ndarray | None) -> pa.Array:

@@ -176,6 +176,7 @@ def _sorted_ids(spelled: pa.Array, side: int) -> tuple[pa.Array, _IntegerLookup 
     ids = restored(spelled)
     if spelled.type != TEXT:
         return ids, _IntegerLookup.of(to_numpy(ids))
+    positions: np.ndarray
     if ids.type == TEXT:
         order = pc.sort_indices(ids)
         ids, positions = ids.take(order), np.empty(len(ids), np.int32)

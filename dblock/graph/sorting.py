@@ -15,7 +15,7 @@ import numpy as np
 
 from dblock.graph import store
 from dblock.graph.csr import Csr, Slab
-from dblock.graph.entries import BATCH_ENTRIES, Entries, Keyed, Part, merge
+from dblock.graph.entries import BATCH_ENTRIES, Entries, Keyed, Part, batched, merge
 from dblock.graph.survey import Survey, survey
 from dblock.runtime import files
 from dblock.runtime.arrays import ZarrArray
@@ -124,11 +124,10 @@ def _spill_part(
     first_keys = strips[:].astype(np.int64) << 32
     step = BATCH_ENTRIES // 2 if rules.mirror else BATCH_ENTRIES
     runs: list[tuple[Spill, np.ndarray]] = []
-    for entries in part():
-        for start in range(0, len(entries.rows), step):
-            run = _sorted_run(entries[start : start + step], rules)
-            offsets = np.searchsorted(run.keys, first_keys).astype(np.int32)
-            runs.append((Spill.write(f"{url}-{len(runs)}", run.keys, run.weights), offsets))
+    for batch in batched(part(), step):
+        run = _sorted_run(batch, rules)
+        offsets = np.searchsorted(run.keys, first_keys).astype(np.int32)
+        runs.append((Spill.write(f"{url}-{len(runs)}", run.keys, run.weights), offsets))
     return runs
 
 

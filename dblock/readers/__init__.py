@@ -1,84 +1,114 @@
-"""A file or an object to a `Graph`."""
+"""A file or an object to a `Graph`, and node tables to columns beside its nodes."""
 
-import os
-from functools import partial
+from dataclasses import replace
 from typing import Any
 
-import pyarrow as pa
-
-from dblock.graph.builder import build_graph, parts_of
+from dblock.graph.builder import build_graph
 from dblock.graph.entries import Entries
 from dblock.graph.graph import Graph
-from dblock.graph.in_memory import graph_from_matrix
-from dblock.graph.store import open_graph
+from dblock.graph.sorting import Rules
+from dblock.readers.extra_nodes import with_node_table
+from dblock.readers.formats import read
+from dblock.readers.node_tables import Alignment, align_node_table, read_node_table
+from dblock.readers.options import Options
+from dblock.readers.source import Source
 from dblock.runtime import files
-from dblock.runtime.job import job
+from dblock.runtime.job import job, note
+
+__all__ = ["Alignment", "align_node_table", "as_graph", "import_graph", "read_node_table"]
 
 
 @job()
-def as_graph(
-    data: Any, *, directed: bool | None = None, bipartite: bool = False, **columns: Any
-) -> Graph:
-    """The graph in a store, an edge list or a matrix."""
-    if isinstance(data, Graph):
-        return data
-    if not isinstance(data, str | os.PathLike):
-        return graph_from_matrix(data, directed=directed, bipartite=bipartite)
-    if os.path.isdir(data):
-        return open_graph(data)
-    return _read_csv(data, None, False, directed, bipartite, **columns)
+def as_graph(data: Any, **options: Any) -> Graph:
+    """The graph in a store, a file or an object. A file is read into a temporary store.
+
+    Parameters
+    ----------
+    data : Graph, path, URL, matrix, data frame, or NetworkX or igraph graph
+        A path names a store, a file in any format of docs/formats.md, or a folder or pattern of
+        parts. A matrix is SciPy's, NumPy's or dask's, and a frame of edges pandas' or dask's.
+    directed : bool, optional
+        By default, what the file says; if it does not, whether some edge lacks its equal reverse.
+    bipartite : bool
+        Whether sources and targets are two sets of nodes.
+    source, target, weight : str or int, optional
+        Columns of an edge list, by name or by number from 1. ``weight="none"`` reads no weights.
+    min_weight : float, optional
+        Drop the pairs whose weights sum to less.
+    nodes : path or data frame, optional
+        A row a node. It adds node columns, and the nodes that have no edges.
+    key : str, optional
+        Which matrix to read from a file that holds several.
+    format : {"edges", "matrix"}, optional
+        What a table of numbers is, where it could be either.
+    decimal : {".", ","}, optional
+        The decimal mark of a text file, where 1,234 could be read either way.
+
+    Examples
+    --------
+    >>> as_graph([[0, 2, 0], [2, 0, 1], [0, 1, 0]])
+    <Graph: 3 nodes, 2 edges, undirected, weighted>
+    """
+    return _graph(data, Options(**options), None, overwrite=False)
 
 
 @job()
 def import_graph(
-    data: Any,
-    store: files.Location,
-    *,
-    overwrite: bool = False,
-    directed: bool | None = None,
-    bipartite: bool = False,
-    **columns: Any,
+    data: Any, store: files.Location, *, overwrite: bool = False, **options: Any
 ) -> Graph:
-    """Write a graph as a store."""
-    if isinstance(data, str | os.PathLike) and not os.path.isdir(data):
-        return _read_csv(data, store, overwrite, directed, bipartite, **columns)
-    graph = as_graph(data, directed=directed, bipartite=bipartite)
+    """Write whatever `as_graph` reads, with the same options, as a store for `dblock.open_graph`.
+
+    The store appears whole or not at all, and replaces another only with ``overwrite``.
+    """
+    files.check_replaceable(store, overwrite=overwrite)
+    return _graph(data, Options(**options), store, overwrite=overwrite)
+
+
+def _graph(data: Any, options: Options, store: files.Location | None, *, overwrite: bool) -> Graph:
+    table = (
+        None if options.nodes is None else read_node_table(options.nodes, decimal=options.decimal)
+    )
+    source = read(data, options)
+    if options.directed is not None and (source.bipartite or options.bipartite):
+        note(
+            "The graph is bipartite, so its edges join rows to columns and have no other direction."
+        )
+    if isinstance(source, Graph):
+        if store is None and _meets(source, options):
+            return source
+        source = Source.of_graph(source)
+    if options.bipartite and not source.bipartite:
+        source = _two_sided(source)
+    if table is not None:
+        source = with_node_table(source, table)
+    if options.directed is None and source.directed is not None and not source.bipartite:
+        note(f"The input says that the graph is {'' if source.directed else 'un'}directed.")
     return build_graph(
-        parts_of(graph.adjacency),
-        graph.shape,
-        graph.nodes,
+        source.parts,
+        source.shape,
+        source.nodes,
         store,
-        bipartite=graph.bipartite,
-        directed=graph.directed or None,
+        bipartite=source.bipartite,
+        directed=source.directed if options.directed is None else options.directed,
+        rules=Rules(mirror=source.mirror, min_weight=options.min_weight),
         overwrite=overwrite,
+        expected_entries=source.expected_entries,
     )
 
 
-def _read_csv(
-    path: Any,
-    url: Any,
-    overwrite: bool,
-    directed: bool | None,
-    bipartite: bool,
-    source: str | None = None,
-    target: str | None = None,
-    weight: str | None = None,
-) -> Graph:
-    from pyarrow import compute, csv
-
-    table = csv.read_csv(os.fspath(path))
-    ends = [table[source or 0], table[target or 1]]
-    weight = weight or ("weight" if "weight" in table.column_names else None)
-    weights = table[weight].to_numpy().astype(float) if weight else None
-    sides = ends if bipartite else [pa.chunked_array(ends[0].chunks + ends[1].chunks)] * 2
-    ids = [side.unique().sort() for side in sides]
-    rows, columns = (compute.index_in(e, i).to_numpy() for e, i in zip(ends, ids, strict=True))
-    return build_graph(
-        [partial(list, [Entries(rows, columns, weights)])],
-        (len(ids[0]), len(ids[1])),
-        pa.table({"node": pa.concat_arrays(ids) if bipartite else ids[0]}),
-        url,
-        bipartite=bipartite,
-        directed=directed,
-        overwrite=overwrite,
+def _meets(graph: Graph, options: Options) -> bool:
+    return (
+        (graph.bipartite or (not options.bipartite and options.directed in (None, graph.directed)))
+        and (options.min_weight is None or options.min_weight <= graph.totals.lightest)
+        and options.nodes is None
     )
+
+
+def _two_sided(source: Source) -> Source:
+    """A square matrix, with each node once as a row and once as a column."""
+    source = replace(source, sides=[source.sides[0]] * 2)
+    return source.changed(_both_ways, mirror=False) if source.mirror else source
+
+
+def _both_ways(entries: Entries) -> Entries:
+    return Entries.join([entries, entries[entries.rows != entries.columns].transposed()])

@@ -1,0 +1,168 @@
+"""The files that a location names, and their bytes, however they are compressed."""
+
+import lzma
+import os
+import re
+import shutil
+import sys
+import zipfile
+import zlib
+from collections.abc import Iterator
+from contextlib import ExitStack, contextmanager
+from dataclasses import dataclass, replace
+from typing import IO, Any
+
+import pyarrow as pa
+
+from dblock.errors import InputError
+from dblock.runtime import files
+from dblock.runtime.job import current_job
+
+START_BYTES = 4096
+_COMPRESSIONS = {
+    "gzip": rb"\x1f\x8b",
+    "bz2": rb"BZh[1-9](1AY&SY|\x17rE8P)",
+    "xz": rb"\xfd7zXZ\0",
+    "zstd": rb"\x28\xb5\x2f\xfd|[\x50-\x5f]\x2a\x4d\x18",
+    "lz4": rb"\x04\x22\x4d\x18",
+    "zip": rb"PK\x03\x04",
+}
+# These may be read only once, only from the start, or only by this process.
+_FETCHED = ("http://", "https://", "ftp://", "memory://")
+_BROKEN = (OSError, EOFError, lzma.LZMAError, zlib.error, zipfile.BadZipFile)
+
+
+@dataclass(frozen=True)
+class File:
+    """A file that any worker can open."""
+
+    url: str
+    name: str
+    """What messages call it."""
+    size: int
+    compression: str | None = None
+    member: str | None = None
+    """The one that is meant, in a zip archive."""
+
+    @contextmanager
+    def open(self) -> Iterator[IO[bytes]]:
+        """Its bytes, decompressed. It can seek unless it is compressed."""
+        filesystem, path = files.locate(self.url)
+        with ExitStack() as stack:
+            stream = stack.enter_context(filesystem.open(path, "rb"))
+            try:
+                yield (
+                    stack.enter_context(self._decompressed(stream)) if self.compression else stream
+                )
+            except _BROKEN as error:
+                if self.compression is None or getattr(error, "errno", None):
+                    raise
+                raise self.damaged(error) from error
+
+    def start(self) -> bytes:
+        with self.open() as stream:
+            return stream.read(START_BYTES)
+
+    def unpacked(self) -> "File":
+        """The file where it can seek: a copy in scratch, if it is compressed."""
+        if self.compression is None:
+            return self
+        with self.open() as stream:
+            return _copied(stream, self.name)
+
+    def members(self) -> dict[str, "File"]:
+        """The files in a zip archive."""
+        with replace(self, compression=None).open() as stream:
+            try:
+                names = zipfile.ZipFile(stream).namelist()
+            except zipfile.BadZipFile as error:
+                raise self.damaged(error) from error
+        return {name: replace(self, member=name) for name in names if _is_part(name)}
+
+    def only_member(self) -> "File":
+        members = self.members()
+        if any(name.startswith("xl/") or name == "content.xml" for name in members):
+            raise InputError(f"{self.name} is a workbook. Save its sheet as CSV, and name that.")
+        if len(members) != 1:
+            raise InputError(
+                f"{self.name} holds {len(members)} files ({', '.join(list(members)[:5])}). Unpack "
+                f"it, or name one as zip://NAME::{self.name}."
+            )
+        return next(iter(members.values()))
+
+    def damaged(self, cause: object) -> InputError:
+        return InputError(f"{self.name} is cut off or damaged ({cause}). Copy or write it again.")
+
+    def _decompressed(self, stream: Any) -> Any:
+        if self.compression == "zip":
+            try:
+                return zipfile.ZipFile(stream).open(self.member or "")
+            except RuntimeError as error:  # a password, or a method that zipfile lacks
+                raise InputError(f"Cannot open {self.name}: {error}. Unpack it first.") from error
+        if self.compression == "xz":
+            return lzma.open(stream)
+        return pa.CompressedInputStream(pa.PythonFile(stream, "r"), self.compression)
+
+
+def find_files(location: files.Location) -> list[File]:
+    """One file, or the parts in a folder or under a pattern, in order of name."""
+    given, shown = os.fspath(location), files.redact(location)
+    if given == "-":
+        return [_recognised(_copied(sys.stdin.buffer, "standard input"))]
+    filesystem, path = files.locate(given)
+    local = files.is_local(given)
+    is_pipe = local and os.path.exists(path) and not (os.path.isfile(path) or os.path.isdir(path))
+    if is_pipe or given.startswith(_FETCHED[:3]):
+        with filesystem.open(path, "rb", **({} if local else {"block_size": 0})) as stream:
+            return [_recognised(_copied(stream, shown))]
+    if filesystem.isfile(path):
+        found = [File(files.absolute(given), shown, filesystem.size(path))]
+    else:
+        found = _parts(given, filesystem, path)
+    if given.startswith(_FETCHED):
+        found = [_fetched(file) for file in found]
+    return [_recognised(file) for file in found]
+
+
+def _parts(given: str, filesystem: Any, path: str) -> list[File]:
+    shown = files.redact(given)
+    if filesystem.isdir(path):
+        root, listed = path, filesystem.find(path)
+    elif wildcard := re.search(r"[^/]*[*?[]", path):
+        root = path[: wildcard.start()]
+        listed = [part for part in filesystem.glob(path) if not filesystem.isdir(part)]
+    else:
+        raise InputError(f"There is no file or folder at {shown}. Check the path.")
+    found = []
+    for part in sorted(part for part in listed if _is_part(part.removeprefix(root))):
+        # A chained URL, such as zip://*.csv::parts.zip, keeps its later links.
+        links = "".join(given.partition("::")[1:])
+        url = part if files.is_local(given) else filesystem.unstrip_protocol(part) + links
+        found.append(File(url, files.redact(url), filesystem.size(part)))
+    if not found:
+        raise InputError(f"There are no files in or matching {shown}. Check the path.")
+    return found
+
+
+def _is_part(name: str) -> bool:
+    """Spark, Hadoop and macOS put _SUCCESS, .crc and __MACOSX beside the data."""
+    return not re.search(r"(^|/)[._]|/$", name)
+
+
+def _recognised(file: File) -> File:
+    start = file.start()
+    kinds = (kind for kind, magic in _COMPRESSIONS.items() if re.match(magic, start))
+    return replace(file, compression=next(kinds, None))
+
+
+def _fetched(file: File) -> File:
+    with file.open() as stream:
+        return _copied(stream, file.name)
+
+
+def _copied(stream: IO[bytes], name: str) -> File:
+    url = current_job().scratch.new("input")
+    filesystem, path = files.locate(url)
+    with filesystem.open(path, "wb") as copy:
+        shutil.copyfileobj(stream, copy, 2**22)
+    return File(url, name, filesystem.size(path))

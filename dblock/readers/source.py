@@ -1,0 +1,129 @@
+"""What every reader gives: a matrix that waits to be built, and what its file says of it."""
+
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from dataclasses import dataclass, replace
+from functools import partial
+from typing import Any, Self
+
+import numpy as np
+import pyarrow as pa
+
+from dblock.errors import InputError
+from dblock.graph.arrow import to_arrow
+from dblock.graph.builder import MOST_NODES, TASK_BYTES, parts_of
+from dblock.graph.entries import BATCH_ENTRIES, Entries, Part
+from dblock.graph.graph import Graph
+from dblock.graph.ids import alike, first_repeat
+from dblock.graph.nodes import named
+from dblock.graph.numbering import Batch, Edges, number_nodes, spill_edges
+from dblock.runtime.job import current_job, note
+from dblock.runtime.memory import Workload
+
+
+@dataclass(frozen=True, eq=False)
+class Source:
+    parts: Sequence[Part]
+    sides: Sequence[pa.Table]
+    """The nodes; of a bipartite graph, its rows and then its columns."""
+    directed: bool | None = None
+    mirror: bool = False
+    """Whether each entry stands for its reverse too."""
+    expected_entries: int = 0
+    sorted_ids: bool = False
+    """Whether the nodes are in order of id, as further ones must then be."""
+    keeps_alive: Any = None
+
+    @property
+    def bipartite(self) -> bool:
+        return len(self.sides) == 2
+
+    @property
+    def shape(self) -> tuple[int, int]:
+        return len(self.sides[0]), len(self.sides[-1])
+
+    @property
+    def nodes(self) -> pa.Table:
+        ids = alike([side["node"] for side in self.sides])
+        pairs = zip(self.sides, ids, strict=True)
+        return pa.concat_tables(side.set_column(0, "node", own) for side, own in pairs)
+
+    @classmethod
+    def of_graph(cls, graph: Graph) -> Self:
+        nodes, rows = graph.nodes, graph.shape[0]
+        return cls(
+            parts_of(graph.adjacency),
+            [nodes[:rows], nodes[rows:]] if graph.bipartite else [nodes],
+            directed=graph.directed or None,
+            expected_entries=graph.adjacency.n_entries,
+            keeps_alive=graph,
+        )
+
+    @classmethod
+    def of_matrix(
+        cls, parts: Sequence[Part], shape: tuple[int, int], first_id: int = 0, **facts: Any
+    ) -> Self:
+        """A matrix whose nodes have numbers for ids. One that is not square is bipartite."""
+        check_size(shape)
+        kind = "" if shape[0] == shape[1] else ", so bipartite"
+        note(f"Read a {shape[0]:,} × {shape[1]:,} matrix{kind}; its nodes count from {first_id}.")
+        sizes = shape if kind else shape[:1]
+        return cls(parts, [named(to_arrow(np.arange(n) + first_id)) for n in sizes], **facts)
+
+    @classmethod
+    def of_batches(cls, batches: Sequence[Batch], bipartite: bool, **facts: Any) -> Self:
+        parts, sides = number_nodes(batches, bipartite)
+        entries = sum(batch.length for batch in batches)
+        tables = [named(ids) for ids in sides]
+        return cls(parts, tables, expected_entries=entries, sorted_ids=True, **facts)
+
+    @classmethod
+    def of_edges(
+        cls, readers: Sequence[Callable[[], Iterable[Edges]]], bipartite: bool, **facts: Any
+    ) -> Self:
+        """Edges between ids, of which each of ``readers`` yields one task's share."""
+        job = current_job()
+        reserve_reading()
+        urls = [job.scratch.new("edges") for _ in readers]
+        spilled = job.map(partial(_spill, bipartite), readers, urls, phase="Reading edges")
+        return cls.of_batches([batch for some in spilled for batch in some], bipartite, **facts)
+
+    def changed(self, change: Callable[[Entries], Entries], **facts: Any) -> Self:
+        parts = [partial(_changed, part, change) for part in self.parts]
+        return replace(self, parts=parts, **facts)
+
+
+def check_distinct(ids: pa.Array, where: str) -> None:
+    if (again := first_repeat(ids)) is not None:
+        raise InputError(f"{where} has two nodes called {again}. Give each an id of its own.")
+
+
+def check_size(shape: tuple[int, int]) -> None:
+    """Refuse a declared size that the budget cannot hold, before anything is allocated for it."""
+    if min(shape) < 0 or max(shape) > MOST_NODES:
+        raise InputError(
+            f"A matrix of {shape[0]:,} × {shape[1]:,} is past the limit of {MOST_NODES:,} nodes."
+        )
+    reserve_reading(max(shape))
+
+
+def reserve_reading(nodes: int = 0) -> None:
+    current_job().reserve(Workload(nodes, TASK_BYTES))
+
+
+def parts_in_memory(entries: Entries) -> list[Part]:
+    """Entries that this process holds, in a form that any worker can read."""
+    shared = map(current_job().share, (entries.rows, entries.columns, entries.weights))
+    read = partial(_sliced, *shared)
+    return [partial(read, start) for start in range(0, len(entries.rows), BATCH_ENTRIES)]
+
+
+def _sliced(rows: Any, columns: Any, weights: Any, start: int) -> Iterator[Entries]:
+    yield Entries(rows, columns, weights)[start : start + BATCH_ENTRIES]
+
+
+def _spill(bipartite: bool, read: Callable[[], Iterable[Edges]], url: str) -> list[Batch]:
+    return spill_edges(read(), url, bipartite)
+
+
+def _changed(part: Part, change: Callable[[Entries], Entries]) -> Iterator[Entries]:
+    return map(change, part())

@@ -1,0 +1,1 @@
+"""Text as people save it, to columns: encodings, lines, delimiters, headers and numbers."""

@@ -1,0 +1,142 @@
+"""A text file as blocks of whole lines, in UTF-8 and ending in line feeds, however it was saved."""
+
+import codecs
+import math
+import re
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
+from itertools import islice, pairwise
+from typing import IO, Self
+
+from dblock.errors import InputError
+from dblock.readers.inputs import File
+
+BLOCK_BYTES = 2**21  # With its parsed columns, a block stays in the cache.
+LONGEST_LINE = 2**24  # A dense row of half a million numbers fits.
+
+_MARKS = {
+    codecs.BOM_UTF32_LE: "utf-32",
+    codecs.BOM_UTF32_BE: "utf-32",
+    codecs.BOM_UTF16_LE: "utf-16",
+    codecs.BOM_UTF16_BE: "utf-16",
+}
+_LINE_END = re.compile(rb"\r?\n|\r(?=[^\n])")
+
+
+def _as_windows_1252(error: UnicodeError) -> tuple[str, int]:
+    assert isinstance(error, UnicodeDecodeError)
+    stray = error.object[error.start : error.end]
+    letters = (bytes([byte]).decode("cp1252", "ignore") or chr(byte) for byte in stray)
+    return "".join(letters), error.end
+
+
+# Byte by byte, so that a name reads the same in every block, and in files of mixed origin.
+codecs.register_error("dblock-1252", _as_windows_1252)
+
+
+def encoding_of(start: bytes) -> str:
+    """UTF-16 or UTF-32 if the first bytes show it. All else is UTF-8, or Windows-1252."""
+    for mark, encoding in _MARKS.items():
+        if start.startswith(mark):
+            return encoding
+    even, odd = start[::2].count(0), start[1::2].count(0)
+    if max(even, odd) > max(len(start) // 6, 8 * min(even, odd)):
+        return "utf-16-le" if odd > even else "utf-16-be"
+    return "utf-8"
+
+
+def decoded_start(start: bytes) -> str:
+    return start.decode(encoding_of(start), "replace").lstrip("\ufeff")
+
+
+@dataclass(frozen=True)
+class Lines:
+    """The lines of a file that begin at a byte from ``start`` up to ``stop``."""
+
+    file: File
+    encoding: str
+    start: int = 0
+    stop: int | None = None
+    keep_quotes_whole: bool = False
+    """Whether a quoted cell may hold line breaks, at which no block must end."""
+
+    @classmethod
+    def of(cls, file: File) -> Self:
+        return cls(file, encoding_of(file.start()))
+
+    def split(self, size: int) -> list[Self]:
+        """Shares of at most ``size`` bytes, if the file can be entered in the middle."""
+        if self.file.compression or self.encoding != "utf-8" or self.keep_quotes_whole:
+            return [self]
+        count = max(math.ceil(self.file.size / size), 1)
+        if self.file.size > 4 * BLOCK_BYTES:
+            count += count % 2  # so that two threads finish together
+        cuts = [self.file.size * number // count for number in range(count + 1)]
+        return [replace(self, start=start, stop=stop) for start, stop in pairwise(cuts)]
+
+    def blocks(self, size: int | None = None) -> Iterator[bytes]:
+        rest = b""
+        for raw in self._reads(size or BLOCK_BYTES):
+            rest += raw
+            end = max(rest.rfind(b"\n"), rest.rfind(b"\r", 0, -1)) + 1
+            if len(rest) - end > LONGEST_LINE:
+                raise self._too_long()
+            is_open = self.keep_quotes_whole and rest.count(b'"', 0, end) % 2
+            if end and not (is_open and len(rest) < LONGEST_LINE):
+                block, rest = rest[:end], rest[end:]
+                yield _normalised(block)
+        if rest := rest.rstrip(b"\x1a"):  # DOS marked the end of a file so.
+            yield _normalised(rest + b"\n")
+
+    def text(self) -> str:
+        """The whole file, with lines of any length."""
+        return _normalised(b"".join(self._reads(BLOCK_BYTES))).decode().rstrip("\x1a")
+
+    def count_before(self, block: int) -> int:
+        """How many lines of the file come before one of these blocks. Only errors ask."""
+        earlier = replace(self, start=0, stop=self.start).blocks() if self.start else ()
+        groups = earlier, islice(self.blocks(), block)
+        return sum(lines.count(b"\n") for group in groups for lines in group)
+
+    def _reads(self, size: int) -> Iterator[bytes]:
+        with self.file.open() as stream:
+            if self.stop is not None:
+                position, end = (self._line_start(stream, at) for at in (self.start, self.stop))
+                stream.seek(position)
+                for at in range(position, end, size):
+                    yield stream.read(min(size, end - at))
+                return
+            reads = iter(lambda: stream.read(size), b"")
+            if self.encoding == "utf-8":
+                yield from reads
+                return
+            try:
+                yield from map(str.encode, codecs.iterdecode(reads, self.encoding))
+            except UnicodeError as error:
+                raise self.file.damaged(f"it is not all {self.encoding.upper()}") from error
+
+    def _line_start(self, stream: IO[bytes], offset: int) -> int:
+        """The first offset from this one on at which a line starts."""
+        for reach in (2**12, 2**18, LONGEST_LINE) if offset else ():
+            stream.seek(offset - 1)
+            if end := _LINE_END.search(ahead := stream.read(reach)):
+                return offset - 1 + end.end()
+            if len(ahead) < reach:
+                return self.file.size
+        if offset:
+            raise self._too_long()
+        return 0
+
+    def _too_long(self) -> InputError:
+        return InputError(
+            f"{self.file.name} has a line longer than the limit of {LONGEST_LINE >> 20} MiB. "
+            "Check that it is a graph, with a line for each edge or row."
+        )
+
+
+def _normalised(block: bytes) -> bytes:
+    if b"\r" in block:
+        block = block.replace(b"\r\n", b"\n").replace(b"\r", b"\n")
+    if block.isascii():
+        return block
+    return block.decode("utf-8", "dblock-1252").replace("\ufeff", "").encode()

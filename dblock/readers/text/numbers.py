@@ -1,0 +1,94 @@
+"""Numbers as people write them: 1.5, 1,5, 1.234,5 and 1,234.5."""
+
+import re
+from collections.abc import Sequence
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
+
+from dblock.graph.arrow import Column, to_numpy
+
+MISSING = ("", "NA", "N/A", "#N/A", "n/a", "NaN", "nan", "NULL", "null", "None", "<NA>")
+
+_SPACES = " '\u2019\u00a0\u202f\u2009"  # Some countries group thousands by these.
+_NUMBER = re.compile(
+    rf"[-+\u2212]?([0-9]([0-9.,]|[{_SPACES}][0-9]{{3}})*|[.,][0-9]+)([eE][-+]?[0-9]+)?"
+)
+_EITHER = r"^[-+]?[1-9][0-9]{0,2}%s[0-9]{3}$"  # 1,234 is a thousand and more, or little over one
+_AMBIGUOUS = "could be a decimal or a thousand. Give the decimal mark: --decimal . or --decimal ,"
+_MIXED = "has another decimal mark than the rest. Use one mark throughout"
+
+
+class BadCell(Exception):
+    """Something wrong in a block of rows, said as the end of a sentence about one of them."""
+
+
+def is_number(cell: str) -> bool:
+    return _NUMBER.fullmatch(cell) is not None
+
+
+def decimal_mark(cells: Sequence[str], delimiter: str) -> str | None:
+    """The decimal mark that a sample shows, or None if it does not.
+
+    Semicolons stand for the countries of the decimal comma, where a point may group thousands.
+    """
+    numbers = [cell for cell in cells if is_number(cell)]
+    for mark, other in (".,", ",."):
+        if any(_shows(cell, mark, other) for cell in numbers):
+            return mark
+    if delimiter == ";":
+        return "," if any("," in cell for cell in numbers) else None
+    return "." if any("." in cell for cell in numbers) else None
+
+
+def to_floats(cells: Column, mark: str | None, what: str, delimiter: str = ",") -> np.ndarray:
+    """Parse a column. With no decimal ``mark``, each cell must be clear by itself."""
+    if mark == "." or (mark is None and delimiter != ";"):
+        try:
+            cells[:16].cast(pa.float64())  # A cast that fails is slow, and most fail at once.
+            return to_numpy(cells.cast(pa.float64()))
+        except pa.ArrowInvalid:
+            pass
+    plain = pc.replace_substring(cells, "\u2212", "-")
+    if mark is None:
+        _refuse(cells, _EITHER % ("[.]" if delimiter == ";" else ","), what, _AMBIGUOUS)
+    else:
+        groups = f"[{',' if mark == '.' else '.'}{_SPACES}]"
+        grouped = pc.match_substring_regex(
+            plain, rf"^[-+]?[1-9]\d?\d?({groups}\d{{3}})+([{mark}]\d*)?$"
+        )
+        if pc.any(grouped).as_py():
+            plain = pc.if_else(grouped, pc.replace_substring_regex(plain, groups, ""), plain)
+        _refuse(plain, r"^[-+]?\d*%s\d+$" % ("," if mark == "." else "[.]"), what, _MIXED)
+    if mark != ".":
+        plain = pc.replace_substring(plain, ",", ".")
+    try:
+        plain[:16].cast(pa.float64())
+        return to_numpy(plain.cast(pa.float64()))
+    except pa.ArrowInvalid as error:
+        _refuse(cells, "^$", what, "is missing. Give it a number, or drop the row")
+        shown = re.search(r"'(.*)'", str(error))
+        raise BadCell(
+            f"{what} {shown[0][:60] if shown else ''} is not a number. Correct it, or drop the row"
+        ) from error
+
+
+def finite(weights: np.ndarray) -> np.ndarray:
+    if not np.isfinite(weights).all():
+        kind = "NaN" if np.isnan(weights).any() else "infinite"
+        raise BadCell(f"the weight is {kind}. Give it a number, or drop the row")
+    return weights
+
+
+def _refuse(cells: Column, pattern: str, what: str, fault: str) -> None:
+    if len(found := cells.filter(pc.match_substring_regex(cells, pattern))):
+        raise BadCell(" ".join(filter(None, [what, found[0].as_py(), fault])))
+
+
+def _shows(cell: str, mark: str, other: str) -> bool:
+    if mark not in cell:
+        return cell.count(other) > 1
+    if other in cell:
+        return cell.rfind(mark) > cell.rfind(other)
+    return cell.count(mark) == 1 and not re.match(_EITHER % re.escape(mark), cell)
