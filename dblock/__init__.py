@@ -10,10 +10,13 @@ __version__ = "0.1.0"
 
 _PACKAGES = ("errors", "linalg", "simulate")
 _HOMES = {
+    "CovariateAssisted": "methods.casc",
     "DiSim": "methods.disim",
     "Graph": "graph.graph",
+    "HermitianMLE": "methods.hermitian",
     "RegularizedSpectral": "methods.regularized",
     "Result": "results.result",
+    "SparseSubspace": "methods.pabm",
     "as_graph": "readers",
     "import_graph": "readers",
     "open_graph": "graph.store",
