@@ -4,9 +4,9 @@ import numpy as np
 
 from dblock.clustering.fragments import touched
 from dblock.clustering.kmeans import kmeans
-from dblock.errors import InputError
 from dblock.graph.graph import Graph
 from dblock.linalg.laplacians import regularized_laplacian
+from dblock.linalg.rank import chosen_eigenpairs
 from dblock.linalg.spectra import MAX_PASSES, eigenpairs
 from dblock.linalg.tall import unit_rows
 from dblock.methods.estimator import Estimator
@@ -21,7 +21,8 @@ class RegularizedSpectral(Estimator):
 
     Parameters
     ----------
-    n_clusters : int
+    n_clusters : int, optional
+        By default it is read from the spectrum, up to 100.
     tau : float, optional
         Added to every degree, which keeps the vectors off small, loosely held groups. By
         default, the mean degree.
@@ -70,12 +71,13 @@ class RegularizedSpectral(Estimator):
         self.random_state = random_state
 
     def _fit(self, graph: Graph, rng: np.random.Generator) -> None:
-        if (k := self.n_clusters) is None:
-            raise InputError("Say how many clusters to find, with -k (n_clusters).")
-        laplacian = regularized_laplacian(graph, self.tau)
-        found = eigenpairs(laplacian, k, rng, tol=self.tol, max_passes=self.max_passes)
+        laplacian, tol, passes = regularized_laplacian(graph, self.tau), self.tol, self.max_passes
+        if self.n_clusters is None:
+            found = chosen_eigenpairs(graph, laplacian, self.tau, rng, tol=tol, max_passes=passes)
+        else:
+            found = eigenpairs(laplacian, self.n_clusters, rng, tol=tol, max_passes=passes)
         placed = touched(found.vectors, graph.components(), graph.out_degrees + graph.in_degrees)
-        clusters = kmeans(unit_rows(found.vectors), k, rng, placed)
+        clusters = kmeans(unit_rows(found.vectors), len(found.values), rng, placed)
 
         self.labels_, self.confidence_ = clusters.labels, clusters.confidence
         self.eigenvalues_, self.spectrum_ = found.values, found.spectrum
