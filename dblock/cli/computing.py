@@ -32,6 +32,14 @@ class Computing:
             "By default, half of the machine's.",
         ),
     ] = None
+    wait: Annotated[
+        float | None,
+        _option(
+            min=1,
+            metavar="SECONDS",
+            help="How long to wait for the scheduler, and for its first worker. By default, 30.",
+        ),
+    ] = None
     quiet: Annotated[bool, _option("--quiet", "-q", help="Show no progress.")] = False
 
     @contextmanager
@@ -44,8 +52,8 @@ class Computing:
         if self.scheduler and self.workers:
             raise InputError("--scheduler joins a cluster and --workers starts one. Give only one.")
         with ExitStack() as stack:
-            chosen = settings(memory=self.memory, scratch=self.scratch, progress=not self.quiet)
-            stack.enter_context(chosen)
+            stack.enter_context(settings(memory=self.memory, scratch=self.scratch, wait=self.wait))
+            stack.enter_context(settings(progress=not self.quiet))
             if self.scheduler:
                 stack.enter_context(clusters.connect(self.scheduler))
             elif self.workers:

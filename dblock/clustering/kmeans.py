@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import dask.config
 import numpy as np
 
-from dblock.clustering.centres import best_centres, closeness
+from dblock.clustering.centres import best_centres, closeness, squared_distances
 from dblock.graph.components import size_ranks
 from dblock.linalg.tall import Tall
 from dblock.runtime.job import current_job
@@ -13,7 +13,7 @@ from dblock.runtime.job import current_job
 SAMPLE_ROWS = 20_000
 SAMPLE_ROWS_PER_CLUSTER = 50
 MOST_STEPS = 30
-SETTLED = 1e-3  # a step's squared movement of the centres, over their summed squared lengths
+SETTLED = 2e-3  # a centre's squared movement in a step, over a row's squared distance from it
 MOST_REPAIRS = 3
 
 
@@ -39,10 +39,11 @@ def kmeans(x: Tall, k: int, rng: np.random.Generator, placed: np.ndarray | None 
     size = min(max(SAMPLE_ROWS, SAMPLE_ROWS_PER_CLUSTER * k), len(rows))
     sample = rows.take(np.sort(rng.choice(len(rows), size, replace=False)))
     centres = best_centres(sample, min(k, size), rng)
+    tol = SETTLED * len(centres) * float(squared_distances(sample, centres).min(axis=1).mean())
 
     for repairs_left in range(MOST_REPAIRS, -1, -1):
         if size < len(rows):
-            centres = _lloyd_steps(rows, centres)
+            centres = _lloyd_steps(rows, centres, tol)
         nearest, errors, sureness = map(
             np.concatenate, zip(*rows.collect(_assign, centres), strict=True)
         )
@@ -58,12 +59,11 @@ def kmeans(x: Tall, k: int, rng: np.random.Generator, placed: np.ndarray | None 
     return Clusters(labels, centres[order], confidence, float(errors.sum(dtype=np.float64)))
 
 
-def _lloyd_steps(rows: Tall, centres: np.ndarray) -> np.ndarray:
+def _lloyd_steps(rows: Tall, centres: np.ndarray, tol: float) -> np.ndarray:
     from dask_ml.cluster import KMeans  # It takes seconds to import.
 
-    tol = SETTLED * float((centres**2).sum())  # dask-ml's is absolute
     with dask.config.set(num_workers=current_job().plan.threads):
-        model = KMeans(len(centres), init=centres, max_iter=MOST_STEPS, tol=tol)
+        model = KMeans(len(centres), init=centres, max_iter=MOST_STEPS, tol=max(tol, 1e-10))
         return np.array(model.fit(rows.to_dask()).cluster_centers_, rows.dtype)
 
 

@@ -68,6 +68,8 @@ class Csr:
     weights: np.ndarray | ZarrArray | None
     transform: Callable[[np.ndarray], np.ndarray] | None = None
     """Applied to the weights as they are read."""
+    keeps_alive: Any = None
+    """The scratch space of a temporary store, which goes with the last matrix that reads it."""
     key: str = field(init=False, default_factory=lambda: uuid.uuid4().hex)
 
     @property
@@ -98,9 +100,13 @@ class Csr:
 
     def shared(self) -> Self:
         """The same matrix, light enough to put in a task."""
+        if isinstance(self.indices, ZarrArray):
+            matrix = self.indices.url.rpartition("/")[0]
+            current_job().require_visible(f"{matrix}/zarr.json", "store")
         share = current_job().share
         return replace(
             self,
+            keeps_alive=None,
             indptr=share(self.indptr),
             indices=share(self.indices),
             weights=share(self.weights),

@@ -1,7 +1,7 @@
 """The graph that every method takes."""
 
 from collections.abc import Callable
-from dataclasses import dataclass, field
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any
 
@@ -43,8 +43,11 @@ class Graph:
     load_nodes: Callable[[], pa.Table]
     url: str | None = None
     """Where the store is, if the user has one."""
-    keeps_alive: Any = field(default=None)
+    keeps_alive: Any = None
     """The scratch space of a temporary store, which goes when the graph does."""
+    positions: np.ndarray | None = None
+    """For a subgraph, where each node stood in the whole graph, which had ``whole_nodes``."""
+    whole_nodes: int | None = None
 
     @property
     def shape(self) -> tuple[int, int]:
@@ -113,7 +116,10 @@ class Graph:
         """The graph among the nodes at which the boolean array ``keep`` is true."""
         from dblock.graph.subgraph import subgraph
 
-        return subgraph(self, keep)
+        if (part := subgraph(self, keep)) is self:
+            return self
+        positions = np.flatnonzero(keep) if self.positions is None else self.positions[keep]
+        return replace(part, positions=positions, whole_nodes=self.whole_nodes or self.n_nodes)
 
     def largest_component(self) -> "Graph":
         return self.subgraph(self.components() == 0)

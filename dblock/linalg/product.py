@@ -68,7 +68,7 @@ class Adjacency(Operator):
             for part, so_far in zip(parts, sums, strict=True)
         ]
         meta = np.empty((0, x.width), np.float32)
-        holds = x.holds if plus is None else x.holds | plus.holds
+        holds = x.holds.union([key], () if plus is None else plus.holds)
         return Tall(self.row_cuts, products, meta, {key: gather}, holds)
 
 

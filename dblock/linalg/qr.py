@@ -13,7 +13,7 @@ MOST_SWEEPS = 5
 
 
 def orthonormalize(x: Tall, seed: int = 0) -> Tall:
-    """An orthonormal basis, as wide as ``x``, of a space that holds its columns.
+    """The Q of X = QR, by Cholesky's factor of XᴴX, repeated if X is ill-conditioned.
 
     Random directions stand in for those that dependent columns fail to give.
     """
@@ -24,15 +24,13 @@ def orthonormalize(x: Tall, seed: int = 0) -> Tall:
             raise InputError("The products overflowed 32-bit floats. Scale the weights down.")
         lengths = np.sqrt(gram.diagonal().real)
         lengths[lengths == 0] = 1
-        values, vectors = np.linalg.eigh(gram / np.outer(lengths, lengths))
-        sound = values > LOST
-        factor = vectors[:, sound] / np.sqrt(values[sound])
-        if sound.all():
-            factor = factor @ vectors.conj().T  # Of all bases, this one is nearest to x.
-        x = x @ (factor / lengths[:, None])
-        if not sound.all():
-            x = x.beside(Tall.random(x.cuts, int((~sound).sum()), seed + sweep + 1, x.dtype))
+        cosines = gram / np.outer(lengths, lengths)
+        triangle = np.linalg.cholesky(cosines + LOST * np.eye(len(gram))).conj().T
+        lost = triangle.diagonal().real ** 2 < 10 * LOST
+        x = x @ (np.linalg.inv(triangle) * ~lost / lengths[:, None])
+        if lost.any():
+            x += Tall.random(x.cuts, x.width, seed + sweep + 1, x.dtype) * lost
         x = x.keep()
-        if values[0] > WELL_CONDITIONED:
+        if np.linalg.eigvalsh(cosines)[0] > WELL_CONDITIONED:
             break
     return x

@@ -17,7 +17,7 @@ from dblock.linalg import chebyshev
 from dblock.linalg.chebyshev import Filter
 from dblock.linalg.iteration import iterate
 from dblock.linalg.lines import whole_lines
-from dblock.linalg.operators import LowRank, Operator
+from dblock.linalg.operators import Diagonal, LowRank, Operator
 from dblock.linalg.qr import orthonormalize
 from dblock.linalg.ritz import Ritz, Which, rayleigh_ritz
 from dblock.linalg.tall import Tall
@@ -102,9 +102,10 @@ class SubspaceIteration:
         degree = min(chosen.degree, self.max_products - products)
         operator, image = self.operator, image @ ritz.rotation
         if locked:
-            # Moved into the damped interval, converged leaders no longer swamp the others.
+            # Projected out of every product, converged leaders no longer swamp the others.
             leaders = current.columns(slice(locked)).keep()
-            operator -= LowRank(leaders, leaders, np.diag(ritz.values[:locked] - chosen.centre))
+            rest = Diagonal(np.ones(len(leaders)), leaders.cuts) - LowRank(leaders, leaders)
+            operator, image = rest @ operator, rest @ image
         previous, current = current, chosen.first_term(current, image).keep()
         del image
         for _ in range(degree - 1):
@@ -152,7 +153,7 @@ class SubspaceIteration:
         )
         locked = int(np.cumprod(settled & (degree * lead[: self.k] > room)).sum())
         # A locked vector is exact only to rounding, and what is left of it grows still.
-        steepest = max(lead[locked:].max(), lead.max() + math.log(ROUNDING), 1e-9)
+        steepest = max(lead[locked:].max(), lead.max() + 2 * math.log(ROUNDING), 1e-9)
         return replace(chosen, degree=min(degree, max(int(room / steepest), 1))), locked
 
 

@@ -22,6 +22,7 @@ from dblock.runtime.arrays import ZarrArray
 from dblock.runtime.job import current_job, task_name
 
 FAN_IN = 16  # parts of a sum that one task adds
+MOST_REPLAYED = 6  # passes that the loss of a worker may cost
 NARROW_BYTES = 8  # Rows this short stay in memory under any plan.
 
 
@@ -53,7 +54,7 @@ class Tall:
     tasks: dict[Hashable, Task] = field(default_factory=dict)
     """Tasks on which all the recipes depend, such as a gathered array."""
     holds: frozenset[Any] = frozenset()
-    """Folders in scratch that the recipes read."""
+    """What computing the blocks takes: folders in scratch, and the names of passes."""
     kept: bool = False
 
     __array_ufunc__ = None  # so that a NumPy number times a Tall comes to __rmul__
@@ -158,8 +159,19 @@ class Tall:
         job = current_job()
         if job.plan.panel is not None and self.nbytes > NARROW_BYTES * len(self):
             return self.spill()
+        if sum(isinstance(held, str) for held in self.holds) >= MOST_REPLAYED:
+            return self.anchor()
         blocks = job.persist(*self._graph("keep"))
-        return Tall(self.cuts, blocks, self.meta, holds=self._lineage(), kept=True)
+        # A cluster recomputes a lost block from its sources, so there those must stay.
+        holds = self.holds if job.on_cluster else frozenset()
+        return Tall(self.cuts, blocks, self.meta, holds=holds, kept=True)
+
+    def anchor(self) -> "Tall":
+        """`keep` by way of scratch, from where a lost block is read and not computed again."""
+        stored = self.spill()
+        return (
+            stored if current_job().plan.panel is not None else replace(stored, kept=False).keep()
+        )
 
     def keep_products(self) -> "Tall":
         """`keep` if evaluating the recipes would read edges, which must happen only once."""
@@ -170,10 +182,10 @@ class Tall:
         folder = _Folder(current_job().scratch.new("tall"))
         return replace(self.read(self.write(folder.url)), holds=frozenset([folder]))
 
-    def write(self, url: str) -> list[ZarrArray]:
+    def write(self, url: str, *, compressed: bool = False) -> list[ZarrArray]:
         """Write each block as a Zarr array of one chunk."""
         urls = [f"{url}/{number}" for number in range(len(self.blocks))]
-        return self.collect(_write_block, Tall(self.cuts, urls, self.meta))
+        return self.collect(_write_block, Tall(self.cuts, urls, self.meta), compressed)
 
     @classmethod
     def read(cls, stored: Sequence[ZarrArray]) -> "Tall":
@@ -247,10 +259,6 @@ class Tall:
         }
         return self.tasks | own, keys
 
-    def _lineage(self) -> frozenset[Any]:
-        # A cluster recomputes a lost block from its sources, so those must stay.
-        return self.holds if current_job().on_cluster else frozenset()
-
 
 def gram(x: np.ndarray, y: np.ndarray | None = None) -> np.ndarray:
     """One block's part of XᴴY, or of XᴴX, in double precision."""
@@ -294,8 +302,8 @@ def _noise(shape: tuple[int, int], dtype: Any, seed: int, first_row: int) -> np.
     return (values.view(np.complex64) if dtype.kind == "c" else values).astype(dtype, copy=False)
 
 
-def _write_block(block: np.ndarray, url: str) -> ZarrArray:
-    return ZarrArray.save(url, block, len(block), compressed=False)
+def _write_block(block: np.ndarray, url: str, compressed: bool) -> ZarrArray:
+    return ZarrArray.save(url, block, len(block), compressed=compressed)
 
 
 def _add_in_order(*parts: Any) -> Any:

@@ -1,5 +1,7 @@
 """What all estimators share: a fit is one job, and ends in a `Result`."""
 
+import os
+from contextlib import AbstractContextManager, nullcontext
 from typing import Any, ClassVar, Self
 
 import numpy as np
@@ -8,9 +10,11 @@ from sklearn.base import BaseEstimator, ClusterMixin
 from sklearn.utils.validation import check_is_fitted
 
 from dblock.clustering.blocks import block_sums
+from dblock.errors import InputError
 from dblock.graph.graph import Graph
 from dblock.linalg.checkpoints import checkpointing
 from dblock.linalg.decompositions import check_solver
+from dblock.linalg.fingerprints import file_fingerprint
 from dblock.readers import as_graph
 from dblock.results.result import Result
 from dblock.runtime import files
@@ -73,7 +77,7 @@ class Estimator(ClusterMixin, BaseEstimator):
             graph = as_graph(data)
             k = 1 if self.n_clusters is None else self.n_clusters
             check_solver(k, min(graph.shape), self.tol, self.max_passes, "K (-k, n_clusters)")
-            with checkpointing(self.checkpoint, graph, self.method, self._parameters(), inputs):
+            with self._checkpointing(graph, rng, inputs):
                 self._fit(graph, rng, **inputs)
             self.n_clusters_ = max(int(labels.max()) + 1 for labels in self._sides(graph))
             if self.n_clusters_ < k:
@@ -97,6 +101,20 @@ class Estimator(ClusterMixin, BaseEstimator):
                 details=details,
             )
         return self
+
+    def _checkpointing(
+        self, graph: Graph, rng: np.random.Generator, inputs: dict[str, Any]
+    ) -> AbstractContextManager[None]:
+        if self.checkpoint is None:  # A fit within another carries on in that one's folder.
+            return nullcontext()
+        if self.random_state is None:
+            raise InputError("A fit can be resumed only from the same seed. Set random_state.")
+        contents = {
+            name: file_fingerprint(value) if isinstance(value, str | os.PathLike) else value
+            for name, value in inputs.items()
+        }
+        parameters = self._parameters() | {"random_state": rng.bit_generator.state}
+        return checkpointing(self.checkpoint, graph, method=self.method, **parameters | contents)
 
     def _parameters(self) -> dict[str, Any]:
         """The parameters on which the result depends."""

@@ -13,7 +13,7 @@ FORMAT_VERSION = 1
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Result:
-    """The outcome of a fit. A fitted model has it as ``result_``; `dblock.open_result` reads one."""
+    """The outcome of a fit: a model's ``result_``, or what `dblock.open_result` reads."""
 
     method: str
     parameters: dict[str, Any]

@@ -6,6 +6,7 @@ through an event loop.
 """
 
 from dataclasses import dataclass
+from functools import partial
 from typing import Any, Self
 
 import google_crc32c
@@ -112,7 +113,7 @@ class ZarrArray:
         values = np.empty((len(chunks), self.chunk_rows, *self.shape[1:]), self.dtype)
         for place, chunk in enumerate(chunks):
             try:
-                self._read_chunk(chunk, values[place : place + 1])
+                files.patiently(partial(self._read_chunk, chunk, values[place : place + 1]))
             except FileNotFoundError as error:
                 raise damaged(self.url, f"chunk {chunk} is missing") from error
         first = chunks[0] * self.chunk_rows

@@ -11,9 +11,8 @@ from dask.system import CPU_COUNT
 
 from dblock.errors import ClusterError
 from dblock.runtime.memory import machine_memory
+from dblock.runtime.preflight import wait_seconds
 from dblock.runtime.settings import memory_setting, settings
-
-CONNECT_SECONDS = 10
 
 
 @contextmanager
@@ -51,10 +50,10 @@ def connect(scheduler: str) -> Iterator[Any]:
         )
     try:
         where = {"scheduler_file" if is_file else "address": scheduler}
-        client = Client(timeout=CONNECT_SECONDS, **where)
+        client = Client(timeout=wait_seconds(), **where)
     except (OSError, ValueError) as error:
         raise ClusterError(
-            f"No scheduler answered at {scheduler} within {CONNECT_SECONDS} s. Check the address, "
+            f"No scheduler answered at {scheduler} within {wait_seconds():g} s. Check the address, "
             "and that `dask scheduler` is running there."
         ) from error
     with client:

@@ -2,9 +2,11 @@
 
 import os
 import re
+import time
 import uuid
-from collections.abc import Iterator
-from contextlib import contextmanager, suppress
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager, nullcontext, suppress
+from typing import TypeVar
 
 import fsspec
 from fsspec.implementations.local import LocalFileSystem
@@ -12,12 +14,18 @@ from fsspec.implementations.local import LocalFileSystem
 from dblock.errors import InputError
 
 Location = str | os.PathLike[str]
+T = TypeVar("T")
+
+RETRY_SECONDS = (0.2, 1.0, 4.0)
+_LASTING = (FileNotFoundError, IsADirectoryError, NotADirectoryError, PermissionError)
 
 
 def locate(url: Location) -> tuple[fsspec.AbstractFileSystem, str]:
     """The file system of a path or URL, and the path within it."""
     try:
-        return fsspec.core.url_to_fs(os.fspath(url))
+        # Other processes write where this one reads, so a remembered listing would be wrong.
+        options = {"use_listings_cache": False} if "://" in os.fspath(url) else {}
+        return fsspec.core.url_to_fs(os.fspath(url), **options)
     except (ImportError, ValueError) as error:
         raise InputError(f"Cannot reach {redact(url)}: {error}") from error
 
@@ -33,7 +41,9 @@ def absolute(url: Location) -> str:
 
 def redact(url: Location) -> str:
     """A URL fit for messages and results: without a password or a signed query."""
-    return re.sub(r"(://)(?:[^/@\s]*@)?([^?\s]*)(?:\?\S*=\S*)?", r"\1\2", os.fspath(url))
+    return re.sub(
+        r"(://)(?:[^/@\s:]*(?::[^@\s]*)?@)?([^?\s]*)(?:\?\S*=\S*)?", r"\1\2", os.fspath(url)
+    )
 
 
 def write_bytes(url: str, *pieces: bytes | memoryview) -> None:
@@ -48,7 +58,28 @@ def write_bytes(url: str, *pieces: bytes | memoryview) -> None:
 
 def read_bytes(url: str, start: int | None = None, stop: int | None = None) -> bytes:
     filesystem, path = locate(url)
-    return filesystem.cat_file(path, start, stop)
+    return patiently(lambda: filesystem.cat_file(path, start, stop))
+
+
+def patiently(read: Callable[[], T]) -> T:
+    """Try a read again after the passing errors of networked disks and object stores."""
+    for pause in RETRY_SECONDS:
+        try:
+            return read()
+        except _LASTING:
+            raise
+        except OSError:
+            time.sleep(pause)
+    return read()
+
+
+def names_in(folder: str) -> list[str]:
+    """The names in a folder, or none if it is not there."""
+    filesystem, path = locate(folder)
+    try:
+        return [entry.rstrip("/").rpartition("/")[2] for entry in filesystem.ls(path, detail=False)]
+    except FileNotFoundError:
+        return []
 
 
 def remove(url: str) -> None:
@@ -114,24 +145,18 @@ def check_replaceable(url: Location, *, overwrite: bool) -> None:
 
 @contextmanager
 def whole_folder(url: Location, *, overwrite: bool) -> Iterator[str]:
-    """Yield a URL at which to build a Zarr store that is to stand at ``url``.
-
-    Locally the store is built beside its place and swapped in. Object stores cannot rename, so
-    there it is built in place, and the format version that is written last marks it complete.
-    """
+    """Yield a URL at which to build a Zarr store. It stands at ``url`` if the block succeeds."""
     check_replaceable(url, overwrite=overwrite)
-    local = is_local(url)
-    target = _resolved(url)
-    draft = _beside(target) if local else target
-    remove(draft)
-    try:
-        yield draft
-        if local:
-            check_replaceable(url, overwrite=overwrite)  # Another writer may have finished first.
-            _swap(draft, target)
-    except BaseException:
-        remove(draft)
-        raise
+    target, local = _resolved(url), is_local(url)
+    with _sole_writer(target) if local else nullcontext():
+        draft, before = _beside(target), _root_of(target)
+        try:
+            yield draft
+            if _root_of(target) != before:
+                raise _other_writer(target)
+            (_swap if local else _copy_over)(draft, target)
+        finally:
+            remove(draft)
 
 
 def _resolved(url: Location) -> str:
@@ -145,21 +170,68 @@ def _is_stream(url: Location) -> bool:
     return is_local(url) and (special or path.startswith(("/dev/std", "/dev/fd/")))
 
 
+@contextmanager
+def _sole_writer(target: str) -> Iterator[None]:
+    """Hold a local store's lock, and clear away what a killed writer left."""
+    from filelock import FileLock, Timeout
+
+    folder, name = os.path.split(target)
+    lock = FileLock(f"{folder}/.{name}.lock", timeout=0)
+    try:
+        lock.acquire()
+    except Timeout as error:
+        raise _other_writer(target) from error
+    except NotImplementedError:  # This file system has no locks, so a draft may be a live one.
+        pass
+    else:
+        for left in names_in(folder):
+            if re.fullmatch(rf"\.partial-\w{{8}}-{re.escape(name)}", left):
+                remove(f"{folder}/{left}")
+    try:
+        yield
+    finally:
+        with suppress(OSError):
+            os.unlink(lock.lock_file)
+        lock.release()
+
+
+def _other_writer(target: str) -> InputError:
+    return InputError(f"Another job is writing {redact(target)}. Wait, or choose another name.")
+
+
+def _root_of(store: str) -> bytes | None:
+    try:
+        return read_bytes(f"{store}/zarr.json")
+    except FileNotFoundError:
+        return None
+
+
 def _swap(draft: str, target: str) -> None:
     # A rename refuses to replace a full folder, so the earlier one steps aside first.
-    earlier = _beside(target)
+    earlier = _beside(target, "earlier")
     with suppress(FileNotFoundError):
         os.rename(target, earlier)
     try:
         os.rename(draft, target)
-    except OSError:
+    except BaseException:
         with suppress(OSError):
             os.rename(earlier, target)
         raise
     remove(earlier)
 
 
-def _beside(url: str) -> str:
+def _copy_over(draft: str, target: str) -> None:
+    """Object stores cannot rename. The root, which marks a store complete, is copied last."""
+    filesystem, source = locate(draft)
+    place = locate(target)[1]
+    remove(f"{target}/zarr.json")
+    remove(target)
+    paths = [path for path in filesystem.find(source) if path != f"{source}/zarr.json"]
+    filesystem.copy(paths, [place + path.removeprefix(source) for path in paths])
+    write_bytes(f"{target}/zarr.json", read_bytes(f"{draft}/zarr.json"))
+
+
+def _beside(url: str, kind: str = "partial") -> str:
     # The name keeps its ending, by which some libraries choose a format.
     folder, _, name = url.rpartition("/")
-    return f"{folder}/.partial-{uuid.uuid4().hex[:8]}-{name}"
+    return f"{folder}/.{kind}-{uuid.uuid4().hex[:8]}-{name}"

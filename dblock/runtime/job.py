@@ -13,6 +13,7 @@ import numpy as np
 from dask.task_spec import Task
 from threadpoolctl import threadpool_limits
 
+from dblock.runtime import files, preflight
 from dblock.runtime.arrays import ZarrArray
 from dblock.runtime.memory import Plan, Workload, plan
 from dblock.runtime.progress import Progress
@@ -49,6 +50,9 @@ class Job:
         cleanup.callback(self.cache.clear)
         self._shared: dict[int, tuple[np.ndarray, ZarrArray]] = {}
         self._tall = 0
+        self._seen: set[str] = set()
+        if self.on_cluster:
+            self.require_visible(f"{self.scratch.url}/probe", "scratch space", write=True)
 
     @property
     def on_cluster(self) -> bool:
@@ -76,6 +80,16 @@ class Job:
             self.cached_bytes = 0
         self.plan, self._tall = fitted, work.tall * work.live
         self.scheduler.throttle(fitted.threads)
+
+    def require_visible(self, file: str, what: str, *, write: bool = False) -> None:
+        """Refuse to go on unless every worker sees a small file, which stands for its folder."""
+        if not isinstance(self.scheduler, Cluster) or file in self._seen:
+            return
+        place = f"the {what} {files.redact(file.rpartition('/')[0])}"
+        option = " Name it with --scratch." if what == "scratch space" else ""
+        cure = f"Use a shared file system or an object store that all workers reach.{option}"
+        preflight.check_visible(self.scheduler.client, file, place, cure, write=write)
+        self._seen.add(file)
 
     def record_solve(self, residual: float, converged: bool) -> None:
         """A job has converged if all its solves have, and its residual is that of the last."""

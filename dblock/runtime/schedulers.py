@@ -10,6 +10,7 @@ from dask.base import get_scheduler
 from dask.local import get_async, get_sync
 from dask.system import CPU_COUNT
 
+from dblock.runtime import preflight
 from dblock.runtime.memory import machine_memory
 
 Tasks = Mapping[Hashable, Any]
@@ -54,6 +55,8 @@ class Cluster:
 
     def __init__(self, client: Any) -> None:
         self.client = client
+        preflight.await_workers(client)
+        preflight.check_release(client)
         workers = client.scheduler_info(n_workers=-1)["workers"].values()
         self.workers = max(len(workers), 1)
         self.threads = max((worker["nthreads"] for worker in workers), default=1)

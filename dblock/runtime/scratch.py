@@ -19,7 +19,7 @@ class Scratch:
         self.url = f"{self.root}/dblock-{uuid.uuid4().hex[:12]}"
         self.close = weakref.finalize(self, files.remove, self.url)
         try:
-            files.write_bytes(f"{self.url}/probe", b"")
+            files.write_bytes(f"{self.url}/probe", self.url[-12:].encode())
         except OSError as error:
             self.close.detach()
             raise InputError(

@@ -15,6 +15,7 @@ def settings(
     memory: int | str | None = None,
     scratch: str | os.PathLike[str] | None = None,
     progress: bool | None = None,
+    wait: float | None = None,
 ) -> dask.config.set:
     """Set dblock's resources from now on, or for the length of a ``with`` block.
 
@@ -27,6 +28,8 @@ def settings(
         A folder for temporary data, which every worker must see. By default, the system's.
     progress : bool, optional
         Whether to show progress. By default it shows in terminals and notebooks.
+    wait : float, optional
+        Seconds to wait for a scheduler's answer, and for its first worker. By default, 30.
 
     Examples
     --------
@@ -38,6 +41,7 @@ def settings(
         "dblock.memory": None if memory is None else _bytes(memory),
         "dblock.scratch": None if scratch is None else os.fspath(scratch),
         "dblock.progress": progress,
+        "dblock.wait": wait,
     }
     return dask.config.set({key: value for key, value in given.items() if value is not None})
 

@@ -1,0 +1,91 @@
+"""Large graphs under a memory budget: ``python -m benchmarks.scale [CASE ...]``.
+
+Each run is the whole command in a process of its own. The first run of a case simulates its store.
+"""
+
+import sys
+import tempfile
+from dataclasses import dataclass
+from pathlib import Path
+
+import numpy as np
+from scipy import sparse
+
+import dblock
+from benchmarks.measure import run_dblock, seconds, table
+from benchmarks.stores import FOLDER, Simulated, simulated
+from dblock.linalg.subspace import block_width
+from dblock.linalg.tall import Tall
+from dblock.runtime.job import job
+
+
+@dataclass(frozen=True)
+class Case:
+    model: str
+    nodes: int
+    k: int
+    degree: int
+    memory: str
+    method: str = "regularized"
+
+
+CASES = {
+    "brain": Case("dcsbm", 900_000, 100, 744, "4GB"),
+    "brain-auto": Case("dcsbm", 900_000, 100, 744, "4GB", "auto"),
+    "spatial": Case("spatial", 900_000, 100, 744, "4GB"),
+    "tiled": Case("dcsbm", 5_000_000, 50, 40, "1.5GB"),
+    "sparse": Case("dcsbm", 500_000, 20, 40, "1GB"),
+    "dense": Case("dcsbm", 500_000, 20, 400, "1GB"),
+    "hub": Case("hub", 2_000_000, 10, 30, "1GB"),
+}
+
+
+def with_hub(case: Case) -> Simulated:
+    """A planted graph whose node 0 is joined to every other."""
+    planted = simulated("dcsbm", case.nodes, case.k, case.degree)
+    store = FOLDER / f"hub-{planted.store.name}"
+    if not store.exists():
+        slab = dblock.open_graph(planted.store).adjacency.slab(0, case.nodes)
+        matrix = sparse.csr_array((np.ones(len(slab.indices), bool), slab.indices, slab.indptr))
+        others = np.arange(1, case.nodes)
+        star = sparse.csr_array((others > 0, (0 * others, others)), shape=matrix.shape)
+        dblock.import_graph(matrix + star + star.T, store)
+    return Simulated(store, planted.truth)
+
+
+def one_pass(store: Path, k: int) -> float:
+    """Seconds for one product from the store, with a block as wide as the solver's."""
+    with job():
+        operator = dblock.linalg.as_operator(store)
+        x = Tall.random(operator.row_cuts, block_width(k, operator.shape[0], operator.dtype), 0)
+        dblock.linalg.eigh(np.eye(2), 1)  # loads the kernel
+        kept = x.keep()
+        return seconds((operator @ kept).keep)
+
+
+def measure(name: str, case: Case) -> list[object]:
+    size = case.nodes, case.k, case.degree
+    graph = with_hub(case) if case.model == "hub" else simulated(case.model, *size)
+    with tempfile.TemporaryDirectory() as folder:
+        labels = Path(folder) / "labels.csv"
+        options = "--method", case.method, "--memory", case.memory, "--json", "-o", labels
+        run = run_dblock("cluster", graph.store, "-k", case.k, *options)
+        ari = graph.ari(labels)
+    single = one_pass(graph.store, case.k)
+    return [
+        name,
+        f"{case.nodes:,}",
+        case.degree,
+        case.k,
+        case.memory,
+        run.gigabytes,
+        f"{run.facts['passes']}" + ("" if run.facts["converged"] else ", not converged"),
+        f"{run.seconds:.0f} s",
+        f"{run.seconds / single:.1f} × {single:.2g} s",
+        f"{ari:.3f}",
+    ]
+
+
+if __name__ == "__main__":
+    header = "case", "nodes", "degree", "K", "budget", "peak", "passes", "time", "in passes", "ARI"
+    print(table(header, [measure(name, CASES[name]) for name in sys.argv[1:] or CASES]))
