@@ -10,6 +10,7 @@ __version__ = "0.1.0"
 
 _PACKAGES = ("errors", "linalg", "simulate")
 _HOMES = {
+    "AutoSpectral": "methods.auto",
     "CovariateAssisted": "methods.casc",
     "DiSim": "methods.disim",
     "Graph": "graph.graph",

@@ -55,8 +55,6 @@ def cluster(
     with computing.started():
         whole = reading.read(location)
         name = method.value
-        if name == "auto":
-            name = "disim" if whole.bipartite else "regularized"
         options = (solving, auto, disim, hermitian, casc, spherical, pabm)
         model = estimator_for(name, k, seed, options)
         inputs = {} if covariates is None else {"covariates": covariates}

@@ -1,16 +1,18 @@
 """Regularized spectral clustering: DI-SIM's algorithm, for a graph without direction."""
 
+from numbers import Integral
+
 import numpy as np
 
-from dblock.clustering.fragments import touched
-from dblock.clustering.kmeans import kmeans
+from dblock.errors import InputError
 from dblock.graph.graph import Graph
-from dblock.linalg.laplacians import regularized_laplacian
-from dblock.linalg.rank import chosen_eigenpairs
-from dblock.linalg.spectra import MAX_PASSES, eigenpairs
-from dblock.linalg.tall import unit_rows
+from dblock.linalg.laplacians import undirected_adjacency
+from dblock.linalg.spectra import MAX_PASSES
 from dblock.methods.estimator import Estimator
+from dblock.methods.regularized_steps import Steps
+from dblock.methods.taming import tamed
 from dblock.runtime.files import Location
+from dblock.runtime.job import note
 from dblock.runtime.seeds import RandomState
 
 
@@ -26,6 +28,16 @@ class RegularizedSpectral(Estimator):
     tau : float, optional
         Added to every degree, which keeps the vectors off small, loosely held groups. By
         default, the mean degree.
+    vectors : int, optional
+        How many eigenvectors to use. By default K. More are weighted by their eigenvalues, and
+        help where the spectrum has no gap.
+    tame : bool
+        Whether to replace each weight w by log(1 + w / median).
+    disassortative : bool
+        Whether to take the eigenvalues of largest magnitude, and so find clusters that avoid
+        themselves too.
+    refine : bool
+        Whether to move nodes, at the end, by a degree-corrected likelihood.
     tol : float, optional
         The solver's relative residual: by default 1e-2, or 1e-3 on a small graph.
     max_passes : int
@@ -39,8 +51,9 @@ class RegularizedSpectral(Estimator):
     labels_ : array of shape (n,)
         From 0 by falling size, and -1 for a node that cannot be placed.
     confidence_ : array of shape (n,)
-        From 0, midway between two centres, to 1, at its own.
-    embedding_ : array of shape (n, K)
+        From 0, midway between two centres, to 1, at its own. After refinement, the lead of the
+        node's cluster over the next in posterior probability.
+    embedding_ : array of shape (n, vectors)
         The eigenvectors, before their rows are scaled. Zarr-backed if memory is short.
     eigenvalues_, n_clusters_, n_passes_, converged_, result_
 
@@ -58,6 +71,10 @@ class RegularizedSpectral(Estimator):
         n_clusters: int | None = None,
         *,
         tau: float | None = None,
+        vectors: int | None = None,
+        tame: bool = False,
+        disassortative: bool = False,
+        refine: bool = False,
         tol: float | None = None,
         max_passes: int = MAX_PASSES,
         checkpoint: Location | None = None,
@@ -65,20 +82,41 @@ class RegularizedSpectral(Estimator):
     ) -> None:
         self.n_clusters = n_clusters
         self.tau = tau
+        self.vectors = vectors
+        self.tame = tame
+        self.disassortative = disassortative
+        self.refine = refine
         self.tol = tol
         self.max_passes = max_passes
         self.checkpoint = checkpoint
         self.random_state = random_state
 
     def _fit(self, graph: Graph, rng: np.random.Generator) -> None:
-        laplacian, tol, passes = regularized_laplacian(graph, self.tau), self.tol, self.max_passes
-        if self.n_clusters is None:
-            found = chosen_eigenpairs(graph, laplacian, self.tau, rng, tol=tol, max_passes=passes)
-        else:
-            found = eigenpairs(laplacian, self.n_clusters, rng, tol=tol, max_passes=passes)
-        placed = touched(found.vectors, graph.components(), graph.out_degrees + graph.in_degrees)
-        clusters = kmeans(unit_rows(found.vectors), len(found.values), rng, placed)
+        graph.require_nonnegative()
+        undirected_adjacency(graph)  # Refuses a bipartite graph, and says if direction is ignored.
+        self._check_vectors(graph)
+        steps = self._steps(tamed(graph) if self.tame else graph, rng)
+        if rank := steps.solve(self.n_clusters):
+            note(str(rank))
+        self._finish(steps)
 
-        self.labels_, self.confidence_ = clusters.labels, clusters.confidence
-        self.eigenvalues_, self.spectrum_ = found.values, found.spectrum
-        self.embedding_ = found.vectors.export()
+    def _steps(self, graph: Graph, rng: np.random.Generator) -> Steps:
+        return Steps(graph, self.tau, self.disassortative, rng, self.tol, self.max_passes)
+
+    def _finish(self, steps: Steps) -> None:
+        steps.widen(self.vectors or steps.k)
+        steps.round()
+        if self.refine:
+            steps.refine()
+        self.labels_, self.confidence_ = steps.labels, steps.confidence
+        self.eigenvalues_, self.spectrum_ = steps.values, steps.spectrum
+        self.embedding_ = steps.embedding
+
+    def _check_vectors(self, graph: Graph) -> None:
+        least, most = self.n_clusters or 1, graph.shape[0]
+        count = least if self.vectors is None else self.vectors
+        if not (isinstance(count, Integral) and least <= count <= most):
+            raise InputError(
+                f"vectors must be a whole number from K to the number of nodes, {most:,}; "
+                f"it is {count!r}."
+            )

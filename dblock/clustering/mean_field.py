@@ -1,0 +1,105 @@
+"""Refinement by mean-field EM on a degree-corrected planted partition.
+
+Each cluster has a size and an inner rate of its own, and one rate holds between all clusters.
+That is few enough parameters for a sparse graph to fix. Nodes hold beliefs and not labels, so that
+a boundary can move where no single node would gain by crossing it.
+"""
+
+from dataclasses import dataclass, replace
+from functools import partial
+
+import numpy as np
+
+from dblock.clustering.refinement import Partition, PoissonRule, Refined
+from dblock.graph.components import number_by_size
+from dblock.linalg.iteration import iterate
+from dblock.linalg.subspace import reserve_blocks
+from dblock.linalg.tall import Tall
+from dblock.runtime.job import current_job
+
+MOST_STEPS = 8
+SETTLED = 1e-3  # the share of the nodes that may still change clusters in the last step
+STRIDE = 0.8  # With a full stride, two neighbours can swap beliefs for ever.
+
+
+@dataclass(frozen=True)
+class _Beliefs:
+    chances: Tall
+    """n × K. The row of an unplaced node is zero."""
+    labels: np.ndarray
+    confidence: np.ndarray
+    likelihood: float = 0.0
+    steps: int = 0
+    done: bool = False
+
+
+def mean_field(labels: np.ndarray, confidence: np.ndarray, edges: PoissonRule) -> Refined:
+    """Refine the assortative clusters of an undirected graph, in a pass a step. None is lost."""
+    k, cuts = int(labels.max()) + 1, edges.adjacency.row_cuts
+    if k < 2:
+        return Refined(labels, confidence, 0.0, 0)
+    current_job().progress.phase("Refining")
+    reserve_blocks(edges.adjacency, k, live=4)
+    degrees = Tall.of(np.where(labels < 0, 0, edges.sending / edges.unit).astype("f4"), cuts).keep()
+    first = _Beliefs(Partition(labels, k).indicators(cuts), labels, confidence)
+    last = iterate(first, partial(_step, edges, degrees))
+
+    final, confidence = last.labels.copy(), last.confidence.copy()
+    # K was asked for, so a cluster that the model has no use for keeps the nodes that it had.
+    while (lost := np.append(Partition(final, k).totals() == 0, False)[labels]).any():
+        final[lost], confidence[lost] = labels[lost], 0
+    return Refined(number_by_size(final), confidence, last.likelihood, int((final != labels).sum()))
+
+
+def _step(edges: PoissonRule, degrees: Tall, state: _Beliefs) -> _Beliefs:
+    near = ((edges.adjacency @ state.chances) * (1 / edges.unit)).keep()
+    sizes, volumes, inside = state.chances.sum(_moments, near, degrees)
+    total = volumes.sum()
+    expected = volumes**2 / total
+    if not expected.sum() < min(inside.sum(), total):  # These clusters are not assortative.
+        return replace(state, done=True)
+    # Rates are relative to chance. One more edge at the pooled rate steadies a small cluster's.
+    outside = max(total - inside.sum(), 0.5)
+    between = outside / (total - expected.sum())
+    within = np.maximum((inside + 1) / (expected + expected.sum() / inside.sum()), between)
+    terms = np.float32([np.log(within / between), (within - between) / total, volumes])
+    chances = state.chances.map(_update, near, degrees, *terms, np.log1p(sizes, dtype="f4")).keep()
+
+    labels, confidence = map(np.concatenate, zip(*chances.collect(_leaders), strict=True))
+    moved, steps = int((labels != state.labels).sum()), state.steps + 1
+    current_job().progress.advance(steps / MOST_STEPS, f"{moved:,} nodes moved")
+    likelihood = float(inside @ np.log(within) + outside * np.log(between)) / 2
+    done = moved <= SETTLED * len(labels) or steps >= MOST_STEPS
+    return _Beliefs(chances, labels, confidence, likelihood, steps, done)
+
+
+def _moments(chances: np.ndarray, near: np.ndarray, degrees: np.ndarray) -> np.ndarray:
+    """Each cluster's expected size, volume and inner weight."""
+    terms = chances, chances * degrees[:, None], chances * near
+    return np.array([term.sum(axis=0, dtype=np.float64) for term in terms])
+
+
+def _update(
+    chances: np.ndarray,
+    near: np.ndarray,
+    degrees: np.ndarray,
+    gains: np.ndarray,
+    costs: np.ndarray,
+    volumes: np.ndarray,
+    priors: np.ndarray,
+) -> np.ndarray:
+    """The E step: a gain for each edge into a cluster, and a cost for each that was expected."""
+    own = degrees[:, None]
+    scores = near * gains + priors - own * costs * (volumes - own * chances)
+    scores -= scores.max(axis=1, keepdims=True)
+    # The floor keeps the beliefs clear of subnormal floats, which are slow.
+    posterior = np.exp(np.maximum(scores, -30, out=scores), out=scores)
+    posterior *= STRIDE / posterior.sum(axis=1, keepdims=True) * (own > 0)
+    return posterior + (1 - STRIDE) * chances
+
+
+def _leaders(chances: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """Each node's likeliest cluster, and its lead over the next."""
+    rows, best, rest = np.arange(len(chances)), chances.argmax(axis=1), chances.copy()
+    first, rest[rows, best] = chances[rows, best], 0
+    return np.where(first > 0, best, -1).astype(np.int32), np.minimum(first - rest.max(axis=1), 1)
