@@ -1,21 +1,70 @@
 """DI-SIM: co-clustering of directed and bipartite graphs (Rohe, Qin and Yu, section 1.2)."""
 
+from dataclasses import replace
+from numbers import Integral, Real
+from typing import Any
+
 import numpy as np
 
+from dblock.clustering.blocks import block_sums
 from dblock.clustering.fragments import side_components, touched
-from dblock.clustering.kmeans import kmeans
+from dblock.clustering.kmeans import Clusters, kmeans
 from dblock.errors import InputError
+from dblock.graph.components import number_by_size
 from dblock.graph.graph import Graph
 from dblock.linalg.laplacians import directed_laplacian
-from dblock.linalg.spectra import MAX_PASSES, singular_triplets
-from dblock.linalg.tall import Tall, unit_rows
+from dblock.linalg.rank import chosen_triplets
+from dblock.linalg.spectra import MAX_PASSES, SingularTriplets, singular_triplets
+from dblock.linalg.tall import Tall, row_norms, unit_rows
+from dblock.methods.direction import check_direction
 from dblock.methods.estimator import Estimator
 from dblock.runtime.files import Location
-from dblock.runtime.seeds import RandomState
+from dblock.runtime.job import note
+from dblock.runtime.seeds import RandomState, draw_seed, generator
 
 
 class DiSim(Estimator):
-    """Cluster nodes twice: by whom they send to, and by whom they receive from."""
+    """Cluster nodes twice: by whom they send to, and by whom they receive from.
+
+    Parameters
+    ----------
+    n_clusters : int, optional
+        The number of sending clusters, or of clusters of rows. By default it is read from the
+        spectrum, up to 100.
+    n_column_clusters : int, optional
+        The number of receiving clusters. By default, the same.
+    stacked : bool
+        Run k-means once, on both sides together, so that a number means one cluster on both.
+    tau : float, optional
+        Added to every degree. By default, the mean degree.
+    min_leverage : float
+        Section 3.3.3's η. A node gets -1 on a side where its row of the singular vectors is no
+        longer than η·√(K/n), which is η times the typical length.
+    tol, max_passes, checkpoint, random_state
+        As for `RegularizedSpectral`.
+
+    Attributes
+    ----------
+    row_labels_, column_labels_ : arrays
+        The sending and the receiving clusters, with -1 for a node that has no edges on that side.
+    labels_ : array of shape (n,)
+        The sending clusters. For a bipartite graph, those of the rows and then of the columns.
+    movement_ : array of shape (n,), or None for a bipartite graph
+        Equation 2: the distance between a node's rows of the left and right singular vectors.
+    block_matrix_ : array
+        B̂: of the pairs from a sending to a receiving cluster, the share that have an edge.
+    embedding_ : array of shape (n, 2K), or (n, K) for a bipartite graph
+        The left vectors beside the right ones, or above them.
+    singular_values_, confidence_, n_clusters_, n_passes_, converged_, result_
+
+    Examples
+    --------
+    >>> writes_to = np.kron(np.eye(2), np.ones((3, 3)))
+    >>> writes_to[2] = writes_to[3]  # Node 2 hears from one group, and writes to the other.
+    >>> model = DiSim(2, stacked=True).fit(writes_to)
+    >>> model.row_labels_.tolist(), model.column_labels_.tolist(), int(model.movement_.argmax())
+    ([1, 1, 0, 0, 0, 0], [1, 1, 1, 0, 0, 0], 2)
+    """
 
     method = "disim"
 
@@ -23,49 +72,142 @@ class DiSim(Estimator):
         self,
         n_clusters: int | None = None,
         *,
+        n_column_clusters: int | None = None,
+        stacked: bool = False,
         tau: float | None = None,
+        min_leverage: float = 0.0,
         tol: float | None = None,
         max_passes: int = MAX_PASSES,
         checkpoint: Location | None = None,
         random_state: RandomState = 0,
     ) -> None:
         self.n_clusters = n_clusters
+        self.n_column_clusters = n_column_clusters
+        self.stacked = stacked
         self.tau = tau
+        self.min_leverage = min_leverage
         self.tol = tol
         self.max_passes = max_passes
         self.checkpoint = checkpoint
         self.random_state = random_state
 
     def _fit(self, graph: Graph, rng: np.random.Generator) -> None:
-        if (k := self.n_clusters) is None:
-            raise InputError("Say how many clusters to find, with -k (n_clusters).")
-        laplacian = directed_laplacian(graph, self.tau)
-        found = singular_triplets(laplacian, k, rng, tol=self.tol, max_passes=self.max_passes)
+        self._check(graph)
+        check_direction(graph)
+        found, k_rows, k_columns = self._triplets(graph, rng)  # steps 1 and 2
         rows, columns = side_components(graph)
-        sending = touched(found.left, rows, graph.out_degrees)
-        receiving = touched(found.right, columns, graph.in_degrees)
-        senders = kmeans(unit_rows(found.left), k, rng, sending)
-        receivers = kmeans(unit_rows(found.right), k, rng, receiving)
+        sending = self._placed(found.left, rows, graph.out_degrees, "sending")
+        receiving = self._placed(found.right, columns, graph.in_degrees, "receiving")
+        left, right = unit_rows(found.left), unit_rows(found.right)  # step 3
+        if self.stacked:  # section 2.2.1
+            both = kmeans(Tall.stack(left, right), k_rows, rng, np.append(sending, receiving))
+            senders, receivers = _unstack(both, graph)
+        else:  # Steps 4 and 5, with one seed, so that equal sides get equal labels.
+            seed = draw_seed(rng)
+            senders = kmeans(left, k_rows, generator(seed), sending)
+            receivers = kmeans(right, k_columns, generator(seed), receiving)
 
         self.row_labels_, self.column_labels_ = senders.labels, receivers.labels
         self.singular_values_, self.spectrum_ = found.values, found.spectrum
+        self.block_matrix_ = _block_matrix(graph, senders.labels, receivers.labels)
         if graph.bipartite:
-            self.labels_ = np.append(senders.labels, receivers.labels)
+            self.labels_, self.movement_ = np.append(senders.labels, receivers.labels), None
             self.confidence_ = np.append(senders.confidence, receivers.confidence)
             self.embedding_ = Tall.stack(found.left, found.right).export()
         else:
-            self.labels_ = senders.labels
-            self.confidence_ = np.minimum(senders.confidence, receivers.confidence)
+            self.labels_, self.movement_ = senders.labels, row_norms(found.left - found.right)
+            self.confidence_ = _lesser_confidence(senders, receivers)
             self.embedding_ = found.left.beside(found.right).export()
+        self._describe(graph, k_rows, k_columns)
+
+    def _triplets(
+        self, graph: Graph, rng: np.random.Generator
+    ) -> tuple[SingularTriplets, int, int]:
+        """K = min(k_y, k_z) singular triplets of the Laplacian, then k_y and k_z."""
+        k_rows, k_columns, tol = self.n_clusters, self.n_column_clusters, self.tol
+        if k_rows is None:
+            found = chosen_triplets(graph, self.tau, rng, tol=tol, max_passes=self.max_passes)
+            k_rows = len(found.values)
+            k = slice(k_columns)
+            found = replace(found, left=found.left.columns(k), right=found.right.columns(k))
+            return replace(found, values=found.values[k]), k_rows, k_columns or k_rows
+        laplacian, rank = directed_laplacian(graph, self.tau), min(k_rows, k_columns or k_rows)
+        found = singular_triplets(laplacian, rank, rng, tol=tol, max_passes=self.max_passes)
+        return found, k_rows, k_columns or k_rows
+
+    def _placed(
+        self, vectors: Tall, components: np.ndarray, degrees: np.ndarray, side: str
+    ) -> np.ndarray:
+        placed = touched(vectors, components, degrees)
+        if not self.min_leverage:
+            return placed
+        faint = row_norms(vectors) <= self.min_leverage * np.sqrt(vectors.width / len(vectors))
+        if faint[placed].all():
+            raise InputError(
+                f"min_leverage={self.min_leverage:g} leaves no {side} node to cluster. "
+                "A typical node has 1: try 0.5 or less."
+            )
+        note(f"{int(faint[placed].sum()):,} {side} nodes are under min_leverage, and get -1.")
+        return placed & ~faint
+
+    def _describe(self, graph: Graph, k_rows: int, k_columns: int) -> None:
+        rows, columns = self.row_labels_, self.column_labels_
+        counts = [np.count_nonzero(np.bincount(side[side >= 0])) for side in (rows, columns)]
+        if counts != [k_rows, k_columns]:
+            note("There are {} sending and {} receiving clusters with nodes.".format(*counts))
+        if self.stacked and graph.directed:
+            both = (rows >= 0) & (columns >= 0)
+            movers = int((rows != columns)[both].sum())
+            note(f"{movers:,} of {both.sum():,} nodes send and receive in different clusters.")
+
+    def _check(self, graph: Graph) -> None:
+        k, most = self.n_column_clusters, graph.shape[1]
+        if k is not None and not (isinstance(k, Integral) and 1 <= k <= most):
+            raise InputError(
+                "The number of receiving clusters (--column-clusters, n_column_clusters) must be "
+                f"a whole number from 1 to {most:,}; it is {k!r}."
+            )
+        if self.stacked and k not in (None, self.n_clusters):
+            raise InputError(
+                "stacked finds one set of clusters for both sides. Leave out either it or "
+                "--column-clusters (n_column_clusters)."
+            )
+        if not (isinstance(self.min_leverage, Real) and self.min_leverage >= 0):
+            raise InputError(f"min_leverage must be 0 or more; it is {self.min_leverage!r}.")
+        graph.require_nonnegative()
 
     def _sides(self, graph: Graph) -> tuple[np.ndarray, np.ndarray]:
         return self.row_labels_, self.column_labels_
 
     def _columns(self, graph: Graph) -> dict[str, np.ndarray]:
         columns = super()._columns(graph)
-        if graph.bipartite:
+        if self.movement_ is None:
             return columns
-        return {
-            "send_cluster": columns.pop("cluster"),
-            "receive_cluster": self.column_labels_,
-        } | columns
+        sides = {"send_cluster": columns.pop("cluster"), "receive_cluster": self.column_labels_}
+        return sides | columns | {"movement": self.movement_}
+
+    def _details(self) -> dict[str, Any]:
+        return {"block_matrix": self.block_matrix_}
+
+
+def _unstack(both: Clusters, graph: Graph) -> tuple[Clusters, Clusters]:
+    labels, n = both.labels, graph.shape[0]
+    if not graph.bipartite:  # Number by sending size. Clusters that only receive come last.
+        k = int(labels.max()) + 1
+        labels = number_by_size(np.concatenate([labels[:n], np.arange(k), [-1]]))[n:][labels]
+    senders = replace(both, labels=labels[:n], confidence=both.confidence[:n])
+    return senders, replace(both, labels=labels[n:], confidence=both.confidence[n:])
+
+
+def _lesser_confidence(senders: Clusters, receivers: Clusters) -> np.ndarray:
+    """Over the sides on which a node is placed."""
+    sides = senders.confidence, receivers.confidence
+    placed = (senders.labels >= 0) & (receivers.labels >= 0)
+    return np.where(placed, np.minimum(*sides), np.maximum(*sides))
+
+
+def _block_matrix(graph: Graph, rows: np.ndarray, columns: np.ndarray) -> np.ndarray:
+    """Section 2.3.2's B̂, which counts edges and not their weights."""
+    edges = block_sums(graph.with_weights("binary") if graph.weighted else graph, rows, columns)
+    pairs = np.outer(*(np.bincount(side[side >= 0]) for side in (rows, columns)))
+    return edges.weights / np.maximum(pairs, 1)
