@@ -1,0 +1,138 @@
+"""The semidefinite relaxation max tr(HX), X ⪰ 0, diag X = 1, through products alone.
+
+Burer and Monteiro write X as ZZᴴ, for a narrow Z with unit rows. At the optimum each row of Z
+points along its row of HZ, so a step turns it that way.
+"""
+
+import math
+import warnings
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import partial
+
+import numpy as np
+
+from dblock.errors import ConvergenceWarning
+from dblock.linalg.iteration import iterate
+from dblock.linalg.operators import Operator
+from dblock.linalg.subspace import reserve_blocks
+from dblock.linalg.tall import Tall, unit_rows
+from dblock.runtime.job import current_job
+from dblock.runtime.seeds import draw_seed
+
+RANK = 4  # Rank √n guarantees the optimum. Where there are two clusters, it is nearly of rank 1.
+TOLERANCE = 1e-2
+CYCLE = 10  # steps between checkpoints, which cost more than a step does
+MOMENTUM = 0.6
+SHIFT_DECAY = 0.9  # a step, so that one early swing does not damp all that follow
+
+
+@dataclass(frozen=True)
+class Relaxation:
+    factor: Tall
+    """Z: the best ``start`` for a related solve."""
+    spectrum: np.ndarray
+    """The eigenvalues of X over its trace. The nearer the first is to 1, the tighter the bound."""
+    vector: Tall
+    """The top eigenvector of X."""
+    objective: float
+
+
+def burer_monteiro(
+    operator: Operator,
+    rng: np.random.Generator,
+    *,
+    tol: float | None = None,
+    max_passes: int,
+    start: Tall | None = None,
+    rounding: float = 0.0,
+) -> Relaxation:
+    """Solve for a Hermitian operator with a zero diagonal. An empty row of it gets a zero row.
+
+    ``rounding`` is the summed length of HZ's rows under which H's terms have merely cancelled.
+    """
+    job, tol = current_job(), tol or TOLERANCE
+    job.progress.phase("Solving")
+    reserve_blocks(operator, RANK)
+    if start is None:
+        start = unit_rows(Tall.random(operator.row_cuts, RANK, draw_seed(rng), operator.dtype))
+    start = start.keep()
+    step = partial(_step, operator, tol, max_passes, rounding)
+    state = iterate(_Ascent(start, start), partial(_cycle, step))
+    job.record_solve(state.residual, state.residual <= tol)
+    if state.residual > tol:
+        warnings.warn(
+            f"The SDP has not converged: after {state.products} products its residual is "
+            f"{state.residual:.2g}, and {tol:.2g} was asked. Raise max_passes or tol.",
+            ConvergenceWarning,
+            stacklevel=2,
+        )
+    values, vectors = np.linalg.eigh(state.factor.inner(state.factor))
+    values = np.maximum(values[::-1], 1e-30)
+    vector = state.factor @ (vectors[:, -1:] / np.sqrt(values[0]))
+    return Relaxation(state.factor, values / values.sum(), vector, state.objective)
+
+
+@dataclass(frozen=True)
+class _Ascent:
+    factor: Tall
+    previous: Tall
+    objective: float = 0.0
+    """That of ``previous``, until the last step."""
+    shift: float = 0.25
+    """How much a row clings to its direction, relative to the length of its row of HZ."""
+    residual: float = math.inf
+    products: int = 0
+    done: bool = False
+
+
+def _cycle(step: Callable[[_Ascent], _Ascent], state: _Ascent) -> _Ascent:
+    for _ in range(CYCLE):
+        if (state := step(state)).done:
+            break
+    return state
+
+
+def _step(
+    operator: Operator, tol: float, max_products: int, rounding: float, state: _Ascent
+) -> _Ascent:
+    z, products = state.factor, state.products + 1
+    image = (operator @ z).keep()
+    objective, crossed, pull, error, stride = image.sum(_moments, z, state.previous)
+    residual = math.sqrt(error / pull) if pull > rounding else 0.0
+    share = math.log(max(residual, tol)) / math.log(min(tol, 0.5))
+    current_job().progress.advance(share, f"residual {residual:.2g}")
+    if residual <= tol or products >= max_products:
+        return _Ascent(z, z, objective, state.shift, residual, products, done=True)
+    # Rows swing to and fro unless the shift is half of |λ_min|. A swing soon fills the last move
+    # D, and then DᴴHD shows λ_min with no further product.
+    bottom = (objective + state.objective - 2 * crossed) / stride if stride > 1e-6 * pull else 0
+    shift = max(-bottom / 2, SHIFT_DECAY * state.shift)
+    turned = image.map(_turn, z, state.previous, float(shift)).keep()
+    return _Ascent(turned, z, objective, shift, residual, products)
+
+
+def _moments(image: np.ndarray, z: np.ndarray, previous: np.ndarray) -> np.ndarray:
+    lengths = np.sqrt(_dots(image, image))
+    error, move = _over(image, lengths) - z, z - previous
+    rows = [_dots(z, image), _dots(previous, image), lengths]
+    rows += [lengths * _dots(error, error), lengths * _dots(move, move)]
+    return np.array([row.sum(dtype=np.float64) for row in rows])
+
+
+def _turn(image: np.ndarray, z: np.ndarray, previous: np.ndarray, shift: float) -> np.ndarray:
+    lengths = np.sqrt(_dots(image, image))
+    turned = _over(image, lengths * (1 + shift))
+    turned += z * (shift / (1 + shift) + MOMENTUM)
+    turned -= previous * MOMENTUM
+    return _over(turned, np.sqrt(_dots(turned, turned)) * (lengths > 0))
+
+
+def _dots(x: np.ndarray, y: np.ndarray) -> np.ndarray:
+    """The real part of each row's inner product."""
+    return np.einsum("ij,ij->i", x.view(np.float32), y.view(np.float32))
+
+
+def _over(x: np.ndarray, lengths: np.ndarray) -> np.ndarray:
+    inverses = np.divide(1, lengths, out=np.zeros_like(lengths), where=lengths > 0)
+    return (x.view(np.float32) * inverses[:, None]).view(x.dtype)
