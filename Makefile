@@ -1,5 +1,6 @@
 PYTHON ?= python3
 BIN := .venv/bin
+PEERS := graspologic networkit primme
 
 .PHONY: demo test lint bench
 
@@ -15,8 +16,13 @@ lint: .venv/.dev
 	$(BIN)/mypy
 	$(BIN)/lint-imports
 
-bench: .venv/.bench
+bench: .venv/.bench $(PEERS:%=.venv/peers/%)
 	$(BIN)/python -m benchmarks.peers --write docs/performance.md
+
+# These pin other versions or need a compiler, so each gets an environment of its own, and may fail.
+.venv/peers/%:
+	$(PYTHON) -m venv $@
+	-$@/bin/python -m pip install --quiet $* scikit-learn
 
 $(BIN)/python:
 	$(PYTHON) -m venv .venv

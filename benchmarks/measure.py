@@ -31,11 +31,11 @@ class Run:
         return f"{self.peak / 1e9:.2f} GB"
 
 
-def run_python(*arguments: object) -> Run:
+def run_python(*arguments: object, python: str = sys.executable) -> Run:
     """Run Python in a process of its own, watching its memory."""
     with tempfile.TemporaryFile("w+") as output:
         began = time.perf_counter()
-        process = subprocess.Popen([sys.executable, *map(str, arguments)], stdout=output)
+        process = subprocess.Popen([python, *map(str, arguments)], stdout=output)
         peak, watched = 0, psutil.Process(process.pid)
         while process.poll() is None:
             with suppress(psutil.Error, OSError):

@@ -45,9 +45,7 @@ def with_hub(case: Case) -> Simulated:
     planted = simulated("dcsbm", case.nodes, case.k, case.degree)
     store = FOLDER / f"hub-{planted.store.name}"
     if not store.exists():
-        slab = dblock.open_graph(planted.store).adjacency.slab(0, case.nodes)
-        matrix = sparse.csr_array((np.ones(len(slab.indices), bool), slab.indices, slab.indptr))
-        others = np.arange(1, case.nodes)
+        matrix, others = planted.matrix().astype(bool), np.arange(1, case.nodes)
         star = sparse.csr_array((others > 0, (0 * others, others)), shape=matrix.shape)
         dblock.import_graph(matrix + star + star.T, store)
     return Simulated(store, planted.truth)

@@ -4,6 +4,7 @@ import os
 import tempfile
 from dataclasses import dataclass
 from pathlib import Path
+from typing import Any
 
 from benchmarks.measure import run_dblock
 
@@ -14,6 +15,18 @@ FOLDER = Path(os.environ.get("DBLOCK_STORES", Path(tempfile.gettempdir()) / "dbl
 class Simulated:
     store: Path
     truth: Path
+
+    def matrix(self) -> Any:
+        """The whole adjacency matrix, in memory."""
+        import numpy as np
+        from scipy import sparse
+
+        import dblock
+
+        graph = dblock.open_graph(self.store)
+        slab = graph.adjacency.slab(0, graph.shape[0])
+        arrays = np.ones(len(slab.indices), np.float32), slab.indices, slab.indptr.astype(np.int32)
+        return sparse.csr_array(arrays, shape=graph.shape)
 
     def ari(self, labels: Path) -> float:
         """The agreement of a labels file with the planted clusters."""

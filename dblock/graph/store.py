@@ -10,7 +10,7 @@ from dblock.graph.csr import Csr
 from dblock.graph.graph import Graph, Totals
 from dblock.graph.nodes import read_table, write_table
 from dblock.runtime import files, seal
-from dblock.runtime.arrays import ZarrArray
+from dblock.runtime.arrays import ZarrArray, write_group
 
 FORMAT_VERSION = 1
 
@@ -56,13 +56,15 @@ def create_csr(
     The encoding is anndata's. The fill values cannot be data, so that no reader takes a lost
     chunk for edges; but an unweighted graph writes no ``data``, and reads as all ones.
     """
-    import zarr
-
     indptr = np.concatenate([[0], np.cumsum(counts, dtype=np.int64)])
     entries = int(indptr[-1])
     index = np.int32 if entries < 2**31 else np.int64  # SciPy wants one signed type for both
-    encoding = {"encoding-type": "csr_matrix", "encoding-version": "0.1.0", "shape": list(shape)}
-    zarr.create_group(url, attributes=encoding)
+    encoding = {
+        "encoding-type": "csr_matrix",
+        "encoding-version": "0.1.0",
+        "shape": list(map(int, shape)),
+    }
+    write_group(url, encoding)
     ZarrArray.save(f"{url}/indptr", indptr.astype(index), CHUNK_ENTRIES, fill_value=-1)
     ZarrArray.save(f"{url}_degrees", degrees, CHUNK_ENTRIES, fill_value=np.nan)
     create = partial(ZarrArray.create, shape=(entries,), chunk_rows=CHUNK_ENTRIES)

@@ -8,14 +8,14 @@ from typing import Any
 
 import numpy as np
 from llvmlite import ir
-from numba import float32, int32, int64, types, uint64, void
+from numba import float32, int32, int64, types, uint16, uint32, uint64, void
 from numba.core import cgutils
 from numba.extending import intrinsic
 
 from dblock.linalg.lines import LINE, WINDOW
 from dblock.runtime.compiled import kernel, readonly
 
-LOOKAHEAD_LINES = 96  # about as many cache misses as a core keeps in flight
+LOOKAHEAD_BYTES = 6144  # about as many cache misses as a core keeps in flight
 CROWDED = 512  # A window with more of one row's entries than this is summed apart.
 
 
@@ -41,10 +41,18 @@ def _add_line(_context: Any, total: Any, x: Any, at: Any, starts: Any, weights: 
         kind = ir.FunctionType(vector, [vector] * 3)
         fused = cgutils.get_or_insert_function(builder.module, kind, f"llvm.fmuladd.v{LINE}f32")
 
-        def line(argument: int, offset: Any) -> Any:
+        def line(argument: int, offset: Any, of: Any = vector) -> Any:
             array = context.make_array(signature.args[argument])
             data = array(context, builder, arguments[argument]).data
-            return builder.bitcast(builder.gep(data, [offset]), vector.as_pointer())
+            return builder.bitcast(builder.gep(data, [offset]), of.as_pointer())
+
+        def load_x(offset: Any) -> Any:
+            if x.dtype == float32:
+                return builder.load(line(1, offset), align=4)
+            halves = builder.load(line(1, offset, ir.VectorType(ir.IntType(16), LINE)), align=2)
+            words = ir.VectorType(cgutils.int32_t, LINE)
+            widened = builder.shl(builder.zext(halves, words), words([16] * LINE))
+            return builder.bitcast(widened, vector)
 
         def spread(number: Any) -> Any:
             single = builder.insert_element(vector(ir.Undefined), number, cgutils.int32_t(0))
@@ -55,7 +63,7 @@ def _add_line(_context: Any, total: Any, x: Any, at: Any, starts: Any, weights: 
         running = builder.load(line(0, offset), align=4)
         pairs = (cgutils.unpack_tuple(builder, values) for values in arguments[3:])
         for start, weight in zip(*pairs, strict=True):
-            row = builder.load(line(1, builder.add(start, offset)), align=4)
+            row = load_x(builder.add(start, offset))
             running = builder.call(fused, [spread(weight), row, running])
         builder.store(running, line(0, offset), align=4)
 
@@ -74,7 +82,7 @@ def _add_rows(
     total: np.ndarray, x: np.ndarray, indices: np.ndarray, weights: Any, entry: int, stop: int
 ) -> None:
     width, last = len(total), len(indices) - 1
-    ahead = max(LOOKAHEAD_LINES * LINE // width, 4)
+    ahead = max(LOOKAHEAD_BYTES // (width * x.itemsize), 4)
 
     def start(of: int) -> int:
         return indices[uint64(of)] * width  # An unsigned index skips the test for a negative one.
@@ -102,14 +110,15 @@ def _add_rows(
 
 @kernel(
     *(
-        void(readonly(int64), readonly(int32), weights, readonly(float32), float32[:, ::1])
+        void(readonly(int64), readonly(int32), weights, readonly(number), float32[:, ::1])
         for weights in (types.none, readonly(float32))
+        for number in (float32, uint16)
     )
 )
 def multiply(
     indptr: np.ndarray, indices: np.ndarray, weights: Any, x: np.ndarray, out: np.ndarray
 ) -> None:
-    """Add a slab times X to ``out``. X is flat, with rows as wide as those of ``out``.
+    """Add a slab times X to ``out``. X is flat, float32 or rough, with rows as wide as ``out``.
 
     Terms are added in the order of their columns, so a product that is taken a tile at a time
     has the same bits as one that is not.
@@ -129,3 +138,12 @@ def multiply(
                 _add_rows(out[row], x, indices, weights, entry, end)
             entry = end
         _add_rows(out[row], x, indices, weights, entry, stop)
+
+
+@kernel(uint16[:, ::1](readonly(uint32, 2)))
+def upper_halves(words: np.ndarray) -> np.ndarray:
+    """The upper 16 bits of each word, rounded to the nearest."""
+    flat, halves = words.ravel(), np.empty(words.size, np.uint16)
+    for at in range(len(flat)):
+        halves[at] = uint32(flat[at] + uint32(0x8000)) >> uint32(16)
+    return halves.reshape(words.shape)

@@ -1,22 +1,34 @@
-"""The layout that the kernel wants: float32 rows that are whole cache lines."""
+"""The layout that the kernel wants: rows of whole vectors, which begin on cache lines."""
 
 from typing import Any
 
 import numpy as np
 
-LINE = 16  # float32 numbers in a cache line
+LINE = 16  # float32 numbers in a cache line, and in one of the kernel's vectors
+LINE_BYTES = 64
 WINDOW = 4096  # Tiles begin at multiples of this many columns.
+
+ROUGH = np.dtype(np.uint16)
+"""bfloat16, the upper half of a float32: the same range, two or three digits, half the traffic."""
 
 
 def whole_lines(width: int) -> int:
     return width + -width % LINE
 
 
-def aligned_zeros(rows: int, width: int) -> np.ndarray:
-    """A float32 array that begins on a cache line, so that no row straddles an extra one."""
-    spare = np.zeros(rows * width + LINE, np.float32)
-    skip = -spare.ctypes.data // spare.itemsize % LINE
-    return spare[skip : skip + rows * width].reshape(rows, width)
+def aligned_zeros(rows: int, width: int, dtype: Any = np.float32) -> np.ndarray:
+    """An array that begins on a cache line, so that no row straddles an extra one."""
+    size = rows * width * np.dtype(dtype).itemsize
+    spare = np.zeros(size + LINE_BYTES, np.uint8)
+    skip = -spare.ctypes.data % LINE_BYTES
+    return spare[skip : skip + size].view(dtype).reshape(rows, width)
+
+
+def roughen(block: np.ndarray) -> np.ndarray:
+    """Round to `ROUGH`."""
+    from dblock.linalg.kernel import upper_halves
+
+    return upper_halves(np.ascontiguousarray(block, np.float32).view(np.uint32))
 
 
 class Panel:
@@ -24,8 +36,8 @@ class Panel:
 
     def __init__(self, rows: np.ndarray) -> None:
         self.rows = rows
-        if rows.ctypes.data % (LINE * rows.itemsize):  # as it is when another worker sent it
-            self.rows = aligned_zeros(*rows.shape)
+        if rows.ctypes.data % LINE_BYTES:  # as it is when another worker sent it
+            self.rows = aligned_zeros(len(rows), rows.shape[1], rows.dtype)
             self.rows[:] = rows
 
     def __reduce__(self) -> tuple[Any, ...]:

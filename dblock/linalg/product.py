@@ -14,8 +14,8 @@ from dask.task_spec import Task, TaskRef
 
 from dblock.graph.csr import Csr, Cuts, Slab
 from dblock.graph.graph import Graph
-from dblock.linalg.lines import WINDOW, Panel, aligned_zeros, whole_lines
-from dblock.linalg.operators import Operator
+from dblock.linalg.lines import WINDOW, Panel, aligned_zeros, roughen, whole_lines
+from dblock.linalg.operators import Operator, single_precision
 from dblock.linalg.slabs import slabs, tiles
 from dblock.linalg.tall import Tall, evaluate, recipe
 from dblock.readers import as_graph
@@ -44,8 +44,9 @@ class Adjacency(Operator):
             return self.apply(x.map(_split_complex)).map(_join_complex)
         job = current_job()
         job.progress.count_pass()
+        x = x.map(roughen) if job.rough else x.map(single_precision)
         if job.plan.panel is None:
-            return self._times(slabs(self.matrix, self.row_cuts), x, range(len(x)))
+            return self._times(slabs(self.matrix, self.row_cuts), x.in_tasks(), range(len(x)))
         # When X does not fit, a panel of its rows at a time meets the tiles that refer to them.
         total = None
         for rows, parts in tiles(self.matrix, self.row_cuts, _panel_rows(x, job.plan.panel)):
@@ -61,7 +62,7 @@ class Adjacency(Operator):
             if start < rows.stop and rows.start < stop
         ]
         blocks, starts = zip(*inside, strict=True)
-        gather = Task(key, _gather, len(rows), x.width, starts, *blocks)
+        gather = Task(key, _gather, len(rows), x.meta, starts, *blocks)
         sums = [None] * len(parts) if plus is None else plus.blocks
         products = [
             recipe(_multiply, part, TaskRef(key), x.width, so_far)
@@ -69,7 +70,7 @@ class Adjacency(Operator):
         ]
         meta = np.empty((0, x.width), np.float32)
         holds = x.holds.union([key], () if plus is None else plus.holds)
-        return Tall(self.row_cuts, products, meta, {key: gather}, holds)
+        return Tall(self.row_cuts, products, meta, x.tasks | {key: gather}, holds)
 
 
 def as_operator(data: Any) -> Operator:
@@ -80,13 +81,14 @@ def as_operator(data: Any) -> Operator:
 def _panel_rows(x: Tall, panel_bytes: int) -> int:
     """Rows in each of as few equal panels as fit."""
     windows = -(-len(x) // WINDOW)
-    fitting = max(panel_bytes // (4 * whole_lines(x.width) * WINDOW), 1)
+    fitting = max(panel_bytes // (x.dtype.itemsize * whole_lines(x.width) * WINDOW), 1)
     panels = -(-windows // fitting)
     return -(-windows // panels) * WINDOW
 
 
-def _gather(n_rows: int, width: int, starts: Sequence[int], *blocks: Any) -> Panel:
-    rows = aligned_zeros(n_rows, whole_lines(width))
+def _gather(n_rows: int, meta: np.ndarray, starts: Sequence[int], *blocks: Any) -> Panel:
+    width = meta.shape[1]
+    rows = aligned_zeros(n_rows, whole_lines(width), meta.dtype)
     for start, block in zip(starts, blocks, strict=True):
         values = evaluate(block)[max(-start, 0) : n_rows - start]  # one block alive at a time
         rows[max(start, 0) :][: len(values), :width] = values

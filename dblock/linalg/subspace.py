@@ -25,6 +25,9 @@ from dblock.runtime.job import current_job
 from dblock.runtime.memory import Workload
 
 ROUNDING = 3e-6  # A residual this small beside the largest eigenvalue is float32 noise.
+# Rounding to 16 bits adds about 0.002 of a typical eigenvalue to a residual, and so is lost in a
+# tolerance of 0.01, as long as the wanted eigenvalues are of one size within this factor.
+ROUGH_TOLERANCE, ROUGH_RANGE = 1e-2, 30
 
 
 @dataclass(frozen=True)
@@ -38,6 +41,8 @@ class Iterate:
     degree: int = 0
     bottom: float = math.inf
     """The lowest eigenvalue of which there has been a sign."""
+    rough: bool = False
+    """Whether the next cycle's products may round their input to 16 bits."""
     done: bool = False
 
 
@@ -58,7 +63,7 @@ class SubspaceIteration:
 
     def solve(self, start: Tall | None = None) -> Iterate:
         current_job().progress.phase("Solving")
-        state = iterate(self._first_state(start), self._cycle)
+        state = iterate(self._first_state(start), self._step)
         current_job().record_solve(state.residual, state.residual <= self.tol)
         if state.residual > self.tol:
             warnings.warn(
@@ -77,13 +82,20 @@ class SubspaceIteration:
             return Iterate(Tall.of(np.eye(width, dtype=dtype), cuts), np.empty(0))
         block = Tall.random(cuts, width, self.seed, dtype)
         if start is None:
-            return Iterate(block, np.empty(0))
+            return Iterate(block, np.empty(0), rough=self.tol >= ROUGH_TOLERANCE)
         given = min(start.width, width)
         block = start.columns(slice(given)).beside(block.columns(slice(given, None)))
         return Iterate(block, np.empty(0), degree=chebyshev.FIRST_DEGREE // 2)
 
+    def _step(self, state: Iterate) -> Iterate:
+        with current_job().roughly(state.rough):
+            return self._cycle(state)
+
     def _cycle(self, state: Iterate) -> Iterate:
-        basis = orthonormalize(state.block, self.seed + state.products)
+        if not state.degree and len(state.block) > 16 * state.block.width:
+            basis = state.block.keep()  # A long random block is well conditioned as it is.
+        else:
+            basis = orthonormalize(state.block, self.seed + state.products)
         image = (self.operator @ basis).keep()
         ritz = rayleigh_ritz(basis, image, self.which)
         errors = self._errors(ritz)
@@ -113,7 +125,13 @@ class SubspaceIteration:
             previous, current = current, term
         if locked:
             current = leaders.beside(current.columns(slice(locked, None))).keep()
-        return Iterate(current, ritz.values, residual, products + degree - 1, degree, bottom)
+        products += degree - 1
+        rough = self.tol >= ROUGH_TOLERANCE and (not state.degree or self._is_flat(ritz))
+        return Iterate(current, ritz.values, residual, products, degree, bottom, rough)
+
+    def _is_flat(self, ritz: Ritz) -> bool:
+        """Whether the rounding of the block's largest pair is harmless to its last wanted one."""
+        return bool(ritz.magnitudes.max() < ROUGH_RANGE * ritz.magnitudes[self.k - 1])
 
     def _errors(self, ritz: Ritz) -> np.ndarray:
         """The wanted pairs' relative residuals. One that is only rounding counts as within tol."""
@@ -147,7 +165,7 @@ class SubspaceIteration:
         degree = chebyshev.useful_degree(chosen, wanted, errors / self.tol)
         growth = chosen.growth(np.copysign(ritz.magnitudes, ritz.values))
         lead = growth - growth[self.k - 1]
-        room = math.log(chebyshev.DYNAMIC_RANGE)
+        room = math.log(chebyshev.DYNAMIC_RANGE / (100 if state.rough else 1))
         settled = ritz.residuals[: self.k] <= max(
             self.tol * abs(wanted[-1]), ROUNDING * ritz.magnitudes.max()
         )

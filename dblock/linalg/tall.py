@@ -150,6 +150,11 @@ class Tall:
 
     __rmul__ = __mul__
 
+    def in_tasks(self) -> "Tall":
+        """The same blocks, each from a task of its own and not within the task that uses it."""
+        tasks, keys = self._graph("block")
+        return replace(self, blocks=[TaskRef(key) for key in keys], tasks=tasks)
+
     # Computations
 
     def keep(self) -> "Tall":

@@ -6,8 +6,6 @@ from typing import Any, ClassVar, Self
 
 import numpy as np
 import pyarrow as pa
-from sklearn.base import BaseEstimator, ClusterMixin
-from sklearn.utils.validation import check_is_fitted
 
 from dblock.clustering.blocks import block_sums
 from dblock.errors import InputError
@@ -15,6 +13,7 @@ from dblock.graph.graph import Graph
 from dblock.linalg.checkpoints import checkpointing
 from dblock.linalg.decompositions import check_solver
 from dblock.linalg.fingerprints import file_fingerprint
+from dblock.methods.conventions import Conventions
 from dblock.readers import as_graph
 from dblock.results.result import Result
 from dblock.runtime import files
@@ -24,7 +23,7 @@ from dblock.runtime.seeds import RandomState, generator
 MOST_SCORED_CLUSTERS = 1000  # Scores come from a K × K matrix in every task.
 
 
-class Estimator(ClusterMixin, BaseEstimator):
+class Estimator(Conventions):
     """A subclass writes `_fit`, and may add to the labels file and to the result's details."""
 
     method: ClassVar[str]
@@ -45,9 +44,13 @@ class Estimator(ClusterMixin, BaseEstimator):
         """Find the communities of anything that `dblock.as_graph` takes. ``y`` is ignored."""
         return self._run(graph)
 
+    def fit_predict(self, graph: Any, y: None = None, **inputs: Any) -> np.ndarray:
+        """`fit`, and return ``labels_``."""
+        return self.fit(graph, **inputs).labels_
+
     def to_frame(self) -> Any:
         """The labels beside the nodes' own ids, as a pandas frame."""
-        check_is_fitted(self, "result_")
+        self._require_fitted()
         return self.result_.to_frame()
 
     def _fit(self, graph: Graph, rng: np.random.Generator) -> None:
@@ -131,11 +134,6 @@ class Estimator(ClusterMixin, BaseEstimator):
             "modularity": scored.modularity,
             "conductance": float(scored.conductances.mean()),
         }
-
-    def __sklearn_tags__(self) -> Any:
-        tags = super().__sklearn_tags__()
-        tags.input_tags.pairwise = tags.input_tags.sparse = tags.input_tags.positive_only = True
-        return tags
 
 
 def identities(graph: Graph) -> dict[str, Any]:

@@ -1,10 +1,10 @@
 """Zarr arrays as tasks see them: a small handle that reads rows and writes whole chunks.
 
-The zarr library writes the metadata. Chunks are read and written here, with the same codecs,
-because zarr's own reader fills a lost chunk in silently, and copies each chunk on its way
-through an event loop.
+These are plain Zarr 3 arrays, which the zarr library opens. They are read and written here because
+its reader fills a lost chunk in silently, and takes every request through an event loop.
 """
 
+import json
 from dataclasses import dataclass
 from functools import partial
 from typing import Any, Self
@@ -41,22 +41,11 @@ class ZarrArray:
         fill_value: float = 0,
     ) -> Self:
         """Write the metadata of an array. Compressed chunks carry a checksum too."""
-        import zarr
-        from zarr.codecs import BloscCodec, Crc32cCodec
-
-        chunk_rows = max(1, min(chunk_rows, shape[0]))
-        # lz4 decodes three times as fast as zstd, and a pass decodes every edge.
-        codecs = [BloscCodec(cname="lz4", clevel=5, shuffle="shuffle"), Crc32cCodec()]
-        zarr.create_array(
-            url,
-            shape=shape,
-            dtype=dtype,
-            chunks=(chunk_rows, *shape[1:]),
-            compressors=codecs if compressed else None,
-            fill_value=fill_value,
-            overwrite=True,
+        array = cls(
+            url, tuple(shape), np.dtype(dtype), max(1, min(chunk_rows, shape[0])), compressed
         )
-        return cls(url, tuple(shape), np.dtype(dtype), chunk_rows, compressed)
+        files.write_bytes(f"{url}/zarr.json", json.dumps(array._metadata(fill_value)).encode())
+        return array
 
     @classmethod
     def save(cls, url: str, values: Any, chunk_rows: int, **options: Any) -> Self:
@@ -69,13 +58,13 @@ class ZarrArray:
     @classmethod
     def open(cls, url: str) -> Self:
         """The handle of an array that `create` made."""
-        import zarr
-
         try:
-            array = zarr.open_array(url, mode="r")
-        except (FileNotFoundError, ValueError) as error:
+            stated = json.loads(files.read_bytes(f"{url}/zarr.json"))
+            rows = stated["chunk_grid"]["configuration"]["chunk_shape"][0]
+            shape, dtype = tuple(stated["shape"]), np.dtype(stated["data_type"])
+            return cls(url, shape, dtype, rows, compressed=len(stated["codecs"]) > 1)
+        except (FileNotFoundError, ValueError, LookupError, TypeError) as error:
             raise damaged(url, "its description is missing or unreadable") from error
-        return cls(url, array.shape, array.dtype, array.chunks[0], bool(array.compressors))
 
     @property
     def n_chunks(self) -> int:
@@ -134,8 +123,36 @@ class ZarrArray:
             raise damaged(self.url, f"chunk {chunk} is cut off or corrupt")
         blosc.decompress(packed, out)
 
+    def _metadata(self, fill_value: float) -> dict[str, Any]:
+        codecs: list[dict[str, Any]] = [{"name": "bytes", "configuration": {"endian": "little"}}]
+        if (
+            self.compressed
+        ):  # lz4 decodes three times as fast as zstd, and a pass decodes every edge.
+            blosc = {"cname": "lz4", "clevel": 5, "shuffle": "shuffle", "blocksize": 0}
+            blosc["typesize"] = self.dtype.itemsize
+            codecs += [{"name": "blosc", "configuration": blosc}, {"name": "crc32c"}]
+        fill = "NaN" if np.isnan(fill_value) else self.dtype.type(fill_value).real.item()
+        chunk_shape = [int(self.chunk_rows), *map(int, self.shape[1:])]
+        return {
+            "zarr_format": 3,
+            "node_type": "array",
+            "shape": list(map(int, self.shape)),
+            "data_type": self.dtype.name,
+            "chunk_grid": {"name": "regular", "configuration": {"chunk_shape": chunk_shape}},
+            "chunk_key_encoding": {"name": "default", "configuration": {"separator": "/"}},
+            "fill_value": [fill, 0] if self.dtype.kind == "c" else fill,
+            "codecs": codecs,
+            "attributes": {},
+        }
+
     def _chunk_url(self, chunk: int) -> str:
         return f"{self.url}/c/{chunk}" + "/0" * (len(self.shape) - 1)
+
+
+def write_group(url: str, attributes: dict[str, Any]) -> None:
+    """Write the metadata of a Zarr group."""
+    group = {"zarr_format": 3, "node_type": "group", "attributes": attributes}
+    files.write_bytes(f"{url}/zarr.json", json.dumps(group, indent=1).encode())
 
 
 def damaged(url: str, cause: str) -> StoreError:

@@ -42,6 +42,7 @@ class Job:
         cleanup.callback(self.progress.close)
         self.plan = Plan(self.scheduler.threads)
         self.notes: list[str] = []
+        self.rough = False
         self.converged = True
         self.residual = 0.0
         self.cache: dict[Hashable, Any] = {}
@@ -90,6 +91,15 @@ class Job:
         cure = f"Use a shared file system or an object store that all workers reach.{option}"
         preflight.check_visible(self.scheduler.client, file, place, cure, write=write)
         self._seen.add(file)
+
+    @contextmanager
+    def roughly(self, rough: bool = True) -> Iterator[None]:
+        """Within a block, let products round X to 16 bits, which halves their time."""
+        before, self.rough = self.rough, rough
+        try:
+            yield
+        finally:
+            self.rough = before
 
     def record_solve(self, residual: float, converged: bool) -> None:
         """A job has converged if all its solves have, and its residual is that of the last."""

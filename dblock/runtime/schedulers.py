@@ -75,9 +75,12 @@ class Cluster:
 
     def persist(self, tasks: Tasks, keys: Sequence[Hashable], tick: Tick) -> list[Any]:
         """Futures for ``keys``, finished, whose values stay on the workers."""
+        from dask.highlevelgraph import HighLevelGraph
         from distributed import as_completed
 
-        futures = self.client.get(dict(tasks), list(keys), sync=False)
+        # A bare dict would be hashed, which takes longer than sending it.
+        graph = HighLevelGraph({"tasks": dict(tasks)}, {"tasks": set()})
+        futures = self.client.get(graph, list(keys), sync=False)
         try:
             for future in as_completed(futures, loop=self.client.loop):
                 if future.status != "finished":

@@ -1,0 +1,47 @@
+"""scikit-learn's conventions for an estimator.
+
+They are kept here, and not inherited, because importing scikit-learn takes longer than all the
+rest of a small job. `sklearn.base.clone`, pipelines and its estimator checks need only these.
+"""
+
+import inspect
+from typing import Any, Self
+
+from dblock.errors import InputError
+
+
+class Conventions:
+    def get_params(self, deep: bool = True) -> dict[str, Any]:
+        """The constructor's parameters, by name."""
+        return {name: getattr(self, name) for name in inspect.signature(type(self)).parameters}
+
+    def set_params(self, **parameters: Any) -> Self:
+        if unknown := sorted(parameters.keys() - self.get_params()):
+            known = ", ".join(self.get_params())
+            raise InputError(f"{type(self).__name__} has no parameter {unknown[0]}, only {known}.")
+        vars(self).update(parameters)
+        return self
+
+    def __repr__(self) -> str:
+        defaults = inspect.signature(type(self)).parameters
+        changed = [
+            f"{name}={value!r}"
+            for name, value in self.get_params().items()
+            if repr(value) != repr(defaults[name].default)
+        ]
+        return f"{type(self).__name__}({', '.join(changed)})"
+
+    def __sklearn_is_fitted__(self) -> bool:
+        return hasattr(self, "result_")
+
+    def __sklearn_tags__(self) -> Any:
+        from sklearn.utils import InputTags, Tags, TargetTags
+
+        graph = InputTags(pairwise=True, sparse=True, positive_only=True)
+        return Tags("clusterer", TargetTags(required=False), input_tags=graph)
+
+    def _require_fitted(self) -> None:
+        if not self.__sklearn_is_fitted__():
+            from sklearn.exceptions import NotFittedError
+
+            raise NotFittedError(f"This {type(self).__name__} is not fitted yet. Call fit first.")
