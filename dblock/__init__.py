@@ -19,6 +19,7 @@ _HOMES = {
     "Result": "results.result",
     "SparseSubspace": "methods.pabm",
     "as_graph": "readers",
+    "compare": "results.compare",
     "import_graph": "readers",
     "open_graph": "graph.store",
     "open_result": "results.store",

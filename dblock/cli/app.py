@@ -6,6 +6,7 @@ import typer
 
 import dblock
 from dblock.cli.cluster import cluster
+from dblock.cli.compare import compare
 from dblock.cli.demo import demo
 from dblock.cli.embed import embed
 from dblock.cli.import_ import import_
@@ -22,6 +23,7 @@ app.command()(cluster)
 app.command("import")(import_)
 app.command()(info)
 app.command()(embed)
+app.command()(compare)
 app.command()(demo)
 app.add_typer(simulate, name="simulate")
 

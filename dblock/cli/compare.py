@@ -1,0 +1,76 @@
+"""``dblock compare``"""
+
+from typing import TYPE_CHECKING, Annotated
+
+import typer
+
+from dblock.cli.groups import Json
+from dblock.cli.messages import print_json, say
+
+if TYPE_CHECKING:
+    from dblock.results.compare import Comparison
+
+FACTS = ("ari", "ami", "nodes", "unplaced", "unmatched")
+
+
+def compare(
+    labels: Annotated[
+        list[str],
+        typer.Argument(metavar="LABELS LABELS...", help="CSV, TSV, Parquet, or saved results."),
+    ],
+    *,
+    column: Annotated[
+        list[str] | None,
+        typer.Option(metavar="NAME", help="The labels' column: once, or once for each file."),
+    ] = None,
+    on: Annotated[
+        list[str] | None,
+        typer.Option(metavar="NAMES", help="Join by these columns, as in x,y,z, and not by id."),
+    ] = None,
+    nodes: Annotated[
+        list[str] | None,
+        typer.Option(
+            metavar="FILE", help="A node table or store with more columns: once, or for each file."
+        ),
+    ] = None,
+    json: Json = False,
+) -> None:
+    """Score how far sets of labels agree, on the nodes that they share."""
+    from dblock.results import compare as comparing
+
+    keys = [name.strip() for names in on or () for name in names.split(",")]
+    found = comparing.compare(*labels, column=column, on=keys, nodes=nodes)
+    if len(labels) == 2:
+        _show_pair(found, json)
+    else:
+        _show_matrices(found, json)
+
+
+def _show_pair(found: "Comparison", json: bool) -> None:
+    facts = {name: getattr(found, name)[0, 1].item() for name in FACTS}
+    if facts["unplaced"] or facts["unmatched"]:
+        say(
+            f"Left out {facts['unplaced']:,} nodes with -1 or no label, and "
+            f"{facts['unmatched']:,} that are in only one file."
+        )
+    if json:
+        print_json(facts)
+    else:
+        print(f"ARI    {facts['ari']:.4f}\nAMI    {facts['ami']:.4f}\nnodes  {facts['nodes']:,}")
+
+
+def _show_matrices(found: "Comparison", json: bool) -> None:
+    for name, unplaced in zip(found.names, found.unplaced.diagonal(), strict=True):
+        if unplaced:
+            say(f"Left out {unplaced:,} nodes of {name} with -1 or no label.")
+    if json:
+        print_json({"files": found.names} | {name: getattr(found, name).tolist() for name in FACTS})
+        return
+    heads = [f"{number} {name}" for number, name in enumerate(found.names, 1)]
+    width, blocks = max(map(len, heads)), []
+    for title, form in ("ARI", ".4f"), ("AMI", ".4f"), ("nodes", ","):
+        lines = [f"{title:<{width}}" + "".join(f"{n:>12}" for n in range(1, len(heads) + 1))]
+        for head, row in zip(heads, getattr(found, title.lower()), strict=True):
+            lines.append(f"{head:<{width}}" + "".join(f"{value:>12{form}}" for value in row))
+        blocks.append("\n".join(lines))
+    print("\n\n".join(blocks))

@@ -1,0 +1,182 @@
+"""How far partitions agree, on the nodes that they share."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from itertools import combinations_with_replacement
+from typing import Any
+
+import numpy as np
+import pyarrow as pa
+
+from dblock.errors import InputError
+from dblock.graph.ids import alike
+from dblock.readers.node_tables import sides_of
+from dblock.results.labelings import Labeling
+from dblock.runtime.job import job, note
+
+_ABSENT = -2
+
+
+@dataclass(frozen=True)
+class Comparison:
+    """Each matrix has a row and a column for each partition."""
+
+    names: tuple[str, ...]
+    ari: np.ndarray
+    """The adjusted Rand index: 1 for equal partitions, and about 0 for unrelated ones."""
+    ami: np.ndarray
+    """The adjusted mutual information, on the same scale."""
+    nodes: np.ndarray
+    """How many nodes were compared."""
+    unplaced: np.ndarray
+    """How many are in both, but were left out for a -1 or an empty label."""
+    unmatched: np.ndarray
+    """How many are in only one of the two."""
+
+
+@job()
+def compare(
+    *partitions: Any,
+    column: str | Sequence[str] | None = None,
+    on: str | Sequence[str] | None = None,
+    nodes: Any = None,
+) -> Comparison:
+    """Score each pair of partitions, on the nodes that both place.
+
+    Parameters
+    ----------
+    partitions : labels files, saved results, results, fitted models, or pandas or Arrow tables
+    column : name, or a name for each partition, optional
+        Where the labels are. By default, and in a table that lacks the one name, ``cluster``.
+    on : name or names, optional
+        The columns that say which rows are one node, such as coordinates. By default, the ids.
+    nodes : node table or graph store, or a list with one for each partition, optional
+        Further columns, joined by id, for ``on`` and ``column`` to name.
+
+    Examples
+    --------
+    >>> first = pa.table({"node": ["a", "b", "c", "d"], "cluster": [0, 0, 1, -1]})
+    >>> second = pa.table({"node": ["d", "c", "b", "a"], "cluster": [5, 5, 7, 7]})
+    >>> found = compare(first, second)
+    >>> print(found.ari[0, 1], found.nodes[0, 1], found.unplaced[0, 1])
+    1.0 3 1
+    """
+    if len(partitions) < 2:
+        raise InputError("A comparison needs two or more sets of labels.")
+    keys = _listed(on) or ["node"]
+    tables = [Labeling.read(own, f"Partition {n}", keys) for n, own in enumerate(partitions, 1)]
+    if sources := _listed(nodes):
+        extra = [Labeling.read(source, "The node table") for source in sources]
+        tables = list(map(Labeling.with_columns, tables, _one_each(extra, tables, "--nodes")))
+    two_sided = all(sides_of(own.table) is not None for own in tables)
+    if two_sided:
+        note("Rows and columns are scored apart, and the scores averaged by their numbers.")
+        keys = list(dict.fromkeys([*keys, "side"]))
+
+    places = _places(tables, keys)
+    labels = np.full((len(tables), max(own.max() for own in places) + 1), _ABSENT, np.int32)
+    sides = np.zeros(labels.shape[1], bool)
+    for row, (own, name) in enumerate(zip(tables, _columns(tables, column, keys), strict=True)):
+        labels[row, places[row]] = own.labels(name)
+        sides[places[row]] = sides_of(own.table) if two_sided else False
+    return _scored(tuple(own.name for own in tables), labels, sides)
+
+
+def _scored(names: tuple[str, ...], labels: np.ndarray, sides: np.ndarray) -> Comparison:
+    scores, counts = np.ones((2, len(names), len(names))), np.zeros((3, *[len(names)] * 2), int)
+    for i, j in combinations_with_replacement(range(len(names)), 2):
+        lesser, greater = np.minimum(labels[i], labels[j]), np.maximum(labels[i], labels[j])
+        placed, unmatched = lesser >= 0, (lesser == _ABSENT) & (greater != _ABSENT)
+        counts[:, i, j] = counts[:, j, i] = placed.sum(), (lesser == -1).sum(), unmatched.sum()
+        if i == j:
+            continue
+        if not placed.any():
+            cause = "every shared node has -1" if (lesser == -1).any() else "they share no node"
+            raise InputError(
+                f"{names[i]} and {names[j]} cannot be compared: {cause}. "
+                "Check the ids, or name other columns with --on and --column."
+            )
+        groups = [group for group in (placed & sides, placed & ~sides) if group.any()]
+        parts = [_agreement(labels[i, group], labels[j, group]) for group in groups]
+        shares = [group.sum() / placed.sum() for group in groups]
+        scores[:, i, j] = scores[:, j, i] = np.average(parts, axis=0, weights=shares)
+    return Comparison(names, *scores, *counts)
+
+
+def _agreement(first: np.ndarray, second: np.ndarray) -> tuple[float, float]:
+    from sklearn.metrics import adjusted_mutual_info_score, adjusted_rand_score
+
+    rand = adjusted_rand_score(first, second)
+    # Equal partitions need no expectation, which is slow, and 0 / 0 if all clusters are single.
+    return rand, 1.0 if rand == 1 else adjusted_mutual_info_score(first, second)
+
+
+def _places(tables: Sequence[Labeling], keys: Sequence[str]) -> list[np.ndarray]:
+    """For each table, its rows' numbers among all the distinct keys."""
+    joint = np.zeros(sum(len(own.table) for own in tables), np.int64)
+    for key in keys:
+        columns = [_key_column(own, key) for own in tables]
+        coded = pa.concat_arrays(_comparable(columns, key)).dictionary_encode()
+        joint = joint * len(coded.dictionary) + coded.indices.to_numpy()
+        joint = np.unique(joint, return_inverse=True)[1]
+    places = np.split(joint, np.cumsum([len(own.table) for own in tables[:-1]]))
+    for own, rows in zip(tables, places, strict=True):
+        if (repeated := np.bincount(rows)[rows] > 1).any():
+            example = ", ".join(f"{key} {own.table[key][int(repeated.argmax())]}" for key in keys)
+            raise InputError(
+                f"{own.name} has more than one row with {example}. Keep one, or join --on "
+                "columns that tell them apart."
+            )
+    return places
+
+
+def _key_column(own: Labeling, key: str) -> pa.Array:
+    cells = own.column(key, "Give a table that has it with --nodes.")
+    if cells.null_count:
+        raise InputError(f"{own.name} has no {key} in {cells.null_count:,} rows. Fill them in.")
+    return cells.combine_chunks()
+
+
+def _comparable(columns: list[pa.Array], key: str) -> list[pa.Array]:
+    """One type for all. Ids are labels, but a coordinate 1 is the coordinate 1.0."""
+    if key == "node":
+        return alike(columns)
+    floating = [pa.types.is_floating(cells.type) for cells in columns]
+    numeric = all(pa.types.is_floating(c.type) or pa.types.is_integer(c.type) for c in columns)
+    if not (numeric and any(floating)):
+        return [cells.cast(pa.large_string()) for cells in columns]
+    # The coarsest type is the one in which equal values meet. Adding 0 makes -0.0 into 0.0.
+    kind = np.float32 if any(cells.type == pa.float32() for cells in columns) else np.float64
+    return [pa.array(cells.to_numpy().astype(kind) + 0) for cells in columns]
+
+
+def _columns(tables: Sequence[Labeling], column: Any, keys: Sequence[str]) -> list[str]:
+    """Each table's label column."""
+    asked = _listed(column)
+    if len(asked) > 1:
+        return _one_each(asked, tables, "--column")
+    has_it = [bool(asked) and asked[0] in own.table.column_names for own in tables]
+    if asked and not any(has_it):
+        return asked * len(tables)  # which reading them will refuse
+    names = [
+        asked[0] if has else t.usual_column(keys) for t, has in zip(tables, has_it, strict=True)
+    ]
+    for own, name in zip(tables, names, strict=True):
+        if name != (asked or ["cluster"])[0]:
+            note(f"The labels of {own.name} come from {name}.")
+    return names
+
+
+def _one_each(given: list[Any], tables: Sequence[Labeling], option: str) -> list[Any]:
+    if len(given) not in (1, len(tables)):
+        raise InputError(
+            f"Give {option} once, or once for each of the {len(tables)} sets of labels, "
+            f"not {len(given)} times."
+        )
+    return given * (len(tables) // len(given))
+
+
+def _listed(given: Any) -> list[Any]:
+    if given is None:
+        return []
+    return list(given) if isinstance(given, list | tuple) else [given]
