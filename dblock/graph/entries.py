@@ -11,6 +11,8 @@ from dblock.graph.csr import Slab
 BATCH_ENTRIES = 2**21
 """The most entries that a batch should hold, for the memory plan to stand."""
 
+_STEP = 2**15  # keys packed at a time, so that the temporaries stay in the cache
+
 
 @dataclass(frozen=True)
 class Entries:
@@ -76,8 +78,7 @@ class Keyed:
         keys = entries.rows.astype(np.int64)
         keys <<= 32
         np.bitwise_or(keys, entries.columns, out=keys, dtype=np.int64, casting="unsafe")
-        weights = entries.weights
-        return cls(keys, None if weights is None else weights.astype(np.float64, copy=False))
+        return cls(keys, None if entries.weights is None else compact(entries.weights))
 
     def rows(self) -> np.ndarray:
         return self.keys.view(np.int32)[1::2]
@@ -93,9 +94,8 @@ def merge(pieces: Sequence[Keyed], *, binary: bool = False) -> Keyed:
     if binary or all(piece.weights is None for piece in pieces):
         keys.sort()
     else:
-        order = keys.argsort()
-        keys = keys[order]
-        weights = np.concatenate([_weights(piece) for piece in pieces])[order]
+        order = _sort(keys)
+        weights = _joined([_weights(piece) for piece in pieces]).take(order)
         del order
     fresh = np.ones(len(keys), bool)
     np.not_equal(keys[1:], keys[:-1], out=fresh[1:])
@@ -103,11 +103,51 @@ def merge(pieces: Sequence[Keyed], *, binary: bool = False) -> Keyed:
         return Keyed(keys, weights)
     if binary:
         return Keyed(keys[fresh], None)
-    starts = np.flatnonzero(fresh)
-    if weights is None:
-        return Keyed(keys[starts], np.diff(starts, append=len(keys)).astype(np.float64))
-    return Keyed(keys[starts], np.add.reduceat(weights, starts))
+    repeats = np.flatnonzero(~fresh)
+    keys = keys[fresh]
+    sums = np.ones(len(keys)) if weights is None else weights[fresh].astype(np.float64, copy=False)
+    firsts = repeats - np.arange(1, len(repeats) + 1)  # where each one's pair now stands
+    np.add.at(sums, firsts, 1.0 if weights is None else weights[repeats].astype(np.float64))
+    return Keyed(keys, sums)
+
+
+def compact(weights: np.ndarray) -> np.ndarray:
+    """Weights as float32 if that loses nothing, as with counts, and as float64 otherwise."""
+    with np.errstate(over="ignore"):
+        narrow = weights.astype(np.float32, copy=False)
+    is_exact = narrow is weights or (narrow == weights).all()
+    return narrow if is_exact else weights.astype(np.float64, copy=False)
+
+
+def _sort(keys: np.ndarray) -> np.ndarray:
+    """Sort keys in place, and return where each came from.
+
+    NumPy sorts several times as fast as it argsorts. So where a key has idle bits enough, above
+    its row and its column, it carries its own place through a plain sort.
+    """
+    if not len(keys):
+        return np.empty(0, np.int64)
+    halves, lowest = keys.view(np.int32), keys.min() >> 32 << 32
+    column_bits, place_bits = int(halves[::2].max()).bit_length(), len(keys).bit_length()
+    if int(keys.max() - lowest >> 32).bit_length() + column_bits + place_bits > 63:
+        order = keys.argsort()
+        keys[:] = keys[order]
+        return order
+    order, idle = np.arange(len(keys)), (1 << 32) - (1 << column_bits)
+    steps = [slice(start, start + _STEP) for start in range(0, len(keys), _STEP)]
+    for step in steps:
+        own = keys[step] - lowest
+        keys[step] = (own - (own >> 32) * idle) << place_bits | order[step]
+    keys.sort()
+    for step in steps:
+        order[step], own = keys[step] & (1 << place_bits) - 1, keys[step] >> place_bits
+        keys[step] = own + (own >> column_bits) * idle + lowest
+    return order
+
+
+def _joined(arrays: list[np.ndarray]) -> np.ndarray:
+    return arrays[0] if len(arrays) == 1 else np.concatenate(arrays)
 
 
 def _weights(piece: Keyed) -> np.ndarray:
-    return np.ones(len(piece.keys)) if piece.weights is None else piece.weights
+    return np.ones(len(piece.keys), np.float32) if piece.weights is None else piece.weights

@@ -2,21 +2,24 @@
 
 from collections.abc import Sequence
 from decimal import Decimal
+from warnings import warn
 
 import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from dblock.errors import InputError
+from dblock.errors import DblockWarning, InputError
 from dblock.graph.arrow import Column, text_array, to_arrow, to_numpy, whole
 
 TEXT = pa.large_string()
 EXACT_FLOATS = 2**53  # Past this, a float64 skips integers.
 SPREADSHEET_DIGITS = 15
+FEW_STRAYS = 3
 EVIDENCE_BITS = 40  # Exact ids look rounded by a chance of less than 2⁻⁴⁰.
 
 # 1E5 and 2310009E13 are names (of wells, of genes): a float has a point, or a sign after the e.
-_FLOAT = r"-?(0|[1-9]\d{0,30})(\.\d{1,30}[eE][+-]?\d\d?|[eE]\+\d\d?|\.0{1,30})"
+# 1.000 may be a thousand.
+_FLOAT = r"-?(0|[1-9]\d{0,30})(\.\d{1,30}[eE][+-]?\d\d?|[eE]\+\d\d?|\.00?|\.0{4,30})"
 # From 10¹¹ on, a spreadsheet saves 1.23457E+11.
 _LONG_FLOAT = r"^-?([1-9]([.,]\d{1,30}[eE]\+?|[eE]\+)0?(1[1-9]|2\d)|[1-9]\d{15,30}[.,]0+)$"
 
@@ -86,6 +89,26 @@ def restored(ids: pa.Array) -> pa.Array:
     if ids.type == pa.int64():
         _refuse_round_endings(to_numpy(ids))
     return ids
+
+
+def remark_on(ids: pa.Array) -> None:
+    """Warn of distinct text ids that were probably not meant so. They are kept as they are."""
+    others = ids.filter(pc.invert(pc.match_substring_regex(ids, r"^-?\d+$")))
+    if 0 < len(others) <= min(FEW_STRAYS, len(ids) // 4):
+        strays = ", ".join(repr(stray[:40]) for stray in others.to_pylist())
+        warn(
+            f"Every id is a number but {strays}. If that is no node, drop its rows.",
+            DblockWarning,
+            stacklevel=2,
+        )
+    accented = ids.filter(pc.invert(pc.string_is_ascii(ids)))
+    if len(accented) and (twice := first_repeat(pc.utf8_normalize(accented, "NFD"))):
+        warn(
+            f"Two ids both read {twice}, with the accents encoded differently, and are two nodes. "
+            "To make them one, normalise the file to Unicode NFC.",
+            DblockWarning,
+            stacklevel=2,
+        )
 
 
 def rounded(example: object) -> InputError:

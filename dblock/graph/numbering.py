@@ -15,8 +15,8 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from dblock.graph.arrow import load_columns, save_columns, to_arrow, to_numpy, whole
-from dblock.graph.entries import BATCH_ENTRIES, Entries, Part
-from dblock.graph.ids import TEXT, alike, distinct, find, restored
+from dblock.graph.entries import BATCH_ENTRIES, Entries, Part, compact
+from dblock.graph.ids import TEXT, alike, distinct, find, remark_on, restored
 from dblock.graph.survey import no_edges
 from dblock.runtime.job import current_job, note
 
@@ -96,8 +96,8 @@ def _spill(edges: list[Edges], url: str, bipartite: bool) -> Batch:
     length = sum(map(len, ends[0]))
     if not bipartite:
         stored = [stored[0][:length], stored[0][length:]]
-    if weights := [to_arrow(some.weights) for some in edges if some.weights is not None]:
-        stored.append(pa.chunked_array(weights))
+    if weights := [some.weights for some in edges if some.weights is not None]:
+        stored.append(to_arrow(compact(np.concatenate(weights))))
     save_columns(url, stored)
     return Batch(url, length)
 
@@ -178,6 +178,7 @@ def _sorted_ids(spelled: pa.Array, side: int) -> tuple[pa.Array, _IntegerLookup 
         return ids, _IntegerLookup.of(to_numpy(ids))
     positions: np.ndarray
     if ids.type == TEXT:
+        remark_on(ids)
         order = pc.sort_indices(ids)
         ids, positions = ids.take(order), np.empty(len(ids), np.int32)
         positions[to_numpy(order)] = np.arange(len(ids))

@@ -15,7 +15,7 @@ import numpy as np
 
 from dblock.graph import store
 from dblock.graph.csr import Csr, Slab
-from dblock.graph.entries import BATCH_ENTRIES, Entries, Keyed, Part, batched, merge
+from dblock.graph.entries import BATCH_ENTRIES, Entries, Keyed, Part, batched, compact, merge
 from dblock.graph.survey import Survey, survey
 from dblock.runtime import files
 from dblock.runtime.arrays import ZarrArray
@@ -55,10 +55,11 @@ class Spill:
     def read(self, start: int, stop: int) -> tuple[np.ndarray, np.ndarray | None]:
         def section(kind: type, skip: int) -> np.ndarray:
             size = np.dtype(kind).itemsize
-            raw = files.read_bytes(self.url, size * (skip + start), size * (skip + stop))
+            raw = files.read_bytes(self.url, skip + size * start, skip + size * stop)
             return np.frombuffer(raw, kind)
 
-        weights = section(self.types[1], self.length) if self.weighted else None
+        numbers_end = self.length * np.dtype(self.types[0]).itemsize
+        weights = section(self.types[1], numbers_end) if self.weighted else None
         return section(self.types[0], 0), weights
 
 
@@ -135,7 +136,8 @@ def _sorted_run(batch: Entries, rules: Rules) -> Keyed:
     pieces = [Keyed.of(batch)]
     if rules.mirror:
         pieces.append(Keyed.of(batch[batch.rows != batch.columns].transposed()))
-    return merge(pieces, binary=rules.binary)
+    run = merge(pieces, binary=rules.binary)
+    return run if run.weights is None else Keyed(run.keys, compact(run.weights))
 
 
 def _merge_bucket(
@@ -162,7 +164,7 @@ def _without_light(merged: Keyed, min_weight: float | None) -> Keyed:
         return merged if min_weight is None or min_weight <= 1 else Keyed(merged.keys[:0], None)
     light = merged.weights == 0
     if min_weight is not None:
-        light |= merged.weights < min_weight
+        light |= merged.weights < np.float64(min_weight)
     return Keyed(merged.keys[~light], merged.weights[~light]) if light.any() else merged
 
 

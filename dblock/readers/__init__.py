@@ -83,7 +83,7 @@ def _graph(data: Any, options: Options, store: files.Location | None, *, overwri
         source = with_node_table(source, table)
     if options.directed is None and source.directed is not None and not source.bipartite:
         note(f"The input says that the graph is {'' if source.directed else 'un'}directed.")
-    return build_graph(
+    graph = build_graph(
         source.parts,
         source.shape,
         source.nodes,
@@ -94,6 +94,9 @@ def _graph(data: Any, options: Options, store: files.Location | None, *, overwri
         overwrite=overwrite,
         expected_entries=source.expected_entries,
     )
+    if source.scratch:
+        files.remove(source.scratch)
+    return graph
 
 
 def _meets(graph: Graph, options: Options) -> bool:

@@ -11,8 +11,11 @@ import numpy as np
 
 from dblock.errors import InputError
 from dblock.graph.entries import BATCH_ENTRIES, Entries, Part
+from dblock.readers.options import Options
 from dblock.readers.source import check_size
 from dblock.runtime.job import current_job, note
+
+THIN = 5
 
 Opener = Callable[[], AbstractContextManager[Mapping[str, Any]]]
 """Opens a file, on any worker, as arrays by name."""
@@ -54,6 +57,20 @@ def choose_matrix(shapes: Mapping[str, tuple[int, ...]], key: str | None, where:
 def check_real(dtype: np.dtype, where: str) -> None:
     if dtype.kind not in "biuf":
         raise InputError(f"{where} holds values of the type {dtype}, and weights are real numbers.")
+
+
+def check_not_edges(shape: tuple[int, ...], options: Options, where: str) -> None:
+    """Refuse an array so thin that it is likelier a list of edges than a bipartite graph."""
+    if (
+        len(shape) == 2
+        and min(shape) in (2, 3)
+        and max(shape) > THIN * min(shape)
+        and not options.bipartite
+    ):
+        raise InputError(
+            f"{where} is {shape[0]:,} × {shape[1]:,}, like a list of edges. Give those as a data "
+            "frame or as CSV; or if it is a matrix, say --bipartite (bipartite=True)."
+        )
 
 
 def dense_parts(opener: Opener, name: str, array: Any, *, transposed: bool = False) -> list[Part]:

@@ -47,15 +47,19 @@ def read_attribute_list(parts: list[File], options: Options) -> Source:
         if key
         else "Read a NetworkX edge list, with no weights."
     )
+    has_hashtags = re.search(rf"(?m)^[^\n{{]*?[^#\s][{delimiter}]#\w[^\n{{]*\{{", text)
+    dialect = Dialect(delimiter, 3, marked_ids="#" if has_hashtags else "")
     line_bytes = sum(map(len, head)) / len(head)
-    tables = [Table(Lines.of(file), Dialect(delimiter, 2), line_bytes) for file in parts]
-    shares = [share for table in tables for share in table.shares(partial(_edges, key))]
+    tables = [Table(Lines.of(file), dialect, line_bytes) for file in parts]
+    shares = [share for table in tables for share in table.sized_shares(partial(_edges, key))]
     return Source.of_edges(shares, options.bipartite)
 
 
 def _edges(key: str | None, dialect: Dialect, block: bytes) -> Edges:
     lines = pc.utf8_trim_whitespace(pc.split_pattern(text_array([block]), "\n").flatten())
     lines = lines.filter(pc.match_substring_regex(lines, r"^[^#]|^#[^\s#].*\}$"))
+    if not dialect.marked_ids and pc.any(pc.starts_with(lines, "#")).as_py():
+        raise BadCell("it could be a comment or an edge. Put a space after the #, or save as CSV")
     gap = r"\s" if dialect.delimiter == SPACES else dialect.delimiter
     end = rf"[^{gap}\s](?:[^{gap}]*[^{gap}\s])?"
     apart = rf"\s*[{gap}]\s*"

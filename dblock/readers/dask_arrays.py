@@ -25,12 +25,12 @@ def read_dask_array(array: Any, options: Options) -> Source:
     if np.isnan(array.shape).any():
         array = array.copy().compute_chunk_sizes()
     tops, lefts = (np.cumsum([0, *sizes]).tolist() for sizes in array.chunks)
-    spill, new = dask.delayed(_spill), current_job().scratch.new
+    spill, folder = dask.delayed(_spill), current_job().scratch.new("blocks")
     blocks = np.ndenumerate(array.to_delayed())
     spilled = dask.compute(
-        *(spill(block, tops[i], lefts[j], new("block")) for (i, j), block in blocks)
+        *(spill(block, tops[i], lefts[j], f"{folder}/{i}-{j}") for (i, j), block in blocks)
     )
-    return Source.of_matrix([partial(_load, urls) for urls in spilled], array.shape)
+    return Source.of_matrix([partial(_load, urls) for urls in spilled], array.shape, scratch=folder)
 
 
 def _spill(block: Any, top: int, left: int, url: str) -> list[str]:

@@ -47,9 +47,13 @@ def _has_likely_names(row: Row, below: Sequence[Row]) -> bool:
     if any(stems & set(words(cell)[:1]) for other in below[:50] for cell in other[:2]):
         return False
     is_kind = [bool(KINDS_OF_NODE & {word.removesuffix("s") for word in own}) for own in split]
-    letters = all(
-        len(cell) == 1 for other in [row, *below[:50]] for cell in other[:2] if not is_number(cell)
+    if len(row) > 1 and all(is_kind):
+        return True
+    # V1 and V2, or u and v, head longer ids. CD1 and CD2 are genes.
+    is_bare = all(
+        len(word) == 1 or word in ("row", "col", "column") for own in split for word in own
     )
-    return (len(row) > 1 and all(is_kind)) or (
-        bool(below) and bool(known_pairs(row)) and not letters
+    has_longer = any(
+        len(cell) > 1 for other in below[:50] for cell in other[:2] if not is_number(cell)
     )
+    return is_bare and has_longer and bool(known_pairs(row))

@@ -2,7 +2,7 @@
 
 import re
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import pyarrow as pa
 import pyarrow.compute as pc
@@ -32,6 +32,7 @@ from dblock.runtime.job import note
 KONECT = re.compile(r"%\s*(sym|asym|bip)(\s+\w+)?\s*$")
 _SNAP_UNDIRECTED = re.compile(r"#\s*Undirected graph", re.IGNORECASE)
 _GEPHI_TYPES = {"directed": True, "undirected": False}
+PART_ROWS = 50  # kept of each further part's sample, since there may be thousands
 _UNIX_TIMES = (6e8, 2.2e9)  # 1989 to 2039
 
 
@@ -53,7 +54,7 @@ def read_edge_list(first: Table, others: Sequence[File], options: Options) -> So
     for table in tables:
         places = _places(table, header)
         own = [places[number] for number in chosen.used]
-        shares += table.shares(
+        shares += table.sized_shares(
             EdgeParser(own, mark, None if kind is None else places[kind], directed)
         )
     return Source.of_edges(shares, bipartite, directed=directed)
@@ -106,6 +107,7 @@ def _further_part(file: File, first: Table, options: Options) -> Table:
     names = sorted(map(squeezed, first.names or []))
     judges = [lambda row, _: sorted(map(squeezed, row)) == names, *header_judges(options)[::2]]
     table = sniff(file, judges)
+    table = replace(table, rows=table.rows[:PART_ROWS])
     if not table.rows or (not first.rows and first.names is None):
         return table
     if table.names is None and table.dialect.width == first.dialect.width:

@@ -6,6 +6,7 @@ import sys
 from collections.abc import Sequence
 from typing import Any
 
+import numpy as np
 import pyarrow as pa
 
 from dblock.errors import InputError
@@ -14,16 +15,18 @@ from dblock.graph.in_memory import graph_from_matrix
 from dblock.graph.store import open_graph
 from dblock.graph.survey import no_edges
 from dblock.readers import attribute_list, gml
+from dblock.readers.arrays import check_not_edges
 from dblock.readers.dask_arrays import read_dask_array
-from dblock.readers.dense_text import heads_matrix, is_matrix, read_dense_text
+from dblock.readers.dense_text import read_dense_text
 from dblock.readers.edge_headers import header_judges
 from dblock.readers.edge_list import KONECT, read_edge_list
 from dblock.readers.frames import read_arrow, read_frame
-from dblock.readers.fsl import read_fsl
+from dblock.readers.fsl import is_fsl, read_fsl
 from dblock.readers.graphml import list_graphml
 from dblock.readers.groups import read_hdf5, read_zarr
-from dblock.readers.inputs import File, find_files
+from dblock.readers.inputs import File, find_files, is_on_web
 from dblock.readers.matlab import read_matlab
+from dblock.readers.matrix_layout import heads_matrix, is_matrix
 from dblock.readers.matrix_market import read_matrix_market
 from dblock.readers.networks import list_igraph, list_networkx
 from dblock.readers.numpy_files import read_npy, read_npz
@@ -48,7 +51,7 @@ _BINARY = {
 }
 _REMARKS = r"(\s*[%#].*\n)*+\s*"
 _TEXT = {
-    "Matrix Market": r"(?i)\s*%%?MatrixMarket",
+    "Matrix Market": r"(?is).*%MatrixMarket\s+\w+\s+(coordinate|array)|\s*%+MatrixMarket",
     "GraphML": r"(?s)\s*<[?!\w].*<(\w+:)?graphml|\s*<(\w+:)?graphml|\s*<\?xml[^>]*>\s*<!DOCTYPE",
     "XML, but not GraphML": r"(?i)\s*<(\?xml|!doctype|html|gexf)",
     "Pajek": rf"(?i){_REMARKS}\*(vertices|network)\b",
@@ -90,6 +93,12 @@ def read(data: Any, options: Options) -> Graph | Source:
             "a NetworkX or igraph graph."
         )
     options.allow("a matrix")
+    if not hasattr(data, "tocsr"):
+        try:
+            data = np.asarray(data)
+        except ValueError as error:
+            raise InputError("The rows of this matrix differ in length.") from error
+        check_not_edges(data.shape, options, "The array")
     return graph_from_matrix(data, directed=options.directed, bipartite=options.bipartite)
 
 
@@ -99,17 +108,12 @@ def _is(data: Any, module: str, name: str) -> bool:
 
 
 def _read_location(location: files.Location, options: Options) -> Graph | Source:
-    url = files.absolute(location)
-    kind = (
-        None
-        if os.fspath(location).startswith(("http://", "https://")) and ".zarr" not in url
-        else _folder_kind(url, options)
-    )
+    kind = None if is_on_web(location) else _folder_kind(files.absolute(location), options)
     if kind == "store":
         options.allow("a store")
         return open_graph(location)
     if kind == "Zarr":
-        return read_zarr(url, options)
+        return read_zarr(files.absolute(location), options)
     parts = find_files(location)
     kinds = {file: _kind(file) for file in map(_inside_zip, parts)}
     parts = [file for file, own in kinds.items() if own != "empty"]
@@ -150,6 +154,8 @@ def _read_delimited(parts: Sequence[File], options: Options) -> Source:
         judges.insert(1, heads_matrix)
     is_konect = KONECT.match(decoded_start(parts[0].start()).partition("\n")[0])
     table = sniff(parts[0], judges, SPACES if is_konect else None)
+    if len(parts) == 1 and is_fsl(table, options):
+        return read_fsl(parts[0], options)
     if not is_matrix(table, options):
         return read_edge_list(table, parts[1:], options)
     if len(parts) > 1:
@@ -209,8 +215,7 @@ def _kind(file: File) -> str:
         return "GML"
     if attribute_list.delimiter_in(text):
         return "NetworkX"
-    return (
-        "FSL"
-        if re.search(r"(?i)\.dot(\.\w+)?$|fdt_matrix\d?(\.gz)?$", file.member or file.name)
-        else "text"
-    )
+    name = (file.member or file.name).lower()
+    if re.search(r"\.dot(\.\w+)?$", name):
+        return "a Graphviz drawing" if re.search(r"(?i)graph\b[^{]*\{", text) else "FSL"
+    return "Matrix Market" if re.search(r"\.mtx(\.\w+)?$", name) else "text"

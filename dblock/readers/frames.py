@@ -1,6 +1,7 @@
 """Edge lists with typed columns: Arrow tables, and the frames of pandas and dask."""
 
 from collections.abc import Iterator
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -31,21 +32,16 @@ def read_frame(frame: Any, options: Options) -> Source:
     numeric = [number for number, dtype in enumerate(frame.dtypes) if dtype.kind in "iuf"]
     names = [str(name) for name in frame.columns]
     chosen = chosen_columns(Header("The data frame", names, len(names), numeric), options)
-    new, bipartite = current_job().scratch.new, options.bipartite
+    frame, folder = frame.iloc[:, chosen.used], current_job().scratch.new("edges")
     if is_lazy:
-        spill = dask.delayed(_spill_frame)
-        shares = frame.iloc[:, chosen.used].to_delayed()
+        spill = dask.delayed(partial(_spill_frame, options.bipartite))
+        shares = enumerate(frame.to_delayed())
         spilled = dask.compute(
-            *(
-                spill(share, new("edges"), f"Partition {n}", bipartite)
-                for n, share in enumerate(shares)
-            )
+            *(spill(rows, f"{folder}/{n}", f"Partition {n}") for n, rows in shares)
         )
     else:
-        spilled = [
-            _spill_frame(frame.iloc[:, chosen.used], new("edges"), "The data frame", bipartite)
-        ]
-    return Source.of_batches([batch for some in spilled for batch in some], options.bipartite)
+        spilled = [_spill_frame(options.bipartite, frame, f"{folder}/0", "The data frame")]
+    return Source.of_batches(spilled, options.bipartite, scratch=folder)
 
 
 def read_arrow(table: pa.Table, options: Options) -> Source:
@@ -54,8 +50,9 @@ def read_arrow(table: pa.Table, options: Options) -> Source:
     table = table.select(chosen_columns(header_of(table.schema, where), options).used)
     starts = range(0, len(table), BATCH_ENTRIES)
     edges = (typed_edges(table[at : at + BATCH_ENTRIES].columns, where, at) for at in starts)
-    batches = spill_edges(edges, current_job().scratch.new("edges"), options.bipartite)
-    return Source.of_batches(batches, options.bipartite)
+    folder = current_job().scratch.new("edges")
+    batches = spill_edges(edges, f"{folder}/0", options.bipartite)
+    return Source.of_batches([batches], options.bipartite, scratch=folder)
 
 
 def header_of(schema: pa.Schema, where: str) -> Header:
@@ -104,7 +101,7 @@ def _weights(column: pa.Array, where: str) -> np.ndarray:
         raise InputError(f"{where}: {cause}.") from error
 
 
-def _spill_frame(frame: Any, url: str, where: str, bipartite: bool) -> list[Batch]:
+def _spill_frame(bipartite: bool, frame: Any, url: str, where: str) -> list[Batch]:
     def batches() -> Iterator[Edges]:
         for start in range(0, len(frame), BATCH_ENTRIES):
             rows = frame.iloc[start : start + BATCH_ENTRIES]

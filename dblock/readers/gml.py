@@ -1,7 +1,6 @@
 """GML, through NetworkX."""
 
 import re
-from dataclasses import replace
 
 from dblock.errors import InputError
 from dblock.readers.inputs import File
@@ -10,7 +9,7 @@ from dblock.readers.networks import list_networkx
 from dblock.readers.text.lines import Lines
 
 DEEPEST = 100
-OPENING = re.compile(r"^[ \t]*graph\s*\[", re.MULTILINE)
+OPENING = re.compile(r'(^|^Creator ".*" )[ \t]*graph\s*\[', re.MULTILINE)
 
 
 def list_gml(file: File) -> Listed:
@@ -27,13 +26,8 @@ def list_gml(file: File) -> Listed:
             f"{file.name} is not valid GML: {str(error)[:200]}. Correct it."
         ) from error
     listed = list_networkx(graph, file.name)
-    attributes = dict(listed.node_attributes)
-    labels = attributes.get("label", [None])
-    # NetworkX, igraph and Gephi write mere positions as ids, and the nodes' names as labels.
-    are_names = None not in labels and len(set(map(str, labels))) == len(labels)
-    if are_names and listed.names == list(range(len(labels))):
-        return replace(listed, names=attributes.pop("label"), node_attributes=attributes)
-    return listed
+    are_positions = listed.names == list(range(len(graph)))
+    return listed.named_by("name", "label") if are_positions else listed
 
 
 def _check_depth(file: File, text: str) -> None:

@@ -40,7 +40,9 @@ def list_graphml(file: File) -> Listed:
         reader.parser.Parse(Lines.of(file).text().lstrip(), True)
     except expat.ExpatError as error:
         raise InputError(f"{file.name} is not well-formed XML: {error}. Correct it.") from error
-    return reader.listed()
+    listed = reader.listed()
+    are_positions = listed.names == [f"n{position}" for position in range(len(listed.names))]
+    return listed.named_by("name") if are_positions else listed
 
 
 class _Reader:

@@ -89,6 +89,7 @@ def _read(opener: arrays.Opener, options: Options, where: str) -> Source:
         if matrix.compressed:
             parts = arrays.compressed_parts(opener, matrix.compressed, matrix.shape, where)
         else:
+            arrays.check_not_edges(matrix.shape, options, where)
             path = name or "/"
             parts = arrays.dense_parts(opener, path, root[path], transposed=matrix.transposed)
     if not ids:

@@ -27,8 +27,7 @@ _COMPRESSIONS = {
     "lz4": rb"\x04\x22\x4d\x18",
     "zip": rb"PK\x03\x04",
 }
-# These may be read only once, only from the start, or only by this process.
-_FETCHED = ("http://", "https://", "ftp://", "memory://")
+WEB_SECONDS = 60
 _BROKEN = (OSError, EOFError, lzma.LZMAError, zlib.error, zipfile.BadZipFile)
 
 
@@ -109,19 +108,39 @@ def find_files(location: files.Location) -> list[File]:
     given, shown = os.fspath(location), files.redact(location)
     if given == "-":
         return [_recognised(_copied(sys.stdin.buffer, "standard input"))]
+    if is_on_web(given):
+        return [_recognised(_downloaded(given))]
+    if os.path.exists(given) and not (os.path.isfile(given) or os.path.isdir(given)):
+        with open(given, "rb") as pipe:
+            return [_recognised(_copied(pipe, shown))]
     filesystem, path = files.locate(given)
-    local = files.is_local(given)
-    is_pipe = local and os.path.exists(path) and not (os.path.isfile(path) or os.path.isdir(path))
-    if is_pipe or given.startswith(_FETCHED[:3]):
-        with filesystem.open(path, "rb", **({} if local else {"block_size": 0})) as stream:
-            return [_recognised(_copied(stream, shown))]
     if filesystem.isfile(path):
         found = [File(files.absolute(given), shown, filesystem.size(path))]
     else:
         found = _parts(given, filesystem, path)
-    if given.startswith(_FETCHED):
+    if given.startswith("memory://"):  # No other process can see it.
         found = [_fetched(file) for file in found]
     return [_recognised(file) for file in found]
+
+
+def is_on_web(location: files.Location) -> bool:
+    """Whether this is one file to download. A store or a login on the web is left to fsspec."""
+    return bool(re.match(r"https?://[^/@]+/(?![^?]*\.zarr/?(\?|$))", os.fspath(location)))
+
+
+def _downloaded(url: str) -> File:
+    from http.client import HTTPException
+    from urllib.request import urlopen
+
+    shown = files.redact(url)
+    try:
+        with urlopen(url, timeout=WEB_SECONDS) as response:
+            file, missing = _copied(response, shown), response.length
+    except (OSError, HTTPException) as error:
+        raise InputError(f"Cannot download {shown}: {error}. Check the address.") from error
+    if missing:
+        raise file.damaged(f"the last {missing:,} bytes never came")
+    return file
 
 
 def _parts(given: str, filesystem: Any, path: str) -> list[File]:

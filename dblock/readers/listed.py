@@ -1,7 +1,7 @@
 """Graphs that list their nodes and then their edges, each with attributes."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
@@ -53,6 +53,18 @@ class Listed:
             return Source(parts_in_memory(entries), [nodes], directed=True)
         mirror = not np.any(self.directed) and not options.directed
         return Source(parts_in_memory(entries), [nodes], mirror=mirror)
+
+    def named_by(self, *attributes: str) -> "Listed":
+        """With ids from the first of these attributes that tells all nodes apart.
+
+        NetworkX, igraph and Gephi may write mere positions as ids, and the true ids beside them.
+        """
+        others = dict(self.node_attributes)
+        for attribute in attributes:
+            names = others.get(attribute, [None])
+            if None not in names and len(set(map(str, names))) == len(names):
+                return replace(self, names=others.pop(attribute), node_attributes=others)
+        return self
 
     def _weights(self, options: Options) -> np.ndarray | None:
         names, columns = list(map(str, self.edge_attributes)), list(self.edge_attributes.values())

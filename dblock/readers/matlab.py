@@ -38,6 +38,7 @@ def read_matlab(file: File, options: Options) -> Source:
     matrix = found[
         arrays.choose_matrix({n: m.shape for n, m in found.items()}, options.key, file.name)
     ]
+    arrays.check_not_edges(matrix.shape, options, file.name)
     arrays.check_real(matrix.dtype, file.name)
     matrix = sparse.coo_array(matrix.astype(np.float64, copy=False))
     return Source.of_matrix(

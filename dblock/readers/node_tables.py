@@ -16,8 +16,15 @@ from dblock.graph.ids import TEXT, as_ids, find, first_repeat, restored
 from dblock.readers.frames import arrow_column
 from dblock.readers.inputs import File, find_files
 from dblock.readers.parquet import open_parquet
-from dblock.readers.text.dialect import Dialect
-from dblock.readers.text.headers import Row, column, comes_again, differs_in_kind, spans
+from dblock.readers.text.dialect import SPACES, Dialect
+from dblock.readers.text.headers import (
+    Row,
+    column,
+    comes_again,
+    differs_in_kind,
+    mostly_numbers,
+    spans,
+)
 from dblock.readers.text.numbers import MISSING, BadCell, decimal_mark, is_number, to_floats
 from dblock.readers.text.sniffing import sniff
 from dblock.readers.text.table import filled_rows, lengths
@@ -136,8 +143,13 @@ def _from_file(file: File, decimal: str | None) -> tuple[list[str], list[Column]
         file = file.only_member()
     if file.start().startswith(b"PAR1"):
         with open_parquet(file.unpacked()) as parquet:
-            return _from_object(parquet.read())
-    table = sniff(file, [_has_id_name, differs_in_kind, _has_words])
+            stored = parquet.read()
+        return _from_object(stored.to_pandas() if _has_index(stored) else stored)
+    judges = [_has_id_name, differs_in_kind, _has_words]
+    table = sniff(file, judges)
+    top = [*map(str.split, table.titles), *table.rows, table.names or []]
+    if table.dialect.delimiter == SPACES and any(len(row) == 1 for row in top):
+        table = sniff(file, judges, "\t")  # It is one column, of ids that may hold spaces.
     if not table.rows:
         return [], []
     names = table.names or ["node", *(f"column {n + 1}" for n in range(1, table.dialect.width))]
@@ -149,6 +161,12 @@ def _from_file(file: File, decimal: str | None) -> tuple[list[str], list[Column]
     return names, [
         cells if n == place else typed(names[n], cells) for n, cells in enumerate(columns)
     ]
+
+
+def _has_index(table: pa.Table) -> bool:
+    """Whether pandas kept its index among the columns, where it comes last."""
+    described = table.schema.pandas_metadata or {}
+    return any(isinstance(name, str) for name in described.get("index_columns", []))
 
 
 def _has_id_name(row: Row, below: Sequence[Row]) -> bool:
@@ -179,16 +197,12 @@ def _typed(where: str, delimiter: str, decimal: str | None, name: str, cells: pa
     gaps = pc.match_substring_regex(cells, f"^({'|'.join(MISSING)})$")
     filled = cells.filter(pc.invert(gaps))
     sample = filled[:1000].to_pylist()
-    if sample and all(map(is_number, sample)):
+    if mostly_numbers(sample):
         values = as_ids(filled)
         # Digits that are no plain integer are a code, such as 007.
         if values.type == TEXT and not all(map(str.isdecimal, sample)):
-            values = _floats(
-                filled,
-                decimal or decimal_mark(sample, delimiter),
-                f"In {where}, the {name}",
-                delimiter,
-            )
+            mark = decimal or decimal_mark(sample, delimiter)
+            values = _floats(filled, mark, f"In {where}, the {name}", delimiter)
         if values.type != TEXT:
             return pc.replace_with_mask(
                 pa.nulls(len(cells), values.type), pc.invert(gaps), whole(values)
@@ -202,4 +216,5 @@ def _floats(cells: pa.Array, mark: str | None, what: str, delimiter: str) -> pa.
     except BadCell as fault:
         if "--decimal" in str(fault):
             raise InputError(f"{fault}.") from None
+        note(f"{str(fault).partition('. ')[0]}, so that column is read as text.")
         return cells.cast(TEXT)

@@ -86,6 +86,7 @@ def _dense(members: Mapping[str, NpyArray], options: Options, where: str) -> Sou
     shapes = {name: a.shape[:: -1 if a.transposed else 1] for name, a in members.items()}
     name = arrays.choose_matrix(shapes, options.key, where)
     array = members[name].unpacked()
+    arrays.check_not_edges(shapes[name], options, where)
     arrays.check_real(array.dtype, where)
     parts = arrays.dense_parts(
         partial(_opened, {name: array}), name, array, transposed=array.transposed

@@ -28,11 +28,14 @@ def read_parquet(parts: Sequence[File], options: Options) -> Source:
             names = [schema.names[column] for column in chosen.used]
         if absent := [name for name in names if schema.names.count(name) != 1]:
             raise InputError(
-                f"{file.name} has not one column {absent[0]}, as {parts[0].name} should too. Name "
-                "one file, or a pattern that matches only the parts."
+                f"{file.name} lacks the column {absent[0]}, or has it twice. Name one file, or a "
+                "pattern that matches only the parts."
             )
         sizes = [metadata.row_group(group).num_rows for group in range(metadata.num_row_groups)]
-        readers += [partial(_edges, file, names, *share) for share in _shares(sizes)]
+        readers += [
+            (partial(_edges, file, names, groups, start), rows)
+            for groups, start, rows in _shares(sizes)
+        ]
     return Source.of_edges(readers, options.bipartite)
 
 
@@ -47,16 +50,16 @@ def open_parquet(file: File) -> Iterator[Any]:
             raise file.damaged(error) from error
 
 
-def _shares(sizes: list[int]) -> Iterator[tuple[range, int]]:
-    """Runs of row groups about a batch long, each with its first row."""
+def _shares(sizes: list[int]) -> Iterator[tuple[range, int, int]]:
+    """Runs of row groups about a batch long, each with its first row and its length."""
     first = start = rows = 0
     for group, size in enumerate(sizes):
         if rows and rows + size > BATCH_ENTRIES:
-            yield range(first, group), start
+            yield range(first, group), start, rows
             first, start, rows = group, start + rows, 0
         rows += size
     if rows:
-        yield range(first, len(sizes)), start
+        yield range(first, len(sizes)), start, rows
 
 
 def _edges(file: File, names: list[str], groups: range, start: int) -> Iterator[Edges]:

@@ -19,6 +19,8 @@ from dblock.graph.numbering import Batch, Edges, number_nodes, spill_edges
 from dblock.runtime.job import current_job, note
 from dblock.runtime.memory import Workload
 
+Reader = Callable[[], Iterable[Edges]]
+
 
 @dataclass(frozen=True, eq=False)
 class Source:
@@ -32,6 +34,8 @@ class Source:
     sorted_ids: bool = False
     """Whether the nodes are in order of id, as further ones must then be."""
     keeps_alive: Any = None
+    scratch: str | None = None
+    """A folder that only the parts need."""
 
     @property
     def bipartite(self) -> bool:
@@ -70,7 +74,8 @@ class Source:
         return cls(parts, [named(to_arrow(np.arange(n) + first_id)) for n in sizes], **facts)
 
     @classmethod
-    def of_batches(cls, batches: Sequence[Batch], bipartite: bool, **facts: Any) -> Self:
+    def of_batches(cls, spilled: Iterable[list[Batch]], bipartite: bool, **facts: Any) -> Self:
+        batches = [batch for some in spilled for batch in some]
         parts, sides = number_nodes(batches, bipartite)
         entries = sum(batch.length for batch in batches)
         tables = [named(ids) for ids in sides]
@@ -78,14 +83,16 @@ class Source:
 
     @classmethod
     def of_edges(
-        cls, readers: Sequence[Callable[[], Iterable[Edges]]], bipartite: bool, **facts: Any
+        cls, shares: Sequence[tuple[Reader, float]], bipartite: bool, **facts: Any
     ) -> Self:
-        """Edges between ids, of which each of ``readers`` yields one task's share."""
+        """Edges between ids. Each share is a function that yields some, and about how many."""
+        readers = _grouped(shares)
         job = current_job()
         reserve_reading()
-        urls = [job.scratch.new("edges") for _ in readers]
+        folder = job.scratch.new("edges")
+        urls = [f"{folder}/{number}" for number in range(len(readers))]
         spilled = job.map(partial(_spill, bipartite), readers, urls, phase="Reading edges")
-        return cls.of_batches([batch for some in spilled for batch in some], bipartite, **facts)
+        return cls.of_batches(spilled, bipartite, scratch=folder, **facts)
 
     def changed(self, change: Callable[[Entries], Entries], **facts: Any) -> Self:
         parts = [partial(_changed, part, change) for part in self.parts]
@@ -121,8 +128,21 @@ def _sliced(rows: Any, columns: Any, weights: Any, start: int) -> Iterator[Entri
     yield Entries(rows, columns, weights)[start : start + BATCH_ENTRIES]
 
 
-def _spill(bipartite: bool, read: Callable[[], Iterable[Edges]], url: str) -> list[Batch]:
-    return spill_edges(read(), url, bipartite)
+def _grouped(shares: Sequence[tuple[Reader, float]]) -> list[list[Reader]]:
+    """Small parts share a task, and so a batch: every batch adds to the cost of merging."""
+    groups: list[list[Reader]] = []
+    rows = 0.0
+    for read, expected in shares:
+        if not groups or rows + expected > BATCH_ENTRIES / 2:
+            groups.append([])
+            rows = 0
+        groups[-1].append(read)
+        rows += expected
+    return groups
+
+
+def _spill(bipartite: bool, readers: list[Reader], url: str) -> list[Batch]:
+    return spill_edges((edges for read in readers for edges in read()), url, bipartite)
 
 
 def _changed(part: Part, change: Callable[[Entries], Entries]) -> Iterator[Entries]:

@@ -16,6 +16,7 @@ from dblock.readers.text.numbers import BadCell
 
 SPACES = " "  # as a delimiter: any run of spaces and tabs
 MARKERS = "#%"
+_SPREADSHEET_ERRORS = ("#N/A", "#DIV/0!", "#REF!", "#VALUE!", "#NAME?", "#NUM!", "#NULL!")
 
 
 @dataclass(frozen=True)
@@ -32,12 +33,9 @@ class Dialect:
         """Some columns of a block, as trimmed text, less the comments and the empty rows."""
         block = self._cleaned(block)
         table, ragged = self._parse(block, columns)
-        cells = [whole(column) for column in table.columns]
         if ragged:
-            more, _ = self._parse(b"".join(ragged), columns)
-            cells = [
-                pa.concat_arrays([c, whole(m)]) for c, m in zip(cells, more.columns, strict=True)
-            ]
+            table, _ = self._parse(self._mended(block, ragged), columns)
+        cells = [whole(column) for column in table.columns]
         spaces = (space.encode() for space in " \t" if space != self.delimiter)
         if not block.isascii() or b'"' in block or any(space in block for space in spaces):
             return [pc.utf8_trim_whitespace(column) for column in cells]
@@ -48,11 +46,13 @@ class Dialect:
         line = line.lstrip()
         if not line or line[0] not in MARKERS:
             return False
+        if line.startswith(_SPREADSHEET_ERRORS):
+            raise BadCell("it begins with a spreadsheet's error. Correct it, or drop the row")
         if not looks_like_row(line, self.delimiter, self.width):
             return True
         if line[0] in self.marked_ids:
             return False
-        if self.numeric_ids or self.delimiter == SPACES:
+        if self.numeric_ids:
             return True
         raise BadCell(
             f"it could be a comment, or a row whose id begins with {line[0]}. Put a space after "
@@ -95,17 +95,27 @@ class Dialect:
             )
         return block
 
-    def _parse(self, block: bytes, columns: Sequence[int]) -> tuple[pa.Table, list[bytes]]:
-        ragged: list[bytes] = []
+    def _mended(self, block: bytes, ragged: list[str]) -> bytes:
+        """Spreadsheets drop and add empty cells at the ends of rows. Each row keeps its place."""
+        block, pieces, done = b"\n" + block, [], 0
+        for row in ragged:
+            start = block.index(f"\n{row}\n".encode(), done) + 1
+            cells = [*split_line(row, self.delimiter), *[""] * self.width][: self.width]
+            quoted = ('"{}"'.format(cell.replace('"', '""')) for cell in cells)
+            pieces += [block[done:start], self.delimiter.join(quoted).encode()]
+            done = start + len(row.encode())
+        return b"".join([*pieces, block[done:]])
 
-        def mend(row: Any) -> str:
+    def _parse(self, block: bytes, columns: Sequence[int]) -> tuple[pa.Table, list[str]]:
+        """The rows that have as many cells as they should, and the text of those that could."""
+        ragged: list[str] = []
+
+        def set_aside(row: Any) -> str:
             cells = split_line(row.text, self.delimiter)
             if any(cells[self.width :]):
                 return "error"
-            if any(cells):  # Spreadsheets drop and add empty cells at the ends of rows.
-                cells = [*cells, *[""] * self.width][: self.width]
-                quoted = ('"{}"'.format(cell.replace('"', '""')) for cell in cells)
-                ragged.append(f"{self.delimiter.join(quoted)}\n".encode())
+            if any(cells):
+                ragged.append(row.text)
             return "skip"
 
         names = [str(number) for number in range(self.width)]
@@ -119,7 +129,7 @@ class Dialect:
                 arrow_csv.ParseOptions(
                     delimiter=self.delimiter,
                     newlines_in_values=b'"' in block,
-                    invalid_row_handler=mend,
+                    invalid_row_handler=set_aside,
                 ),
                 arrow_csv.ConvertOptions(
                     check_utf8=False,

@@ -4,7 +4,7 @@ import re
 from collections import Counter
 from collections.abc import Callable, Sequence
 
-from dblock.readers.text.numbers import is_number
+from dblock.readers.text.numbers import MISSING, is_number
 
 MOST_TITLES = 30
 
@@ -15,15 +15,11 @@ Judge = Callable[[Row, Sequence[Row]], bool]
 
 def find_start(rows: Sequence[Row], judges: Sequence[Judge]) -> tuple[int, bool]:
     """The first row that is no title, and whether it is a header. Earlier judges are surer."""
-    titles = 0
-    while titles < min(MOST_TITLES, len(rows) - 1) and _could_be_title(
-        rows[titles], rows[titles + 1 :]
-    ):
-        titles += 1
     for judge in judges:
-        for start in range(min(titles + 1, len(rows))):
+        for start in range(_count_titles(rows, is_sure=judge is judges[0]) + bool(rows)):
             if judge(rows[start], rows[start + 1 :]):
                 return start, True
+    titles = _count_titles(rows, is_sure=False)
     # With no header to go by, a row of two words is an edge unless the ids below are numbers.
     start = 0
     while start < titles and _is_caption(rows[start], rows[start + 1 :]):
@@ -62,6 +58,8 @@ def differs_in_kind(row: Row, below: Sequence[Row]) -> bool:
     """Whether a row is all words, above numbers or above ids that have digits."""
     if not below or not spans(row, below) or any(map(is_number, row)) or comes_again(row, below):
         return False
+    if any(cell and cell in MISSING for cell in row):
+        return False
     columns = [column(below, number) for number in range(min(len(row), 50))]
     if any(mostly_numbers(cells) for name, cells in zip(row, columns, strict=False) if name):
         return True
@@ -70,9 +68,21 @@ def differs_in_kind(row: Row, below: Sequence[Row]) -> bool:
     return len(below) > 2 and all(map(digit, ids)) and not any(map(digit, row[:2]))
 
 
-def _could_be_title(row: Row, below: Sequence[Row]) -> bool:
-    first = next(cell for cell in row if cell)
-    return not is_number(first) and not any(first in other[:3] for other in below if other != row)
+def _count_titles(rows: Sequence[Row], *, is_sure: bool) -> int:
+    """How many rows could be titles. A pair of words can be one only above a sure header."""
+    body = {_pattern(row) for row in rows[MOST_TITLES:][:50] or rows[-1:]}
+    for count, row in enumerate(rows[: min(MOST_TITLES, len(rows) - 1)]):
+        first = next(cell for cell in row if cell)
+        is_id = any(first in other[:3] for other in rows[count + 1 :] if other != row)
+        is_like_body = _pattern(row) in body and sum(map(bool, row)) > 1
+        if is_number(first) or is_id or (is_like_body and (len(row) > 2 or not is_sure)):
+            return count
+    return max(min(MOST_TITLES, len(rows) - 1), 0)
+
+
+def _pattern(row: Row) -> tuple[bool | None, ...]:
+    """Which cells are numbers, words or empty."""
+    return tuple(is_number(cell) if cell else None for cell in row[:20])
 
 
 def _is_caption(row: Row, below: Sequence[Row]) -> bool:

@@ -64,9 +64,14 @@ class Lines:
     def of(cls, file: File) -> Self:
         return cls(file, encoding_of(file.start()))
 
+    @property
+    def can_seek(self) -> bool:
+        """Whether the file can be entered in the middle."""
+        return self.encoding == "utf-8" and not (self.file.compression or self.keep_quotes_whole)
+
     def split(self, size: int) -> list[Self]:
-        """Shares of at most ``size`` bytes, if the file can be entered in the middle."""
-        if self.file.compression or self.encoding != "utf-8" or self.keep_quotes_whole:
+        """Shares of at most ``size`` bytes, where that is possible."""
+        if not self.can_seek:
             return [self]
         count = max(math.ceil(self.file.size / size), 1)
         if self.file.size > 4 * BLOCK_BYTES:

@@ -51,15 +51,10 @@ def to_floats(cells: Column, mark: str | None, what: str, delimiter: str = ",") 
         except pa.ArrowInvalid:
             pass
     plain = pc.replace_substring(cells, "\u2212", "-")
+    plain = _ungrouped(plain, _SPACES + {".": ",", ",": ".", None: ""}[mark])
     if mark is None:
         _refuse(cells, _EITHER % ("[.]" if delimiter == ";" else ","), what, _AMBIGUOUS)
     else:
-        groups = f"[{',' if mark == '.' else '.'}{_SPACES}]"
-        grouped = pc.match_substring_regex(
-            plain, rf"^[-+]?[1-9]\d?\d?({groups}\d{{3}})+([{mark}]\d*)?$"
-        )
-        if pc.any(grouped).as_py():
-            plain = pc.if_else(grouped, pc.replace_substring_regex(plain, groups, ""), plain)
         _refuse(plain, r"^[-+]?\d*%s\d+$" % ("," if mark == "." else "[.]"), what, _MIXED)
     if mark != ".":
         plain = pc.replace_substring(plain, ",", ".")
@@ -79,6 +74,13 @@ def finite(weights: np.ndarray) -> np.ndarray:
         kind = "NaN" if np.isnan(weights).any() else "infinite"
         raise BadCell(f"the weight is {kind}. Give it a number, or drop the row")
     return weights
+
+
+def _ungrouped(cells: Column, signs: str) -> Column:
+    grouped = pc.match_substring_regex(cells, rf"^[-+]?[1-9]\d?\d?([{signs}]\d{{3}})+([.,]\d*)?$")
+    if not pc.any(grouped).as_py():
+        return cells
+    return pc.if_else(grouped, pc.replace_substring_regex(cells, f"[{signs}]", ""), cells)
 
 
 def _refuse(cells: Column, pattern: str, what: str, fault: str) -> None:

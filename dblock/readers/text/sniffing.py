@@ -22,6 +22,7 @@ from dblock.readers.text.table import Table, bad_line, row_starts
 
 SAMPLE_ROWS = 1000
 SAMPLE_BYTES = 2**17
+MOST_COLUMNS = 200_000
 DELIMITERS = "\t;,|"  # Each is likelier within a cell than those before it.
 
 
@@ -57,6 +58,10 @@ def sniff(file: File, judges: Sequence[Judge], delimiter: str | None = None) -> 
         marked_ids,
         mostly_numbers(column(rows, 0)),
     )
+    if dialect.width > MOST_COLUMNS:
+        raise bad_line(
+            file.name, top + 1, texts[top], f"it is past the limit of {MOST_COLUMNS:,} cells"
+        )
     if names is None:
         _check_comments(file, dialect, comments)
     return Table(

@@ -1,6 +1,7 @@
 """A delimited file: its layout, told from its first lines, and its cells, read in shares."""
 
 import csv
+import math
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, replace
@@ -21,6 +22,7 @@ from dblock.readers.text.numbers import BadCell
 T = TypeVar("T")
 
 SHARE_BYTES = 2**28  # at most, for one task
+PACKING = 3  # about how far an edge list compresses
 
 
 @dataclass(frozen=True)
@@ -49,6 +51,15 @@ class Table:
         first, *rest = self.lines.split(max(size, self.top_bytes))
         share = Share(first, self.dialect, self.skip, convert)
         return [share, *(replace(share, lines=lines, skip=0) for lines in rest)]
+
+    def sized_shares(
+        self, convert: Callable[[Dialect, bytes], T]
+    ) -> list[tuple["Share[T]", float]]:
+        """The shares, each with a guess at its number of rows."""
+        shares, file = self.shares(convert), self.lines.file
+        rows = file.size * (PACKING if file.compression else 1) / max(self.line_bytes, 1)
+        # A file is split so that its shares run side by side: they must not be joined again.
+        return [(share, rows if len(shares) == 1 else math.inf) for share in shares]
 
     @property
     def top_bytes(self) -> int:
