@@ -18,6 +18,7 @@ _HOMES = {
     "RegularizedSpectral": "methods.regularized",
     "Result": "results.result",
     "SparseSubspace": "methods.pabm",
+    "SphericalMixture": "methods.spherical",
     "as_graph": "readers",
     "compare": "results.compare",
     "import_graph": "readers",

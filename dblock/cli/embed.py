@@ -1,5 +1,6 @@
 """``dblock embed``"""
 
+from enum import StrEnum
 from typing import Annotated
 
 import typer
@@ -11,6 +12,8 @@ from dblock.cli.outputs import ExactIds, check_file_target, check_table_target
 from dblock.cli.preparing import Preparing
 from dblock.cli.reading import Reading
 
+Matrix = StrEnum("Matrix", ["laplacian", "adjacency"])
+
 
 @with_groups
 def embed(
@@ -21,6 +24,13 @@ def embed(
         str | None,
         typer.Option("-o", "--output", metavar="FILE", help="A .csv, .tsv, .parquet or .npy file."),
     ] = None,
+    matrix: Annotated[
+        Matrix,
+        typer.Option(
+            help="Whose vectors. Those of the adjacency matrix are scaled by the roots of their "
+            "values, and a directed graph gets two sets: sending, then receiving."
+        ),
+    ] = Matrix.laplacian,
     seed: Seed = 0,
     exact_ids: ExactIds = False,
     reading: Reading,
@@ -28,7 +38,7 @@ def embed(
     computing: Computing,
 ) -> None:
     """Write each node's coordinates in the graph's leading vectors."""
-    from dblock.methods.embedding import laplacian_embedding
+    from dblock.methods.embedding import adjacency_embedding, laplacian_embedding
     from dblock.methods.estimator import identities
     from dblock.results.embeddings import is_array_file, write_embedding
 
@@ -36,6 +46,7 @@ def embed(
         (check_file_target if is_array_file(output) else check_table_target)(output, location)
     with computing.started():
         graph = preparing.apply(reading.read(location))
-        embedding = laplacian_embedding(graph, dimensions, seed)
+        method = adjacency_embedding if matrix is Matrix.adjacency else laplacian_embedding
+        embedding = method(graph, dimensions, seed)
     write_embedding(identities(graph), embedding, output, exact_ids=exact_ids)
     say(f"Embedded {graph} in {embedding.shape[1]} dimensions.")

@@ -1,10 +1,14 @@
 """Spectral embeddings, without the rounding to clusters."""
 
+from dataclasses import dataclass
 from typing import Any
+
+import numpy as np
 
 from dblock.graph.graph import Graph
 from dblock.linalg.decompositions import check_solver
 from dblock.linalg.laplacians import directed_laplacian, regularized_laplacian
+from dblock.linalg.product import Adjacency
 from dblock.linalg.spectra import MAX_PASSES, eigenpairs, singular_triplets
 from dblock.linalg.tall import Tall
 from dblock.runtime.job import job
@@ -13,12 +17,61 @@ from dblock.runtime.seeds import RandomState, generator
 TOLERANCE = 1e-3
 
 
+@dataclass(frozen=True)
+class Positions:
+    """The adjacency spectral embedding (Sanna Passino et al., definitions 1 and 2)."""
+
+    values: np.ndarray
+    """Eigenvalues by falling magnitude, or singular values."""
+    spectrum: np.ndarray
+    left: Tall
+    right: Tall
+    """Orthonormal, as ``left`` is. For an undirected graph they are one object."""
+
+    @classmethod
+    def of(cls, graph: Graph, count: int, rng: np.random.Generator, **stop: Any) -> "Positions":
+        adjacency = Adjacency.of(graph)
+        if graph.symmetric and not graph.bipartite:
+            pairs = eigenpairs(adjacency, count, rng, which="magnitude", **stop)
+            return cls(pairs.values, pairs.spectrum, pairs.vectors, pairs.vectors)
+        found = singular_triplets(adjacency, count, rng, **stop)
+        return cls(found.values, found.spectrum, found.left, found.right)
+
+    def first(self, count: int) -> "Positions":
+        """The leading columns, kept, so that the solver's wider block can go."""
+        left = self.left.columns(slice(count)).keep()
+        right = left if self.right is self.left else self.right.columns(slice(count)).keep()
+        return Positions(self.values[:count], self.spectrum, left, right)
+
+    def scaled(self, vectors: Tall) -> Tall:
+        return vectors * np.sqrt(np.abs(self.values)).astype(np.float32)
+
+    def of_nodes(self, graph: Graph) -> Tall:
+        """A row a node. In a directed graph, where it sends and then where it receives."""
+        left, right = self.scaled(self.left), self.scaled(self.right)
+        if graph.bipartite:
+            return Tall.stack(left, right)
+        return left.beside(right) if graph.directed else left
+
+
+@job()
+def adjacency_embedding(graph: Graph, dimensions: int, random_state: RandomState = 0) -> Any:
+    """The leading vectors of A, each times the root of its value's magnitude, a row a node."""
+    _check(graph, dimensions)
+    found = Positions.of(graph, dimensions, generator(random_state), tol=TOLERANCE)
+    return found.of_nodes(graph).export()
+
+
 @job()
 def laplacian_embedding(graph: Graph, dimensions: int, random_state: RandomState = 0) -> Any:
     """The leading vectors of the regularized Laplacian, a row a node."""
-    check_solver(dimensions, min(graph.shape), TOLERANCE, MAX_PASSES, "The dimension (-d)")
+    _check(graph, dimensions)
     rng = generator(random_state)
     if graph.bipartite:
         found = singular_triplets(directed_laplacian(graph), dimensions, rng, tol=TOLERANCE)
         return Tall.stack(found.left, found.right).export()
     return eigenpairs(regularized_laplacian(graph), dimensions, rng, tol=TOLERANCE).vectors.export()
+
+
+def _check(graph: Graph, dimensions: int) -> None:
+    check_solver(dimensions, min(graph.shape), TOLERANCE, MAX_PASSES, "The dimension (-d)")
