@@ -9,8 +9,7 @@ import numpy as np
 
 from dblock.errors import InputError
 from dblock.graph.graph import Graph
-from dblock.linalg.noise import eigen_strengths
-from dblock.linalg.rank import GAP_WINDOW, SIGNAL, Rank, chosen_triplets, has_gap
+from dblock.linalg.rank import chosen_triplets
 from dblock.linalg.spectra import MAX_PASSES
 from dblock.methods.estimator import Estimator
 from dblock.methods.regularized import RegularizedSpectral
@@ -133,8 +132,7 @@ class AutoSpectral(Estimator):
         tau = _light_tau(graph) if self.tau is None else self.tau
         steps = Steps(graph, tau, False, rng, self.tol, self.max_passes)
         rank = steps.solve(self.n_clusters)
-        gap = rank.gap if rank else has_gap(steps.found.spectrum, steps.k)
-        structure = self._structure(steps, rank, gap, deepcopy(unused))
+        structure = structure_of(steps, rank, deepcopy(unused))
 
         if structure is Structure.FLOW:
             del steps
@@ -147,7 +145,7 @@ class AutoSpectral(Estimator):
             reason, settings["disassortative"] = "the structure is disassortative", True
         elif steps.k == 1:
             reason = "there is one cluster"
-        elif gap:
+        elif steps.gap:
             reason = "the spectrum has a clear gap at K"
         else:
             reason = "the spectrum has no clear gap at K"
@@ -159,17 +157,6 @@ class AutoSpectral(Estimator):
         if tame and self.tame is None:
             reason += ", and the weights are heavy-tailed"
         self._choose(RegularizedSpectral, reason, n_clusters=steps.k, **settings)._finish(steps)
-
-    def _structure(
-        self, steps: Steps, rank: Rank | None, gap: bool, rng: np.random.Generator
-    ) -> Structure:
-        """Look further only if the largest eigenvalues may not tell the whole story."""
-        if rank is None and (gap or steps.k == 1):
-            return Structure.ASSORTATIVE
-        strengths = eigen_strengths(steps.noise, steps.found.spectrum, steps.found.block)
-        signals = (strengths > SIGNAL).sum()
-        enough = signals >= steps.k if rank is None else signals > GAP_WINDOW and not gap
-        return Structure.ASSORTATIVE if enough else structure_of(steps, strengths, rng)
 
     def _fit_flow(self, graph: Graph, rng: np.random.Generator) -> None:
         from dblock.methods.hermitian import HermitianMLE

@@ -95,13 +95,11 @@ class RegularizedSpectral(Estimator):
         graph.require_nonnegative()
         undirected_adjacency(graph)  # Refuses a bipartite graph, and says if direction is ignored.
         self._check_vectors(graph)
-        steps = self._steps(tamed(graph) if self.tame else graph, rng)
+        graph = tamed(graph) if self.tame else graph
+        steps = Steps(graph, self.tau, self.disassortative, rng, self.tol, self.max_passes)
         if rank := steps.solve(self.n_clusters):
             note(str(rank))
         self._finish(steps)
-
-    def _steps(self, graph: Graph, rng: np.random.Generator) -> Steps:
-        return Steps(graph, self.tau, self.disassortative, rng, self.tol, self.max_passes)
 
     def _finish(self, steps: Steps) -> None:
         steps.widen(self.vectors or steps.k)

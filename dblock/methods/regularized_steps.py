@@ -1,5 +1,6 @@
 """The steps of regularized spectral clustering, which `AutoSpectral` takes too."""
 
+from dataclasses import replace
 from functools import cached_property
 from typing import Any
 
@@ -12,11 +13,11 @@ from dblock.clustering.refinement import PoissonRule, refine
 from dblock.graph.graph import Graph
 from dblock.linalg.laplacians import inverse_roots
 from dblock.linalg.noise import Noise, undirected_noise
-from dblock.linalg.rank import Rank, leading, survey
+from dblock.linalg.operators import Diagonal
+from dblock.linalg.rank import Rank, has_gap, leading, survey
 from dblock.linalg.ritz import Which
 from dblock.linalg.spectra import Eigenpairs, eigenpairs
 from dblock.linalg.tall import unit_rows
-from dblock.runtime.job import note
 
 EXTRA_TOLERANCE = 0.02  # The last of the extra vectors weigh little, and may be rough.
 
@@ -26,6 +27,8 @@ class Steps:
 
     found: Eigenpairs
     k: int
+    gap: bool
+    """Whether the spectrum drops clearly after K."""
     labels: np.ndarray
     confidence: np.ndarray
     values: np.ndarray
@@ -43,6 +46,7 @@ class Steps:
     ) -> None:
         self.graph, self.rng, self.tol, self.max_passes = graph, rng, tol, max_passes
         self.which: Which = "magnitude" if disassortative else "algebraic"
+        self.options: dict[str, Any] = {"which": self.which, "max_passes": max_passes}
         self.edges = PoissonRule.of(graph, direction=False)
         self.scale = inverse_roots(self.edges.sending, tau)
         self.laplacian = self.edges.adjacency.scaled(self.scale, self.scale)
@@ -53,22 +57,30 @@ class Steps:
 
     def solve(self, k: int | None) -> Rank | None:
         """Find K eigenpairs. If K must be chosen, return what the spectrum showed."""
-        options: dict[str, Any] = {"which": self.which, "max_passes": self.max_passes}
         if k is not None:
-            self.k, self.found = k, eigenpairs(self.laplacian, k, self.rng, tol=self.tol, **options)
+            self.k, self.found = (
+                k,
+                eigenpairs(self.laplacian, k, self.rng, tol=self.tol, **self.options),
+            )
+            self.gap = has_gap(self.found.spectrum, k)
             return None
-        found, rank = survey(self.laplacian, self.noise, self.rng, tol=self.tol, **options)
-        self.k, self.found = rank.k, leading(found, rank.k)
+        found, rank = survey(self.laplacian, self.noise, self.rng, tol=self.tol, **self.options)
+        self.k, self.gap, self.found = rank.k, rank.gap, leading(found, rank.k)
         return rank
 
     def widen(self, count: int) -> None:
         """Go on from the K vectors to this many."""
         if count <= self.k:
             return
-        start, tol = self.found.block, self.tol or EXTRA_TOLERANCE
+        start, last = self.found.block, abs(self.found.values[-1])
         del self.found
-        options: dict[str, Any] = {"which": self.which, "max_passes": self.max_passes}
-        self.found = eigenpairs(self.laplacian, count, self.rng, tol=tol, start=start, **options)
+        # The extra values may pass through 0, where no relative residual can be met. Those of
+        # L + I do not, and its tolerance is set so that residuals are relative to the K-th value.
+        shift = 1.0 if self.which == "algebraic" else 0.0
+        shifted = self.laplacian + Diagonal(np.full(len(start), shift), start.cuts)
+        tol = max((self.tol or EXTRA_TOLERANCE) * last / (last + shift + 1e-9), 1e-4)
+        found = eigenpairs(shifted, count, self.rng, tol=tol, start=start, **self.options)
+        self.found = replace(found, values=found.values - shift, spectrum=found.spectrum - shift)
 
     def round(self) -> None:
         """k-means on the unit rows."""
@@ -87,8 +99,6 @@ class Steps:
         else:
             refined = refine(self.labels, self.edges, self.rng)
         self.labels, self.confidence = refined.labels, refined.confidence
-        if refined.moved:
-            note(f"Refinement moved {refined.moved:,} nodes.")
 
     def _weights(self) -> np.ndarray:
         """√(λ − λ′), for the first eigenvalue λ′ that is left out.
