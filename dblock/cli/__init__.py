@@ -3,24 +3,34 @@
 Commands import the rest of dblock inside their bodies, so that ``--help`` answers at once.
 """
 
+import errno
 import os
-import signal
 import sys
 import traceback
 from collections.abc import Sequence
-from types import FrameType
 
 from dblock.cli.app import app
 from dblock.cli.messages import say, speaking
+from dblock.cli.signals import exiting_on_signals
 from dblock.errors import DblockError, InputError
 
 MISTAKE, FAILURE = 2, 1
+STOPPED = 128  # and more: a shell's code for a signal is this plus its number
 _PATH_MISTAKES = (FileNotFoundError, IsADirectoryError, NotADirectoryError, PermissionError)
+_ROOM = "Free some room there, or choose another disk; --scratch moves the temporary data."
+_CURES = {
+    errno.ENOSPC: _ROOM,
+    errno.EDQUOT: _ROOM,
+    errno.EFBIG: "Raise the limit on a file's size (ulimit -f), or choose another disk.",
+    errno.EROFS: "Choose a place that can be written.",
+    errno.EACCES: "Check its permissions, or choose another place.",
+}
 
 
 def main() -> None:
-    signal.signal(signal.SIGTERM, _leave)  # A batch system's time limit cleans up as Ctrl-C does.
-    sys.exit(run(sys.argv[1:]))
+    with exiting_on_signals():
+        code = run(sys.argv[1:])
+    sys.exit(code)
 
 
 def run(arguments: Sequence[str]) -> int:
@@ -29,23 +39,37 @@ def run(arguments: Sequence[str]) -> int:
         with speaking():
             app([word for word in arguments if word != "--debug"], prog_name="dblock")
     except SystemExit as leaving:
-        return int(leaving.code or 0)
+        if (code := int(leaving.code or 0)) > STOPPED:
+            say("Stopped.")
+        return code
     except Exception as error:
+        from dblock.runtime.files import redact  # Other libraries' errors quote URLs whole.
+
         if "--debug" in arguments:
-            traceback.print_exc()
-        say(f"error: {_explain(error)}")
-        return MISTAKE if isinstance(error, (InputError, *_PATH_MISTAKES)) else FAILURE
+            print(redact(traceback.format_exc()), end="", file=sys.stderr)
+        say(f"error: {redact(_explain(error))}")
+        return MISTAKE if _is_mistake(error) else FAILURE
     return 0
 
 
+def _is_mistake(error: Exception) -> bool:
+    read_only = isinstance(error, OSError) and error.errno == errno.EROFS
+    return read_only or isinstance(error, (InputError, *_PATH_MISTAKES))
+
+
 def _explain(error: Exception) -> str:
+    from dblock.runtime import files, s3
+
     if isinstance(error, DblockError):
         return str(error)
+    if s3.is_passing(error) or s3.is_fault(error):
+        return (
+            f"The server failed again and again ({error}). Check it and the network, and run the "
+            "job again; with --checkpoint it resumes."
+        )
     if isinstance(error, OSError) and error.errno:
-        place = f" ({error.filename})" if error.filename else ""
-        return f"{os.strerror(error.errno)}{place}. Check the path, and the room on its disk."
+        place = f" ({files.final_name(str(error.filename))})" if error.filename else ""
+        return f"{os.strerror(error.errno)}{place}. {_CURES.get(error.errno, 'Check the path.')}"
+    if isinstance(error, PermissionError):  # An object store's refusal has no number.
+        return f"Access is denied ({error}). Check the credentials, and what they may do."
     return f"{type(error).__name__}: {error}. Run it again with --debug for the traceback."
-
-
-def _leave(number: int, _frame: FrameType | None) -> None:
-    sys.exit(128 + number)

@@ -3,13 +3,16 @@
 import hashlib
 import os
 from collections.abc import Iterator
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 import pyarrow as pa
 
+from dblock.errors import InputError
 from dblock.graph.csr import Slab
 from dblock.graph.graph import Graph
+from dblock.readers.inputs import find_files
 from dblock.runtime import files
 
 _READ_BYTES = 2**24
@@ -22,10 +25,18 @@ def fingerprint(value: Any) -> str:
     return digest.hexdigest()
 
 
-def file_fingerprint(file: files.Location) -> str:
-    filesystem, path = files.locate(file)
-    with filesystem.open(path, "rb") as stream:
-        return fingerprint(list(map(fingerprint, iter(lambda: stream.read(_READ_BYTES), b""))))
+def file_fingerprint(location: files.Location) -> str:
+    """The digest of a file, or of the files in a folder or under a pattern."""
+    if os.fspath(location) == "-" or files.is_stream(location):
+        raise InputError(
+            f"{location} can be read only once, so a fit cannot resume from it. Save it as a file."
+        )
+    digest = hashlib.sha256()
+    for file in find_files(location):
+        with replace(file, compression=None).open() as stream:
+            while piece := stream.read(_READ_BYTES):
+                digest.update(piece)
+    return digest.hexdigest()
 
 
 def _pieces(value: Any) -> Iterator[Any]:

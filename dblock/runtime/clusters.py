@@ -1,18 +1,28 @@
 """Clients for the command: of a local cluster that it starts, or of one that is running."""
 
+import json
 import logging
 import os
+import time
 from collections.abc import Iterator
+from concurrent.futures import CancelledError
 from contextlib import contextmanager
+from pathlib import Path
 from typing import Any
 
 import dask.config
 from dask.system import CPU_COUNT
 
 from dblock.errors import ClusterError
+from dblock.runtime.faults import lost_scheduler
 from dblock.runtime.memory import machine_memory
 from dblock.runtime.preflight import wait_seconds
 from dblock.runtime.settings import memory_setting, settings
+
+_TLS_SETTINGS = (
+    "Name them in dask's configuration: ca-file, client.cert and client.key, under "
+    "distributed.comm.tls."
+)
 
 
 @contextmanager
@@ -40,21 +50,68 @@ def start_local(workers: int) -> Iterator[Any]:
 
 @contextmanager
 def connect(scheduler: str) -> Iterator[Any]:
-    """A client of the scheduler at an address, or named in a scheduler file."""
-    from distributed import Client
+    """A client of the scheduler at an address, or named in a scheduler file.
 
-    is_file = os.path.exists(scheduler)
-    if not is_file and ":" not in scheduler:
-        raise ClusterError(
-            f"{scheduler} is neither a scheduler file nor an address such as tcp://host:8786."
-        )
+    For ``tls://``, the certificates are those of dask's own configuration.
+    """
+    from distributed import Client
+    from distributed.comm.core import FatalCommClosedError
+
+    is_address = ":" in scheduler and not os.path.exists(scheduler)
+    address = scheduler if is_address else _address_in(scheduler)
+    security = _security(address)
     try:
-        where = {"scheduler_file" if is_file else "address": scheduler}
-        client = Client(timeout=wait_seconds(), **where)
-    except (OSError, ValueError) as error:
+        client = Client(address, timeout=wait_seconds(), security=security)
+    except FatalCommClosedError as error:
         raise ClusterError(
-            f"No scheduler answered at {scheduler} within {wait_seconds():g} s. Check the address, "
-            "and that `dask scheduler` is running there."
+            f"The scheduler at {address} and this process do not trust each other's certificates. "
+            f"Use those of one authority on both sides. {_TLS_SETTINGS}"
+        ) from error
+    except OSError as error:
+        raise ClusterError(
+            f"No scheduler answered at {address} within {wait_seconds():g} s. Check the address, "
+            "that `dask scheduler` is running there, and whether it wants tcp:// or tls://."
+        ) from error
+    except (ValueError, RuntimeError) as error:
+        raise ClusterError(
+            f"Cannot connect to {address}: {error}. Write it like tcp://host:8786 or tls://host:8786."
         ) from error
     with client:
-        yield client
+        try:
+            yield client
+        except (OSError, CancelledError, RuntimeError) as error:
+            if client.status != "running":
+                raise lost_scheduler() from error
+            raise
+
+
+def _address_in(file: str) -> str:
+    """A scheduler that is starting beside this command may not have written its file yet."""
+    deadline = time.monotonic() + (wait_seconds() if file.endswith(".json") else 0)
+    while True:
+        try:
+            return str(json.loads(Path(file).read_bytes())["address"])
+        except (OSError, ValueError, LookupError, TypeError) as error:
+            if time.monotonic() >= deadline:
+                raise ClusterError(
+                    f"{file} is neither a scheduler file nor an address such as tcp://host:8786. "
+                    "`dask scheduler --scheduler-file` writes one; --wait gives it longer."
+                ) from error
+        time.sleep(0.1)
+
+
+def _security(address: str) -> Any:
+    from distributed.security import Security
+
+    security = Security()
+    if not address.startswith("tls://"):
+        return security
+    try:
+        context = security.get_connection_args("client")["ssl_context"]
+    except OSError as error:
+        raise ClusterError(
+            f"Cannot load the certificates for {address}: {error.strerror}. {_TLS_SETTINGS}"
+        ) from error
+    if context is None:
+        raise ClusterError(f"{address} needs certificates, and dask has none. {_TLS_SETTINGS}")
+    return security

@@ -1,33 +1,46 @@
 """Paths and URLs, and outputs that appear whole or not at all."""
 
+import json
 import os
 import re
 import time
 import uuid
 from collections.abc import Callable, Iterator
-from contextlib import contextmanager, nullcontext, suppress
+from contextlib import contextmanager, suppress
 from typing import TypeVar
 
 import fsspec
 from fsspec.implementations.local import LocalFileSystem
 
-from dblock.errors import InputError
+from dblock.errors import DblockError, InputError
+from dblock.runtime import s3
 
 Location = str | os.PathLike[str]
 T = TypeVar("T")
 
 RETRY_SECONDS = (0.2, 1.0, 4.0)
 _LASTING = (FileNotFoundError, IsADirectoryError, NotADirectoryError, PermissionError)
+LOCK_SECONDS = 60.0  # for another job to finish writing a file of the same name
 
 
 def locate(url: Location) -> tuple[fsspec.AbstractFileSystem, str]:
     """The file system of a path or URL, and the path within it."""
+    url = os.fspath(url)
+    # Other processes write where this one reads, so a remembered listing would be wrong.
+    options: dict[str, int] = {"use_listings_cache": False} if "://" in url else {}
+    if on_s3 := url.startswith(s3.PROTOCOLS):
+        s3.check_url(url, redact(url))
+        options["max_concurrency"] = 1  # or else every read first asks for the file's size
     try:
-        # Other processes write where this one reads, so a remembered listing would be wrong.
-        options = {"use_listings_cache": False} if "://" in os.fspath(url) else {}
-        return fsspec.core.url_to_fs(os.fspath(url), **options)
+        filesystem, path = fsspec.core.url_to_fs(url, **options)
     except (ImportError, ValueError) as error:
-        raise InputError(f"Cannot reach {redact(url)}: {error}") from error
+        cause = redact(str(error))
+        if on_s3 and isinstance(error, ImportError):
+            cause = "s3fs is not installed. Install dblock with its s3 extra, or pip install s3fs."
+        raise InputError(f"Cannot reach {redact(url)}: {cause}") from None
+    if on_s3:
+        s3.check_bucket(filesystem, path, redact(url))
+    return filesystem, path
 
 
 def is_local(url: Location) -> bool:
@@ -46,19 +59,26 @@ def redact(url: Location) -> str:
     )
 
 
+def final_name(url: str) -> str:
+    """The name that the user gave, for a draft or a file within one."""
+    return re.sub(r"/\.partial-\w{8}-", "/", redact(url))
+
+
 def write_bytes(url: str, *pieces: bytes | memoryview) -> None:
     """Write a file that nobody reads until the writer has returned."""
     filesystem, path = locate(url)
     if isinstance(filesystem, LocalFileSystem):
         os.makedirs(os.path.dirname(path), exist_ok=True)
-    with filesystem.open(path, "wb") as file:
+    with _naming(url), filesystem.open(path, "wb") as file:
         for piece in pieces:
             file.write(piece)
 
 
 def read_bytes(url: str, start: int | None = None, stop: int | None = None) -> bytes:
     filesystem, path = locate(url)
-    return patiently(lambda: filesystem.cat_file(path, start, stop))
+    if stop is not None and stop == (start or 0):  # S3 answers an empty range with the whole file.
+        return b""
+    return patiently(lambda: filesystem.cat_file(path, start=start, end=stop))
 
 
 def patiently(read: Callable[[], T]) -> T:
@@ -66,9 +86,11 @@ def patiently(read: Callable[[], T]) -> T:
     for pause in RETRY_SECONDS:
         try:
             return read()
-        except _LASTING:
-            raise
-        except OSError:
+        except Exception as error:
+            if isinstance(error, _LASTING) or not (
+                isinstance(error, OSError) or s3.is_passing(error)
+            ):
+                raise
             time.sleep(pause)
     return read()
 
@@ -77,21 +99,23 @@ def names_in(folder: str) -> list[str]:
     """The names in a folder, or none if it is not there."""
     filesystem, path = locate(folder)
     try:
-        return [entry.rstrip("/").rpartition("/")[2] for entry in filesystem.ls(path, detail=False)]
+        entries = patiently(lambda: filesystem.ls(path, detail=False))
     except FileNotFoundError:
         return []
+    return [entry.rstrip("/").rpartition("/")[2] for entry in entries]
 
 
 def remove(url: str) -> None:
     """Delete a file or a folder, if it is there."""
     filesystem, path = locate(url)
     with suppress(FileNotFoundError, NotADirectoryError):
-        filesystem.rm(path, recursive=True)
+        patiently(lambda: filesystem.rm(path, recursive=True))
 
 
 def check_writable(url: Location) -> None:
     """Refuse now an output that could not be written after hours of work."""
     if not is_local(url):
+        _try_writing(absolute(url))
         return
     folder = os.path.dirname(absolute(url))
     if not os.path.isdir(folder):
@@ -100,10 +124,16 @@ def check_writable(url: Location) -> None:
         raise InputError(f"Cannot write {url}: {folder} is read-only. Choose another folder.")
 
 
+def check_literal(url: str) -> None:
+    """Refuse a wildcard where files will be deleted: an object store's client would expand it."""
+    if not is_local(url) and re.search(r"[*?[]", url):
+        raise InputError(f"Cannot write {redact(url)}: choose a name without *, ? or [.")
+
+
 def check_file_writable(url: Location) -> None:
     if is_local(url) and os.path.isdir(absolute(url)):
         raise InputError(f"Cannot write {url}: it is a folder. Give a file's name.")
-    if not _is_stream(url):
+    if not is_stream(url):
         check_writable(url)
 
 
@@ -115,17 +145,21 @@ def same_place(first: Location, second: Location) -> bool:
 def whole_file(url: Location) -> Iterator[str]:
     """Yield a temporary URL to write; it takes the name ``url`` if the block succeeds."""
     check_file_writable(url)
-    if _is_stream(url):
+    if is_stream(url):
         yield absolute(url)
         return
     target = _resolved(url)
     draft = _beside(target)
-    try:
-        yield draft
-        filesystem, path = locate(target)
-        filesystem.mv(locate(draft)[1], path)
-    finally:
-        remove(draft)
+    with sole_writer(target, LOCK_SECONDS), _naming(target):
+        try:
+            yield draft
+            filesystem, path = locate(target)
+            if is_local(target):
+                with open(draft, "rb+") as file:  # or a crash could leave the name on an empty file
+                    os.fsync(file.fileno())
+            filesystem.mv(locate(draft)[1], path)
+        finally:
+            remove(draft)
 
 
 def check_replaceable(url: Location, *, overwrite: bool) -> None:
@@ -146,37 +180,35 @@ def check_replaceable(url: Location, *, overwrite: bool) -> None:
 @contextmanager
 def whole_folder(url: Location, *, overwrite: bool) -> Iterator[str]:
     """Yield a URL at which to build a Zarr store. It stands at ``url`` if the block succeeds."""
-    check_replaceable(url, overwrite=overwrite)
-    target, local = _resolved(url), is_local(url)
-    with _sole_writer(target) if local else nullcontext():
+    check_writable(url)
+    target = _resolved(url)
+    with sole_writer(target):
         draft, before = _beside(target), _root_of(target)
+        check_replaceable(url, overwrite=overwrite)
         try:
             yield draft
-            if _root_of(target) != before:
-                raise _other_writer(target)
-            (_swap if local else _copy_over)(draft, target)
-        finally:
+            _check_unchanged(target, before)
+            if is_local(target):
+                _swap(draft, target)
+                return
+        except BaseException as error:
             remove(draft)
-
-
-def _resolved(url: Location) -> str:
-    return os.path.realpath(absolute(url)) if is_local(url) else absolute(url)
-
-
-def _is_stream(url: Location) -> bool:
-    """Whether this is a pipe or a device, such as /dev/stdout, which must not be replaced."""
-    path = absolute(url)
-    special = os.path.exists(path) and not (os.path.isfile(path) or os.path.isdir(path))
-    return is_local(url) and (special or path.startswith(("/dev/std", "/dev/fd/")))
+            if isinstance(error, DblockError | FileNotFoundError):
+                _check_unchanged(target, before)  # A rival that won has cleared this draft away.
+            raise
+        _copy_over(draft, target)
 
 
 @contextmanager
-def _sole_writer(target: str) -> Iterator[None]:
-    """Hold a local store's lock, and clear away what a killed writer left."""
+def sole_writer(target: str, wait: float = 0) -> Iterator[None]:
+    """Hold the lock of a local file or folder, and put right what a killed writer left."""
     from filelock import FileLock, Timeout
 
+    if not is_local(target):
+        yield
+        return
     folder, name = os.path.split(target)
-    lock = FileLock(f"{folder}/.{name}.lock", timeout=0)
+    lock = FileLock(f"{folder}/.{name}.lock", timeout=wait)
     try:
         lock.acquire()
     except Timeout as error:
@@ -184,15 +216,57 @@ def _sole_writer(target: str) -> Iterator[None]:
     except NotImplementedError:  # This file system has no locks, so a draft may be a live one.
         pass
     else:
-        for left in names_in(folder):
-            if re.fullmatch(rf"\.partial-\w{{8}}-{re.escape(name)}", left):
-                remove(f"{folder}/{left}")
+        for earlier in _left_beside(target, "earlier"):
+            remove(earlier) if os.path.exists(target) else os.rename(earlier, target)
+        for draft in _left_beside(target, "partial"):
+            remove(draft)
     try:
         yield
     finally:
         with suppress(OSError):
             os.unlink(lock.lock_file)
         lock.release()
+
+
+def _resolved(url: Location) -> str:
+    return os.path.realpath(absolute(url)) if is_local(url) else absolute(url)
+
+
+def is_stream(url: Location) -> bool:
+    """Whether this is a pipe or a device, such as /dev/stdout, which must not be replaced."""
+    path = absolute(url)
+    special = os.path.exists(path) and not (os.path.isfile(path) or os.path.isdir(path))
+    return is_local(url) and (special or path.startswith(("/dev/std", "/dev/fd/")))
+
+
+@contextmanager
+def _naming(url: str) -> Iterator[None]:
+    """Say which file it was: the error of a full disk does not."""
+    try:
+        yield
+    except OSError as error:
+        if error.errno and error.filename is None:
+            error.filename = final_name(url)
+        raise
+
+
+def _try_writing(url: str) -> None:
+    check_literal(url)
+    if "/" not in locate(url)[1].strip("/") and url.startswith(s3.PROTOCOLS):
+        raise InputError(f"Cannot write {url}: it is a bucket. Give a name within it.")
+    try:
+        write_bytes(trial := _beside(url, "trial"), b"")
+        remove(trial)
+    except (PermissionError, NotImplementedError):
+        raise InputError(
+            f"Cannot write {redact(url)}: it is read-only. Choose another place, or use "
+            "credentials that may write and delete there."
+        ) from None
+
+
+def _check_unchanged(target: str, root: bytes | None) -> None:
+    if _root_of(target) != root:
+        raise _other_writer(target)
 
 
 def _other_writer(target: str) -> InputError:
@@ -221,14 +295,36 @@ def _swap(draft: str, target: str) -> None:
 
 
 def _copy_over(draft: str, target: str) -> None:
-    """Object stores cannot rename. The root, which marks a store complete, is copied last."""
+    """Object stores cannot rename or lock. The target's root first names its writer, which turns
+    rivals away and marks it unfinished, and the real root is copied last."""
     filesystem, source = locate(draft)
     place = locate(target)[1]
-    remove(f"{target}/zarr.json")
-    remove(target)
     paths = [path for path in filesystem.find(source) if path != f"{source}/zarr.json"]
-    filesystem.copy(paths, [place + path.removeprefix(source) for path in paths])
-    write_bytes(f"{target}/zarr.json", read_bytes(f"{draft}/zarr.json"))
+    root = read_bytes(f"{draft}/zarr.json")
+    # A result's place may be taken only by another result, so the kind stays in sight.
+    facts = {"format": json.loads(root)["attributes"].get("format"), "copy_of": redact(draft)}
+    claim = json.dumps({"zarr_format": 3, "node_type": "group", "attributes": facts}).encode()
+    try:
+        write_bytes(f"{target}/zarr.json", claim)
+        if earlier := [path for path in filesystem.find(place) if path != f"{place}/zarr.json"]:
+            filesystem.rm(earlier)
+        _check_unchanged(target, claim)
+        filesystem.copy(paths, [place + path.removeprefix(source) for path in paths])
+        _check_unchanged(target, claim)
+    except InputError:  # After any other error the draft stays: it is the one whole copy.
+        remove(draft)
+        raise
+    write_bytes(f"{target}/zarr.json", root)
+    for left in _left_beside(target, "partial"):
+        remove(left)
+
+
+def _left_beside(url: str, kind: str) -> list[str]:
+    folder, _, name = url.rpartition("/")
+    pattern = re.compile(rf"\.{kind}-\w{{8}}-{re.escape(name)}")
+    with suppress(PermissionError):  # a folder that may be written but not listed
+        return [f"{folder}/{left}" for left in names_in(folder or "/") if pattern.fullmatch(left)]
+    return []
 
 
 def _beside(url: str, kind: str = "partial") -> str:

@@ -2,18 +2,24 @@
 
 import hashlib
 import os
+import re
 import uuid
+from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
 from threadpoolctl import threadpool_limits
 
 import dblock
-from dblock.errors import ClusterError
+from dblock.errors import ClusterError, DblockError
 from dblock.runtime import files
 from dblock.runtime.settings import setting
 
 WAIT_SECONDS = 30.0
+PROBED_BYTES = 2**16
+
+# The small files that stand for a folder.
+_MARKER = re.compile(r"(/adjacency|/transpose|/job)?/zarr\.json$|/dblock-[\w-]+/probe$")
 
 
 def wait_seconds() -> float:
@@ -32,36 +38,86 @@ def await_workers(client: Any) -> None:
         ) from error
 
 
-def check_release(client: Any) -> None:
-    """Every worker must run this very dblock."""
-    ours = _release()
-    for worker, theirs in _ask(client, _prepare_worker, os.getpid()).items():
-        if theirs != ours:
+class Preflight:
+    """What a job needs of its workers. Each is checked once, whenever it joins."""
+
+    def __init__(self, client: Any) -> None:
+        self.client = client
+        self._release = _release()
+        self._checked: set[str] = set()
+        self._places: dict[str, tuple[str, bool]] = {}
+        await_workers(client)
+        try:  # The scheduler unpickles every task graph.
+            theirs = client.run_on_scheduler(_release)
+        except (ImportError, AttributeError) as error:
+            theirs = error
+        self._compare_release("The scheduler", theirs)
+        self.check_newcomers()
+
+    def require_visible(self, file: str, what: str, *, write: bool = False) -> None:
+        """Every worker must read at ``file`` what this process does, and maybe write beside it."""
+        if file not in self._places:
+            self._check_visible(file, what, write, None)
+            self._places[file] = what, write
+
+    def check_newcomers(self) -> None:
+        if not (new := sorted(set(self.client.nthreads()) - self._checked)):
+            return
+        for worker, theirs in ask(self.client, new, _prepare_worker, os.getpid()).items():
+            self._compare_release(f"The worker {worker}", theirs)
+        for file, (what, write) in self._places.items():
+            with suppress(FileNotFoundError):  # It was temporary, and has had its use.
+                self._check_visible(file, what, write, new)
+        self._checked.update(new)
+
+    def _compare_release(self, who: str, theirs: str | Exception) -> None:
+        if theirs != self._release:
             found = f"cannot load dblock ({theirs})" if _failed(theirs) else f"has dblock {theirs}"
             raise ClusterError(
-                f"The worker {worker} {found}, and this process has dblock {ours}. "
-                "Install the same version everywhere, and restart the workers."
+                f"{who} {found}, and this process has dblock {self._release}. "
+                "Install the same version everywhere, and restart the cluster."
             )
+
+    def _check_visible(self, file: str, what: str, write: bool, workers: list[str] | None) -> None:
+        ours = _probe(file, write=False)
+        for worker, theirs in ask(self.client, workers, _probe, file, write).items():
+            if theirs != ours:
+                raise ClusterError(f"The worker {worker} {_complaint(file, what, theirs)}")
+
+
+def check_release(client: Any) -> None:
+    Preflight(client)
 
 
 def check_visible(client: Any, file: str, what: str, cure: str, *, write: bool) -> None:
-    """Every worker must read at ``file`` what this process does, and may have to write beside it."""
     ours = _probe(file, write=False)
-    for worker, theirs in _ask(client, _probe, file, write).items():
+    for worker, theirs in ask(client, None, _probe, file, write).items():
         if theirs != ours:
-            missing = not _failed(theirs) or isinstance(theirs, FileNotFoundError)
-            problem = "cannot see" if missing else f"cannot use ({type(theirs).__name__})"
-            raise ClusterError(f"The worker {worker} {problem} {what}. {cure}")
+            raise ClusterError(f"The worker {worker} cannot see {what}. {cure}")
 
 
-def _ask(client: Any, function: Any, *arguments: Any) -> dict[str, Any]:
+def ask(client: Any, workers: list[str] | None, function: Any, *arguments: Any) -> dict[str, Any]:
     """Each worker's answer or error. One that left while it was asked is no concern."""
     from distributed.comm import CommClosedError
 
-    answers = client.run(function, *arguments, on_error="return")
+    answers = client.run(function, *arguments, workers=workers, on_error="return")
     gone = (CommClosedError, ConnectionError)
     present = client.nthreads() if any(map(_failed, answers.values())) else answers
     return {w: said for w, said in answers.items() if w in present and not isinstance(said, gone)}
+
+
+def _complaint(file: str, what: str, answer: str | Exception) -> str:
+    place = f"the {what} {_MARKER.sub('', files.final_name(file))}"
+    if isinstance(answer, DblockError):
+        return f"cannot use {place}. {answer} Workers read their own environment, not this one."
+    option = " Name it with --scratch." if what == "scratch space" else ""
+    cure = f"Use a shared file system or an object store that all workers reach.{option}"
+    if not _failed(answer):
+        return f"sees something else in place of {place}. {cure}"
+    if isinstance(answer, FileNotFoundError | NotADirectoryError):
+        return f"cannot see {place}. {cure}"
+    cause = getattr(answer, "strerror", None) or type(answer).__name__
+    return f"cannot use {place}: {cause}. Give the workers' user access to it.{option}"
 
 
 def _failed(answer: Any) -> bool:
@@ -83,8 +139,10 @@ def _prepare_worker(client_process: int) -> str:
 
 
 def _probe(file: str, write: bool) -> str:
-    content = files.read_bytes(file)
+    filesystem, path = files.locate(file)
+    size = files.patiently(lambda: filesystem.size(path))
+    start = files.read_bytes(file, 0, min(size, PROBED_BYTES))
     if write:
         files.write_bytes(trial := f"{file}-{uuid.uuid4().hex}", b"")
         files.remove(trial)
-    return hashlib.sha256(content).hexdigest()
+    return f"{size} {hashlib.sha256(start).hexdigest()}"

@@ -1,9 +1,14 @@
 """Temporary space that every worker can reach."""
 
+import hashlib
+import os
+import re
 import shutil
 import tempfile
 import uuid
 import weakref
+from contextlib import suppress
+from pathlib import Path
 
 from dblock.errors import BudgetError, InputError
 from dblock.runtime import files
@@ -16,12 +21,17 @@ class Scratch:
 
     def __init__(self) -> None:
         self.root = files.absolute(setting("scratch") or tempfile.gettempdir())
-        self.url = f"{self.root}/dblock-{uuid.uuid4().hex[:12]}"
+        files.check_literal(self.root)
+        self.url = f"{self.root}/dblock-{_owner()}-{os.getpid()}-{uuid.uuid4().hex[:12]}"
         self.close = weakref.finalize(self, files.remove, self.url)
         try:
+            _clear_abandoned(self.root)
+            if not setting("scratch"):  # Everyone on the machine can look into the system's.
+                os.mkdir(self.url, 0o700)
             files.write_bytes(f"{self.url}/probe", self.url[-12:].encode())
         except OSError as error:
-            self.close.detach()
+            with suppress(OSError):
+                self.close()
             raise InputError(
                 f"Cannot write to the scratch space {files.redact(self.root)}: "
                 f"{error.strerror or error}. Choose another with --scratch."
@@ -38,3 +48,25 @@ class Scratch:
                 f"This job needs about {format_size(needed)} of scratch space, and {self.root} "
                 f"has {format_size(free)} free. Free some, or choose another disk with --scratch."
             )
+
+
+def _owner() -> str:
+    """A name for this user among the processes that share this one's ids: one boot of one
+    machine, and one container. Where that cannot be told, a name that nothing else has."""
+    try:
+        boot = Path("/proc/sys/kernel/random/boot_id").read_text()
+        owner = f"{boot} {os.readlink('/proc/self/ns/pid')} {os.getuid()}"
+    except OSError:
+        owner = uuid.uuid4().hex
+    return hashlib.sha256(owner.encode()).hexdigest()[:12]
+
+
+def _clear_abandoned(root: str) -> None:
+    """Remove the scratch space of processes that were killed before they could."""
+    import psutil
+
+    pattern = re.compile(rf"dblock-{_owner()}-(\d+)-\w{{12}}")
+    with suppress(OSError):  # Another job may be clearing it too.
+        for match in filter(None, map(pattern.fullmatch, files.names_in(root))):
+            if not psutil.pid_exists(int(match[1])):
+                files.remove(f"{root}/{match[0]}")

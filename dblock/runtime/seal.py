@@ -8,18 +8,18 @@ from typing import Any
 
 from dblock.errors import StoreError
 from dblock.runtime import files
-from dblock.runtime.arrays import damaged
+from dblock.runtime.arrays import damaged, write_group
 
 
 def begin(url: str, kind: str | None = None) -> None:
     """Start an unsealed Zarr group."""
-    _write_group(url, {"format": f"dblock-{kind}"} if kind else {})
+    write_group(url, {"format": f"dblock-{kind}"} if kind else {})
 
 
 def seal(url: str, kind: str, version: int, facts: dict[str, Any]) -> None:
     """Mark the group at ``url`` complete, with ``facts`` among its attributes."""
     own = {"format": f"dblock-{kind}", "format_version": version, "inventory": _inventory(url)}
-    _write_group(url, facts | own)
+    write_group(url, json.loads(json.dumps(facts | own, default=_plain)))
 
 
 def attributes(url: str) -> dict[str, Any] | None:
@@ -37,6 +37,11 @@ def unseal(url: str, kind: str, newest: int) -> dict[str, Any]:
     shown, facts = files.redact(url), attributes(url)
     if facts is None:
         raise StoreError(f"There is no dblock {kind} at {shown}. Check the path.")
+    if "copy_of" in facts:
+        raise StoreError(
+            f"{shown} is being written, or its writer was stopped. The whole {kind} is at "
+            f"{facts['copy_of']}: use that, or write this one again, with --overwrite."
+        )
     if "format_version" not in facts:
         raise StoreError(
             f"{shown} has no format version: its writing never finished, or dblock did not write "
@@ -64,18 +69,13 @@ def _inventory(url: str) -> dict[str, tuple[int, int]]:
     filesystem, root = files.locate(url)
     filesystem.invalidate_cache(root)
     found: dict[str, tuple[int, int]] = {}
-    for path, details in filesystem.find(root, detail=True).items():
+    for path, details in files.patiently(lambda: filesystem.find(root, detail=True)).items():
         array, _, chunk = path.removeprefix(root).lstrip("/").rpartition("/c/")
         if array and chunk.replace("/", "").isdigit():
             chunks, size = found.get(array, (0, 0))
             size += filesystem.size(path) if details.get("islink") else details["size"]
             found[array] = chunks + 1, size
     return found
-
-
-def _write_group(url: str, facts: dict[str, Any]) -> None:
-    group = {"zarr_format": 3, "node_type": "group", "attributes": facts}
-    files.write_bytes(f"{url}/zarr.json", json.dumps(group, indent=1, default=_plain).encode())
 
 
 def _plain(value: Any) -> Any:

@@ -1,3 +1,4 @@
+import json
 from pathlib import Path
 
 import pytest
@@ -9,7 +10,9 @@ from dblock.runtime import files
 def write_store(url, content, overwrite=True):
     with files.whole_folder(url, overwrite=overwrite) as draft:
         files.write_bytes(f"{draft}/{content}/c/0", b"")
-        files.write_bytes(f"{draft}/zarr.json", content.encode())
+        files.write_bytes(
+            f"{draft}/zarr.json", json.dumps({"attributes": {"of": content}}).encode()
+        )
 
 
 @pytest.fixture(params=["local", "object store"])
