@@ -8,6 +8,7 @@ import typer
 from dblock.cli.computing import Computing
 from dblock.cli.groups import GraphArgument, Seed, with_groups
 from dblock.cli.methods import Method, estimator_for
+from dblock.cli.neuro import Neuro
 from dblock.cli.options.auto import AutoOptions
 from dblock.cli.options.casc import CovariateOptions
 from dblock.cli.options.disim import DiSimOptions
@@ -37,6 +38,7 @@ def cluster(
     outputs: Outputs,
     reading: Reading,
     preparing: Preparing,
+    neuro: Neuro,
     computing: Computing,
     solving: SolvingOptions,
     auto: AutoOptions,
@@ -51,7 +53,8 @@ def cluster(
 
     from dblock.methods.estimator import identities
 
-    outputs.check(location, covariates)
+    outputs.check(location, covariates, reading.nodes, neuro.atlas, neuro.reference)
+    neuro.check(outputs.image, covariates)
     with computing.started():
         whole = reading.read(location)
         name = method.value
@@ -61,7 +64,10 @@ def cluster(
         if inputs and "covariates" not in inspect.signature(model.fit).parameters:
             raise InputError(f"--method {name} takes no --covariates. Use casc or auto.")
         graph = preparing.apply(whole)
-        result = model.fit(graph, **inputs).result_
+        voxels = neuro.locate(graph, outputs.image)
+        result = model.fit(graph, **inputs, **neuro.inputs(model, graph, voxels)).result_
+        if voxels and outputs.image:
+            voxels.write_labels(result, outputs.image)
         if graph.n_nodes < whole.n_nodes:
             result = result.among(pa.table(identities(whole)), whole.components() == 0)
     outputs.write(result)

@@ -28,7 +28,7 @@ class Outputs:
             "--output",
             "-o",
             metavar="FILE",
-            help="The labels, as .csv, .tsv or .parquet. By default, standard output.",
+            help="The labels, as .csv, .tsv, .parquet or .nii.gz. By default, standard output.",
         ),
     ] = None
     save: Annotated[
@@ -37,11 +37,18 @@ class Outputs:
     exact_ids: ExactIds = False
     json: Json = False
 
+    @property
+    def image(self) -> str | None:
+        """The labels file if it is a brain image, which the command writes by its voxels."""
+        return self.output if (self.output or "").lower().endswith((".nii", ".nii.gz")) else None
+
     def check(self, *inputs: str | None) -> None:
         """Refuse, before the work, whatever could not be written after it."""
         from dblock.results.store import check_target
 
-        if self.output:
+        if self.image:
+            check_file_target(self.image, *inputs)
+        elif self.output:
             check_table_target(self.output, *inputs)
         if self.save:
             check_target(self.save)
@@ -49,7 +56,7 @@ class Outputs:
     def write(self, result: "Result") -> None:
         from dblock.results.tables import write_table
 
-        if self.output or not self.json:
+        if not self.image and (self.output or not self.json):
             write_table([result.table], self.output, exact_ids=self.exact_ids)
         if self.save:
             result.save(self.save, overwrite=True)

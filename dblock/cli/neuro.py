@@ -1,0 +1,100 @@
+"""The options that tie a graph's nodes to brain images."""
+
+import inspect
+from dataclasses import dataclass
+from enum import StrEnum, auto
+from functools import partial
+from typing import TYPE_CHECKING, Annotated, Any
+
+import typer
+
+from dblock.errors import InputError
+
+if TYPE_CHECKING:
+    from dblock.graph.graph import Graph
+    from dblock.methods.estimator import Estimator
+    from dblock.neuro import Voxels
+
+_option = partial(typer.Option, rich_help_panel="Brain images")
+
+
+class Units(StrEnum):
+    voxel = auto()
+    voxel1 = auto()
+    mm = auto()
+
+
+@dataclass(frozen=True)
+class Neuro:
+    atlas: Annotated[
+        str | None, _option(metavar="IMAGE", help="A NIfTI atlas, whose regions are the covariate.")
+    ] = None
+    reference: Annotated[
+        str | None,
+        _option(
+            metavar="IMAGE",
+            help="The grid of the coordinates, and of -o labels.nii.gz. By default, the atlas's.",
+        ),
+    ] = None
+    coordinates: Annotated[
+        str | None,
+        _option(metavar="NAMES", help="The node columns that place a node. By default x,y,z."),
+    ] = None
+    units: Annotated[
+        Units | None,
+        _option(help="Voxel indices from 0 (the default), indices from 1, or millimetres."),
+    ] = None
+
+    def check(self, image: str | None, covariates: str | None) -> None:
+        """Refuse what is wrong with the options or the images, before the graph is read."""
+        if not (self.atlas or image):
+            if given := [name for name, value in vars(self).items() if value is not None]:
+                raise InputError(
+                    f"--{given[0]} applies only with an --atlas, or with -o labels.nii.gz. Add "
+                    "one, or leave it out."
+                )
+            return
+        if not (self.atlas or self.reference):
+            raise InputError(f"{image} needs a grid. Name an image that has it with --reference.")
+        if self.atlas and covariates:
+            raise InputError(
+                "--atlas does not go with --covariates. Give that table as --nodes, and name its "
+                "columns with --covariate-columns."
+            )
+        from dblock.neuro.coordinates import column_names
+        from dblock.neuro.images import Image
+
+        if self.coordinates is not None:
+            column_names(self.coordinates)
+        if self.reference:
+            Image.open(self.reference, "reference")
+        if self.atlas:
+            Image.open(self.atlas, "atlas").codes()
+
+    def locate(self, graph: "Graph", image: str | None) -> "Voxels | None":
+        """The voxels of the nodes that will be fitted, if any option needs them."""
+        if not (grid := self.reference or self.atlas):
+            return None
+        from dblock.neuro import locate
+
+        units = self.units.value if self.units else None
+        voxels = locate(graph, grid, coordinates=self.coordinates or "x,y,z", units=units)
+        if image:
+            voxels.require_distinct()
+        return voxels
+
+    def inputs(self, model: "Estimator", graph: "Graph", voxels: "Voxels | None") -> dict[str, Any]:
+        """The atlas as ``model``'s covariate, beside the node columns that its options name."""
+        if not (self.atlas and voxels):
+            return {}
+        from dblock.neuro.voxels import REGION
+
+        if "covariates" not in inspect.signature(model.fit).parameters:
+            raise InputError(f"--method {model.method} takes no --atlas. Use casc or auto.")
+        table, given = voxels.regions(self.atlas), model.get_params()
+        if named := [own for own in (given["covariate_columns"], given["categorical"]) if own]:
+            others = graph.nodes.select([own for own in graph.nodes.column_names if own != REGION])
+            table = others.append_column(REGION, table[REGION])
+            if REGION not in named[0].split(","):
+                model.set_params(covariate_columns=f"{named[0]},{REGION}")
+        return {"covariates": table}

@@ -1,0 +1,5 @@
+"""Brain images: an atlas as a covariate, and labels as NIfTI. It needs the ``neuro`` extra."""
+
+from dblock.neuro.voxels import Voxels, locate
+
+__all__ = ["Voxels", "locate"]

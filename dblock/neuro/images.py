@@ -1,0 +1,157 @@
+"""Read an image's grid and an atlas's codes, and write a volume on a grid."""
+
+import gzip
+import os
+import zlib
+from collections.abc import Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from dblock.errors import InputError
+from dblock.runtime import files
+
+ENDINGS = (".nii", ".nii.gz")
+_MILLIMETRES = {1: 1000.0, 3: 0.001}  # in a metre and a micron, by their NIfTI codes
+_SPACE_BITS = 0b111  # of xyzt_units; the others are for time
+_GEOMETRY = (
+    *("qform_code", "quatern_b", "quatern_c", "quatern_d", "qoffset_x", "qoffset_y", "qoffset_z"),
+    *("sform_code", "srow_x", "srow_y", "srow_z"),
+)
+
+
+@dataclass(frozen=True, eq=False)
+class Image:
+    """A nibabel image, of which only the header has been read."""
+
+    name: str
+    content: Any
+
+    @classmethod
+    def open(cls, source: Any, role: str) -> "Image":
+        """From a path, a URL or a nibabel image, which messages then call by its ``role``."""
+        nibabel = _nibabel()
+        if isinstance(source, str | os.PathLike):
+            with _reading(name := files.redact(source)):
+                source = _load(source)
+        else:
+            name = f"the {role}"
+        if not isinstance(source, nibabel.spatialimages.SpatialImage) or source.affine is None:
+            raise InputError(
+                f"Cannot use {name}: a {type(source).__name__} has no grid of voxels with an "
+                "affine. Give a NIfTI volume."
+            )
+        return cls(name, source)
+
+    @property
+    def shape(self) -> tuple[int, ...]:
+        """Of the three axes of space."""
+        return (*map(int, self.content.shape), 1, 1)[:3]
+
+    @property
+    def is_oriented(self) -> bool:
+        """Whether the affine is the image's own: nibabel makes one up if the header has none."""
+        header, affine = self.content.header, self.content.affine
+        if isinstance(header, _nibabel().Nifti1Header) and not (
+            header["sform_code"] or header["qform_code"]
+        ):
+            return False
+        return bool(np.isfinite(affine).all() and np.linalg.det(affine))
+
+    @property
+    def to_millimetres(self) -> np.ndarray:
+        if not self.is_oriented:
+            raise InputError(
+                f"The header of {self.name} has no usable sform or qform, so it does not say where "
+                "its voxels lie. Set one, or give voxel indices and images on one grid."
+            )
+        unit = _MILLIMETRES.get(self._space_unit, 1.0)
+        return np.diag([unit, unit, unit, 1]) @ self.content.affine
+
+    @property
+    def _space_unit(self) -> int:
+        header = self.content.header
+        is_nifti = isinstance(header, _nibabel().Nifti1Header)
+        return int(header["xyzt_units"]) & _SPACE_BITS if is_nifti else 0
+
+    def shares_grid(self, other: "Image") -> bool:
+        affines = self.content.affine, other.content.affine
+        return self.shape == other.shape and np.allclose(*affines, atol=1e-4, equal_nan=True)
+
+    def codes(self) -> np.ndarray:
+        """The one volume of an atlas."""
+        if (count := int(np.prod(self.content.shape[3:]))) > 1:
+            raise InputError(
+                f"An atlas is one volume of region codes, and {self.name} has {count} volumes. "
+                "Extract one, or if they are probabilities, use the maximum-probability atlas."
+            )
+        if self.content.get_data_dtype().kind not in "buif":
+            raise InputError(
+                f"The voxels of {self.name} hold colours or complex numbers. Give an atlas with "
+                "a whole number for each region."
+            )
+        with _reading(self.name):
+            return np.asarray(self.content.dataobj).reshape(self.shape)
+
+    def write_alike(self, labels: np.ndarray, file: files.Location) -> None:
+        """Write a volume of labels with this image's geometry, and nothing else of its header."""
+        nibabel, own = _nibabel(), self.content.header
+        is_wide = isinstance(own, nibabel.Nifti2Header)
+        kind = nibabel.Nifti2Image if is_wide else nibabel.Nifti1Image
+        header = kind.header_class()
+        header.set_data_shape(labels.shape)
+        header.set_data_dtype(labels.dtype)
+        header.set_intent("label")
+        if isinstance(own, nibabel.Nifti1Header):
+            for field in _GEOMETRY:
+                header[field] = own[field]
+            header["pixdim"][:4], header["xyzt_units"] = own["pixdim"][:4], self._space_unit
+        content = kind(labels, self.content.affine, header).to_bytes()
+        if os.fspath(file).lower().endswith(".gz"):
+            content = gzip.compress(content, 6, mtime=0)  # Equal labels give equal bytes.
+        with files.whole_file(file) as draft:
+            files.write_bytes(draft, content)
+
+
+def _nibabel() -> Any:
+    try:
+        import nibabel
+    except ImportError:
+        raise InputError(
+            "Brain images need nibabel, which is not installed. Install dblock with its neuro "
+            "extra, or pip install nibabel."
+        ) from None
+    return nibabel
+
+
+def _load(file: files.Location) -> Any:
+    nibabel = _nibabel()
+    if files.is_local(file):
+        return nibabel.load(files.absolute(file), mmap=False)
+    content = files.read_bytes(os.fspath(file))
+    content = gzip.decompress(content) if content.startswith(b"\x1f\x8b") else content
+    is_wide = nibabel.Nifti2Header.may_contain_header(content)
+    return (nibabel.Nifti2Image if is_wide else nibabel.Nifti1Image).from_bytes(content)
+
+
+@contextmanager
+def _reading(name: str) -> Iterator[None]:
+    nibabel = _nibabel()
+    foreign = (
+        nibabel.filebasedimages.ImageFileError,
+        nibabel.spatialimages.HeaderDataError,
+        nibabel.wrapstruct.WrapStructError,
+    )
+    try:
+        yield
+    except FileNotFoundError:
+        raise InputError(f"There is no image at {name}. Check the path.") from None
+    except (*foreign, OSError, EOFError, ValueError, zlib.error) as error:
+        if isinstance(error, InputError) or getattr(error, "errno", None):
+            raise
+        raise InputError(
+            f"Cannot read {name}: it is cut off, damaged or no image. Give a whole .nii or "
+            ".nii.gz file."
+        ) from error

@@ -1,0 +1,50 @@
+"""Labels in any of their forms, as cluster numbers in the order of some nodes."""
+
+from typing import Any
+
+import numpy as np
+import pyarrow as pa
+
+from dblock.errors import InputError
+from dblock.readers import align_node_table
+from dblock.results.labelings import Labeling
+from dblock.runtime.job import note
+
+MOST_CLUSTERS = np.iinfo(np.int32).max
+
+
+def label_columns(labels: Any, ids: pa.ChunkedArray) -> dict[str, np.ndarray]:
+    """A column for each kind of cluster, with -1 for a node that has none."""
+    if isinstance(labels, np.ndarray | list | tuple):
+        if np.shape(labels) != (len(ids),):
+            raise InputError(
+                f"The labels have the shape {np.shape(labels)} and no ids, and there are "
+                f"{len(ids):,} nodes. Give the fitted model, whose labels are joined by id."
+            )
+        labels = pa.table({"node": ids, "cluster": np.asarray(labels)})
+    labeling = Labeling.read(labels, "The labels table")
+    table = labeling.table
+    names = [name for name in table.column_names if name.endswith("cluster")]
+    names = names or [labeling.usual_column(())]
+    if not table["node"].equals(ids):
+        found = align_node_table(table, ids)
+        placed = np.any([_clusters(found.unknown[name]) >= 0 for name in names], axis=0)
+        if placed.any():
+            raise InputError(
+                f"The node {found.unknown['node'][int(placed.argmax())]} has a cluster and no "
+                "voxel. Locate the graph that was fitted, or the whole of it."
+            )
+        if len(found.absent):
+            note(f"{len(found.absent):,} nodes have no label, and are 0 in the image.")
+        table = found.columns
+    return {name: _clusters(table[name]) for name in names}
+
+
+def _clusters(column: pa.ChunkedArray) -> np.ndarray:
+    try:
+        numbers = column.cast(pa.int64()).fill_null(-1).to_numpy()
+        if ((numbers >= -1) & (numbers < MOST_CLUSTERS)).all():
+            return numbers
+    except (pa.ArrowInvalid, pa.ArrowNotImplementedError):
+        pass
+    raise InputError("An image holds numbers. Number the clusters from 0, with -1 for none.")
