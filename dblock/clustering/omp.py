@@ -10,7 +10,7 @@ import numpy as np
 
 from dblock.graph.csr import SLAB_WORK, Csr, Cuts, Slab
 from dblock.linalg.iteration import iterate
-from dblock.linalg.lines import LINE, aligned_zeros
+from dblock.linalg.lines import aligned_zeros
 from dblock.linalg.tall import Tall, recipe
 from dblock.runtime.job import current_job
 from dblock.runtime.memory import Workload
@@ -54,11 +54,13 @@ class Pursuit:
 
     @property
     def lane_bytes(self) -> int:
-        return 4 * (self.n_atoms + 1) * (self.length + self.n_atoms)
+        return 4 * (self.n_atoms + 2) * (self.length + self.n_atoms)
 
     @property
     def lanes(self) -> int:
-        return int(np.clip(BATCH_BYTES // self.lane_bytes // LINE * LINE, LINE, BATCH))
+        from dblock.clustering.omp_kernel import PANEL
+
+        return int(np.clip(BATCH_BYTES // self.lane_bytes // PANEL * PANEL, PANEL, BATCH))
 
     def solve(self, targets: Vectors, own: np.ndarray) -> np.ndarray:
         """A row a target: its atoms, then their coefficients. ``own`` is the one it may not take.
@@ -79,10 +81,10 @@ class Pursuit:
         rows: np.ndarray,
         own: np.ndarray,
     ) -> np.ndarray:
-        from dblock.clustering.omp_kernel import back_substitute, load, project, scan
+        from dblock.clustering.omp_kernel import PANEL, back_substitute, load, project, scan
 
-        k, lanes = self.n_atoms, len(rows) + -len(rows) % LINE
-        residuals = aligned_zeros(self.length, lanes)
+        k, lanes = self.n_atoms, len(rows) + -len(rows) % PANEL
+        residuals, panel = aligned_zeros(self.length, lanes), aligned_zeros(self.length, PANEL)
         basis = aligned_zeros(k * self.length, lanes).reshape(k, self.length, lanes)
         factor, coefficients = np.zeros((k, k, lanes), np.float32), np.zeros((k, lanes), np.float32)
         taken = np.full((k + 1, lanes), -1, np.int32)
@@ -93,7 +95,7 @@ class Pursuit:
             for read in readers:  # One slab of atoms is in memory at a time.
                 atoms = read()
                 first, barred = atoms.slab.first_row, taken[: step + 1]
-                scan(*atoms.arrays, first, atoms.scales, barred, residuals, best, picked)
+                scan(*atoms.arrays, first, atoms.scales, barred, residuals, panel, best, picked)
                 load(*atoms.arrays, atoms.scales, picked - first, basis[step])
             if picked.max() < 0:
                 break

@@ -105,11 +105,8 @@ def _step(
     current_job().progress.advance(math.log(max(gain, settled)) / math.log(settled))
     if gain <= settled or state.steps + 1 >= most_steps:
         return _Power(vectors.keep(), sigma, gain, state.steps + 1, done=True)
-    # The first step has no shift, so that a node without an edge into a cluster gets exactly 0.
-    shifted = image + vectors.map(_scaled, own, SHIFT * sigma) if state.steps else image
-    # Dividing by σ keeps the squares within float32, whatever the unit of the weights.
-    shifted = shifted.map(_scaled, own, _ratio(np.ones_like(sigma), sigma))
-    return _Power(shifted.keep(), sigma, gain, state.steps + 1)
+    following = image.map(_scaled, own, _ratio(np.ones_like(sigma), sigma)).map(_shift, vectors)
+    return _Power(following.keep(), sigma, gain, state.steps + 1)
 
 
 def _block_products(adjacency: Operator, vectors: Tall, own: Tall, k: int) -> Tall:
@@ -131,6 +128,11 @@ def _spread(vectors: np.ndarray, labels: np.ndarray, group: np.ndarray) -> np.nd
 def _pick(products: np.ndarray, labels: np.ndarray, k: int) -> np.ndarray:
     by_cluster = products.reshape(len(labels), products.shape[1] // k, k)
     return by_cluster[np.arange(len(labels)), :, labels] * (labels >= 0)[:, None]
+
+
+def _shift(image: np.ndarray, vectors: np.ndarray) -> np.ndarray:
+    """A node without an edge into a cluster keeps a popularity of exactly 0 there."""
+    return np.where(image > 0, image + SHIFT * vectors, 0)
 
 
 def _ones(labels: np.ndarray, k: int) -> np.ndarray:

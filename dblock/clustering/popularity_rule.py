@@ -1,10 +1,17 @@
-"""The popularity-adjusted block model's likelihood, as a rule for refinement."""
+"""The popularity-adjusted block model's likelihood, as a rule for refinement.
+
+With B = AZ, equations 7 and 8 of Noroozi, Rimal and Pensky give each node K free popularities.
+Those fit any node to any cluster, so that where clusters are plainly assortative, climbing that
+likelihood loses them. Here a node's shares of its edges, B[i] / degree, are drawn from a Dirichlet
+distribution about its cluster's, whose spread is estimated. A wide spread gives the paper's
+likelihood, and none gives the degree-corrected block model's.
+"""
 
 from dataclasses import dataclass
 from typing import Self
 
 import numpy as np
-from scipy.special import xlogy
+from scipy.special import gammaln, xlogy
 
 from dblock.clustering.refinement import Partition, Scores, one_hot
 from dblock.graph.components import number_by_size
@@ -12,17 +19,17 @@ from dblock.graph.graph import Graph
 from dblock.linalg.operators import Operator
 from dblock.linalg.product import Adjacency
 from dblock.linalg.subspace import reserve_blocks
+from dblock.linalg.tall import Tall
 
-PRIOR = 0.5  # added to each count, so that no neighbour is impossible
+SPREADS = 1e-4, 0.5  # the least and the most correlation between two edges of one node
 
 
 @dataclass(frozen=True)
 class PopularityRule:
-    """Equation 7 of Noroozi, Rimal and Pensky, with the popularities of equation 8.
+    """A node's score for a cluster: the log-chance of its counts there, and of its neighbours.
 
-    With B = AZ, an edge from cluster r into j's cluster ends at j with a chance that goes as
-    B[j, r]. A node's score for r is the log of that chance, summed over its neighbours. Its own
-    edge is taken out of B first, or every node would vouch for the cluster that it is in.
+    An edge from cluster r into j's cluster ends at j with a chance that goes as j's popularity
+    in r. The node's own edge is left out of that, or it would vouch for the cluster it is in.
     """
 
     adjacency: Operator
@@ -35,37 +42,74 @@ class PopularityRule:
         return cls(Adjacency.of(graph), graph.total_weight / graph.n_edges)
 
     def __call__(self, partition: Partition) -> Scores:
-        reserve_blocks(self.adjacency, 2 * partition.k, live=3)
+        reserve_blocks(self.adjacency, 2 * partition.k, live=4)
         edges, cuts = self.adjacency * (1 / self.unit), self.adjacency.row_cuts
         labels, counts = partition.tall(cuts), (edges @ partition.indicators(cuts)).keep()
         between = partition.sum_rows(counts)
-        likelihood = counts.sum(_entropy_term, labels) - xlogy(between, between).sum() / 2
-        totals = between + PRIOR * np.maximum(partition.totals(), 1)[:, None]
-        chances = counts.map(_log_chances, labels, np.log(totals, dtype=np.float32))
-        return Scores((edges @ chances).map(_own_or_other, labels), float(likelihood))
+        prior = _dirichlet(counts, partition, between)
+        totals = partition.sum_rows(counts.map(_popularities, labels, prior))
+        neighbours = edges @ counts.map(_log_chances, labels, prior, np.where(totals, totals, 1))
+        likelihood = counts.sum(_log_evidence, labels, prior) - xlogy(between, between).sum() / 2
+        return Scores(neighbours.map(_scores, counts, labels, prior), float(likelihood))
 
     def place(self, labels: np.ndarray) -> np.ndarray:
-        """Give each unplaced node its likeliest cluster, if its neighbours favour any."""
+        """Give its likeliest cluster to each unplaced node that has a placed neighbour."""
         scores = self(Partition(labels, int(labels.max()) + 1)).nodes
         return number_by_size(np.where(labels < 0, scores.map(_favourite).to_numpy(), labels))
 
 
-def _entropy_term(counts: np.ndarray, labels: np.ndarray) -> float:
-    placed = counts[labels >= 0].astype(np.float64)
-    return float(xlogy(placed, placed).sum())
+def _dirichlet(counts: Tall, partition: Partition, between: np.ndarray) -> np.ndarray:
+    """Each cluster's parameters, by the chance that two edges of a node go to one cluster."""
+    shares = (between + 0.5) / (between + 0.5).sum(axis=1, keepdims=True)
+    alike, pairs = partition.sum_rows(counts.map(_pairs_of_edges)).T
+    by_chance = (shares**2).sum(axis=1) @ pairs
+    room = pairs.sum() - by_chance
+    spread = np.clip((alike.sum() - by_chance) / room if room > 0 else 0, *SPREADS)
+    return shares * (1 / spread - 1)
 
 
-def _log_chances(counts: np.ndarray, labels: np.ndarray, log_totals: np.ndarray) -> np.ndarray:
+def _pairs_of_edges(counts: np.ndarray) -> np.ndarray:
+    """A node's pairs of edges into one cluster, and all its pairs, each over its degree."""
+    degrees = counts.sum(axis=1)
+    pairs = np.column_stack([(counts**2).sum(axis=1) / np.maximum(degrees, 1), degrees]) - 1
+    return pairs * (degrees > 1)[:, None]
+
+
+def _popularities(counts: np.ndarray, labels: np.ndarray, prior: np.ndarray) -> np.ndarray:
+    """The counts, shrunk toward the shares of the node's cluster."""
+    shrunk = counts + prior[labels]
+    return shrunk * (counts.sum(axis=1) / shrunk.sum(axis=1))[:, None]
+
+
+def _log_chances(
+    counts: np.ndarray, labels: np.ndarray, prior: np.ndarray, totals: np.ndarray
+) -> np.ndarray:
     """For a neighbour that would join each cluster, and then for one that is in it already."""
-    logs = np.log(np.hstack([counts, np.maximum(counts - 1, 0)]) + PRIOR)
-    logs -= np.tile(log_totals, 2)[labels]
-    logs -= logs[:, :1].copy()  # A row's constant, which would cost float32 its digits.
-    return logs * (labels >= 0)[:, None]
+    both = np.hstack([counts, np.maximum(counts - 1, 0)]) + np.tile(prior, 2)[labels]
+    logs = np.log(both / np.tile(totals, 2)[labels])
+    # A row's constant would cost float32 its digits.
+    return ((logs - logs[:, :1]) * (labels >= 0)[:, None]).astype(np.float32)
 
 
-def _own_or_other(sums: np.ndarray, labels: np.ndarray) -> np.ndarray:
-    joining, staying = np.hsplit(sums, 2)
-    return np.where(one_hot(labels, joining.shape[1]), staying, joining)
+def _log_dirichlet_multinomial(counts: np.ndarray, prior: np.ndarray) -> np.ndarray:
+    """Up to a term in each node's degree alone."""
+    return (gammaln(counts + prior) - gammaln(prior)).sum(axis=1)
+
+
+def _log_evidence(counts: np.ndarray, labels: np.ndarray, prior: np.ndarray) -> float:
+    counts, prior = counts[labels >= 0], prior[labels[labels >= 0]]
+    by_degree = _log_dirichlet_multinomial(
+        *(x.sum(1, float, keepdims=True) for x in (counts, prior))
+    )
+    return float((_log_dirichlet_multinomial(counts, prior) - by_degree).sum())
+
+
+def _scores(
+    neighbours: np.ndarray, counts: np.ndarray, labels: np.ndarray, prior: np.ndarray
+) -> np.ndarray:
+    joining, staying = np.hsplit(neighbours, 2)
+    own = np.column_stack([_log_dirichlet_multinomial(counts, row) for row in prior])
+    return own + np.where(one_hot(labels, len(prior)), staying, joining)
 
 
 def _favourite(scores: np.ndarray) -> np.ndarray:

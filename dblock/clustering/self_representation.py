@@ -26,9 +26,14 @@ from dblock.runtime import files
 from dblock.runtime.arrays import ZarrArray
 from dblock.runtime.job import current_job
 
+# The last of the K² vectors mostly lie at the edge of the noise, where they converge slowly and
+# to no purpose.
+EMBEDDING_TOLERANCE = 0.03
 SAMPLE_ROWS = 2000
 SAMPLE_ROWS_PER_CLUSTER = 100
 RIDGE = 10.0  # Without one, the later atoms fit the embedding's noise, and come from any cluster.
+# With only 2 or 3, a row links to its nearest neighbours along a line, and the chain falls apart.
+LEAST_ATOMS = 10
 # Each component of the links has a leading vector to itself, however small it is. One with less
 # than this share of an average cluster's nodes is left out.
 FRAGMENT = 0.05
@@ -59,7 +64,9 @@ class SubspaceClustering:
         graph, distinct = self.graph, columns.distinct
         if distinct.sum() <= k:
             return _as_given(graph, np.where(columns.norms > 0, columns.originals, -1))
-        scales = np.divide(1, columns.norms, out=np.zeros(len(distinct), np.float32), where=distinct)
+        scales = np.divide(
+            1, columns.norms, out=np.zeros(len(distinct), np.float32), where=distinct
+        )
         weights = regress_on_each_other(graph.adjacency, graph.row_cuts, scales, k)
         similarity = _links(weights)
 
@@ -82,7 +89,7 @@ class SubspaceClustering:
         if size <= k:
             return _as_given(self.graph, np.where(placed, np.arange(len(placed)), -1))
         sample = np.sort(self.rng.choice(np.flatnonzero(placed), size, replace=False))
-        links = _links(regress_on_sample(rows, sample, k, RIDGE), size)
+        links = _links(regress_on_sample(rows, sample, max(k, LEAST_ATOMS), RIDGE), size)
         del rows
 
         components = links.components()[: len(placed)]
@@ -100,11 +107,12 @@ class SubspaceClustering:
     def _embedding(self, rank: int) -> tuple[Tall, np.ndarray]:
         """The unit rows of V|Λ|^½, and which of them mean anything. The others are zero."""
         graph, laplacian = self.graph, regularized_laplacian(self.graph)
-        found = eigenpairs(
-            laplacian, rank, self.rng, which="magnitude", tol=self.tol, max_passes=self.max_passes
-        )
+        tol, products = self.tol or EMBEDDING_TOLERANCE, max(self.max_passes // 2, 1)
+        # Only |Λ| matters, and in L² the eigenvectors of λ and −λ need not be told apart.
+        square = laplacian @ laplacian
+        found = eigenpairs(square, rank, self.rng, tol=tol, max_passes=products, squared=True)
         placed = touched(found.vectors, graph.components(), graph.out_degrees)
-        rows = unit_rows(found.vectors * np.sqrt(np.abs(found.values), dtype=np.float32))
+        rows = unit_rows(found.vectors * np.abs(found.values).astype(np.float32) ** 0.25)
         return (rows * Tall.of(placed[:, None], rows.cuts)).keep(), placed
 
 

@@ -8,7 +8,6 @@ from typing import Any, Literal
 import numpy as np
 import pyarrow as pa
 from numpy.typing import ArrayLike
-from sklearn.utils.validation import check_is_fitted
 
 from dblock.clustering.equal_columns import Columns, survey_columns
 from dblock.clustering.popularities import (
@@ -106,7 +105,7 @@ class SparseSubspace(Estimator):
         It is 0 for an unplaced node. Of a weighted graph it is the expected weight; otherwise it
         is cut off at 1, which a block of rank one may pass.
         """
-        check_is_fitted(self, "popularities_")
+        self._require_fitted()
         i, j = _pairs(rows, columns, len(self.labels_))
         ends = (popularity_in(self.popularities_, a, self.labels_[b]) for a, b in ((i, j), (j, i)))
         return np.minimum(np.multiply(*ends, dtype=np.float64), self._ceiling)
@@ -121,7 +120,7 @@ class SparseSubspace(Estimator):
         if self.n_clusters is None:
             found, self.criterion_ = steps.choose_k()
         else:
-            found, self.criterion_ = steps.cluster(self.n_clusters), {}
+            found, self.criterion_ = steps.cluster(int(self.n_clusters)), {}
         self.dictionary_, reason = choose_dictionary(graph, found.vectors.width, self.dictionary)
         note(f"Nodes are regressed on {_DICTIONARIES[self.dictionary_]}: {reason}.")
         if self.refine:
@@ -219,7 +218,7 @@ class _Steps:
         n = int(np.count_nonzero(self.graph.out_degrees))
         for k in range(min(2, n), n + 1):
             found = self.cluster(k)
-            # The embedding's few misplaced nodes would make a cluster too many look worth its price.
+            # Unrefined, the embedding's misplaced nodes make a cluster too many look worthwhile.
             scored = found if self.on_columns(k) else self.refine(found)
             criterion[k] = self.error(self.estimate(scored)) + self.penalty(k)
             if (best := min(criterion, key=criterion.__getitem__)) == k:
