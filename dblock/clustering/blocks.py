@@ -21,6 +21,11 @@ class BlockSums:
     received: np.ndarray
     total: float
 
+    @classmethod
+    def of(cls, sums: np.ndarray) -> "BlockSums":
+        """From a matrix whose last row and column are those of the unplaced nodes."""
+        return cls(sums[:-1, :-1], sums[:-1].sum(1), sums[:, :-1].sum(0), float(sums.sum()))
+
     @property
     def modularity(self) -> float:
         """Newman's, or Leicht and Newman's if directed. Both sides must have the same clusters."""
@@ -59,8 +64,7 @@ def block_sums(
     load = Task(key, np.asarray, job.share(np.ascontiguousarray(column_labels, np.int32)))
     own = Tall.of(np.ascontiguousarray(row_labels, np.int32), cuts)
     edges = Tall(cuts, slabs(graph.adjacency, cuts), own.meta, {key: load})
-    sums = edges.sum(_sum_slab, own, TaskRef(key), (rows + 1, columns + 1))
-    return BlockSums(sums[:-1, :-1], sums[:-1].sum(1), sums[:, :-1].sum(0), float(sums.sum()))
+    return BlockSums.of(edges.sum(_sum_slab, own, TaskRef(key), (rows + 1, columns + 1)))
 
 
 def _sum_slab(

@@ -10,6 +10,7 @@ import pyarrow as pa
 
 from dblock.errors import InputError
 from dblock.graph.csr import Csr, Cuts, Slab, balanced_cuts
+from dblock.runtime import cards, files
 from dblock.runtime.job import job
 
 
@@ -153,6 +154,22 @@ class Graph:
 
     def __repr__(self) -> str:
         return f"<Graph: {self}>"
+
+    def _repr_html_(self) -> str:
+        sides = {"Out-degree": self.out_degrees, "In-degree": self.in_degrees}
+        if self.bipartite:
+            sides = {"Row degree": self.out_degrees, "Column degree": self.in_degrees}
+        facts = {
+            name: f"{d.min():,.6g} to {d.max():,.6g}, median {np.median(d):,.6g}"
+            for name, d in ({"Degree": self.out_degrees} if self.symmetric else sides).items()
+        }
+        facts["Loops"] = f"{self.totals.loops:,}"
+        if self.weighted:
+            facts["Total weight"] = f"{self.total_weight:,.12g}"
+        if self.url:
+            facts["Store"] = files.redact(self.url)
+        first = cards.table("The first nodes", self.nodes.slice(0, 5).to_pylist())
+        return cards.card(f"Graph: {self}", facts, first)
 
 
 def name_edge(ids: Any, row: int, column: int, shape: tuple[int, int], bipartite: bool) -> str:

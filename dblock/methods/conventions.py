@@ -23,13 +23,14 @@ class Conventions:
         return self
 
     def __repr__(self) -> str:
-        defaults = inspect.signature(type(self)).parameters
-        changed = [
-            f"{name}={value!r}"
-            for name, value in self.get_params().items()
-            if repr(value) != repr(defaults[name].default)
-        ]
+        changed = [f"{name}={value!r}" for name, value in self._changed().items()]
         return f"{type(self).__name__}({', '.join(changed)})"
+
+    def _changed(self) -> dict[str, Any]:
+        """The parameters that are not at their defaults."""
+        defaults = inspect.signature(type(self)).parameters
+        given = self.get_params().items()
+        return {name: v for name, v in given if repr(v) != repr(defaults[name].default)}
 
     def __sklearn_is_fitted__(self) -> bool:
         return hasattr(self, "result_")

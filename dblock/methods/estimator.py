@@ -1,26 +1,27 @@
 """What all estimators share: a fit is one job, and ends in a `Result`."""
 
 import os
-from contextlib import AbstractContextManager, nullcontext
+from collections.abc import Iterator
+from contextlib import AbstractContextManager, contextmanager, nullcontext
 from typing import Any, ClassVar, Self
 
 import numpy as np
 import pyarrow as pa
 
-from dblock.clustering.blocks import block_sums
+from dblock.clustering.bins import binned_adjacency
 from dblock.errors import InputError
 from dblock.graph.graph import Graph
 from dblock.linalg.checkpoints import checkpointing
 from dblock.linalg.decompositions import check_solver
 from dblock.linalg.fingerprints import file_fingerprint
+from dblock.methods.calls import python_call
 from dblock.methods.conventions import Conventions
 from dblock.readers import as_graph
 from dblock.results.result import Result
-from dblock.runtime import files
+from dblock.results.summary import result_card
+from dblock.runtime import cards, files
 from dblock.runtime.job import job, note
 from dblock.runtime.seeds import RandomState, generator
-
-MOST_SCORED_CLUSTERS = 1000  # Scores come from a K × K matrix in every task.
 
 
 class Estimator(Conventions):
@@ -53,6 +54,17 @@ class Estimator(Conventions):
         self._require_fitted()
         return self.result_.to_frame()
 
+    def _repr_html_(self) -> str:
+        shown = {
+            name: files.redact(value) if isinstance(value, str) else value
+            for name, value in self.get_params().items()
+        }
+        name = type(self).__name__
+        if not self.__sklearn_is_fitted__():
+            return cards.card(f"{name}, not fitted", shown)
+        rows = [{"parameter": key, "value": str(value)} for key, value in shown.items()]
+        return result_card(self.result_, f"{name}, fitted", cards.table("Parameters", rows))
+
     def _fit(self, graph: Graph, rng: np.random.Generator) -> None:
         """Set ``labels_``, ``confidence_``, ``embedding_`` and ``spectrum_``."""
         raise NotImplementedError
@@ -74,7 +86,7 @@ class Estimator(Conventions):
     def _run(self, data: Any, **inputs: Any) -> Self:
         """Fit, handing ``inputs`` on to `_fit`."""
         rng = generator(self.random_state)
-        with job() as running:
+        with self._whole_or_not_at_all(), job() as running:
             first_note, first_pass = len(running.notes), running.progress.passes
             running.converged = True
             graph = as_graph(data)
@@ -85,7 +97,7 @@ class Estimator(Conventions):
             self.n_clusters_ = max(int(labels.max()) + 1 for labels in self._sides(graph))
             if self.n_clusters_ < k:
                 note(f"The nodes fall into only {self.n_clusters_} distinct clusters, not {k}.")
-            details = self._scores(graph) | self._details()
+            details = self._blocks(graph) | self._details() | {"command": self._call(data, inputs)}
             self.n_passes_ = running.progress.passes - first_pass
             self.converged_ = running.converged
             self.n_features_in_ = graph.shape[1]
@@ -105,6 +117,21 @@ class Estimator(Conventions):
             )
         return self
 
+    @contextmanager
+    def _whole_or_not_at_all(self) -> Iterator[None]:
+        """After an error or an interrupt, the model is as it was, and not a mix of two fits."""
+        before = dict(vars(self))
+        try:
+            yield
+        except BaseException:
+            vars(self).clear()
+            vars(self).update(before)
+            raise
+
+    def _call(self, data: Any, inputs: dict[str, Any]) -> str:
+        changed = {name: v for name, v in self._changed().items() if name != "checkpoint"}
+        return python_call(type(self).__name__, changed, data, inputs)
+
     def _checkpointing(
         self, graph: Graph, rng: np.random.Generator, inputs: dict[str, Any]
     ) -> AbstractContextManager[None]:
@@ -123,17 +150,23 @@ class Estimator(Conventions):
         """The parameters on which the result depends."""
         return {name: value for name, value in self.get_params().items() if name != "checkpoint"}
 
-    def _scores(self, graph: Graph) -> dict[str, Any]:
-        if not 0 < self.n_clusters_ <= MOST_SCORED_CLUSTERS or graph.totals.lightest < 0:
+    def _blocks(self, graph: Graph) -> dict[str, Any]:
+        """The scores, and all that a report needs of the edges, from one pass."""
+        if not self.n_clusters_:
             return {}
         rows, columns = self._sides(graph)
-        sums = block_sums(graph, rows, columns, (self.n_clusters_, self.n_clusters_))
-        scored = sums if rows is columns else sums.matched()
-        return {
-            "block_weights": sums.weights[: rows.max() + 1, : columns.max() + 1],
-            "modularity": scored.modularity,
-            "conductance": float(scored.conductances.mean()),
-        }
+        binned = binned_adjacency(graph, rows, columns, self.n_clusters_)
+        details: dict[str, Any] = {"bin_weights": binned.weights}
+        for side, bins in ("row", binned.rows), ("column", binned.columns):
+            details |= {f"{side}_bins": bins.sizes, f"{side}_hubs": bins.hubs}
+        if (sums := binned.blocks) is None:
+            return details
+        details["block_weights"] = sums.weights[: rows.max() + 1, : columns.max() + 1]
+        if graph.totals.lightest >= 0:
+            scored = sums if rows is columns else sums.matched()
+            details["modularity"] = scored.modularity
+            details["conductance"] = float(scored.conductances.mean())
+        return details
 
 
 def identities(graph: Graph) -> dict[str, Any]:

@@ -41,6 +41,14 @@ class Result:
         return self.parameters.get("random_state")
 
     @property
+    def command(self) -> str | None:
+        """The shell command or the line of Python that repeats the fit."""
+        return self.details.get("command")
+
+    def with_command(self, command: str) -> "Result":
+        return replace(self, details=self.details | {"command": command})
+
+    @property
     def label_columns(self) -> list[str]:
         return [name for name in self.table.column_names if name.endswith("cluster")]
 
@@ -84,6 +92,11 @@ class Result:
         from dblock.results.summary import summary
 
         return "\n".join(summary(self))
+
+    def _repr_html_(self) -> str:
+        from dblock.results.summary import result_card
+
+        return result_card(self, "Result")
 
     def __repr__(self) -> str:
         return f"<Result of {self.method}: {self.n_clusters} clusters, {len(self.table):,} nodes>"

@@ -1,7 +1,8 @@
-"""Progress on standard error: a live bar in terminals and notebooks, plain lines in logs."""
+"""Progress: a live bar in terminals and notebooks, and plain lines on standard error in logs."""
 
 import sys
 import time
+from html import escape
 from typing import Any
 
 from dblock.runtime.settings import setting
@@ -14,9 +15,9 @@ class Progress:
     """The phase of a job, its passes so far, and the time that the phase has left."""
 
     def __init__(self) -> None:
-        self._live = sys.stderr.isatty() or "ipykernel" in sys.modules
-        self._enabled = self._live if setting("progress") is None else setting("progress")
-        self._bar: Any = None
+        self._view = _Cell() if _in_notebook() else _Bar() if sys.stderr.isatty() else _Log()
+        live = not isinstance(self._view, _Log)
+        self._enabled = live if setting("progress") is None else setting("progress")
         self._due = time.monotonic() + QUIET_SECONDS
         self.passes = 0
         self.phase("Starting")
@@ -47,18 +48,33 @@ class Progress:
             self._detail,
             f"about {_duration(self._ends - now)} left" if self._ends and self._ends > now else "",
         ]
-        status = ", ".join(filter(None, facts))
-        if self._live:
-            self._draw(status)
-        else:
-            print(f"{self._name}: {status}" if status else self._name, file=sys.stderr, flush=True)
-        self._due = now + (0.1 if self._live else LOG_SECONDS)
+        self._view.draw(self._name, self._share, ", ".join(filter(None, facts)))
+        self._due = now + self._view.seconds
 
     def close(self) -> None:
-        if self._bar is not None:
-            self._bar.stop()
+        self._view.close()
 
-    def _draw(self, status: str) -> None:
+
+class _Log:
+    """A plain line now and then."""
+
+    def __init__(self) -> None:
+        self.seconds = LOG_SECONDS
+
+    def draw(self, phase: str, share: float, status: str) -> None:
+        print(f"{phase}: {status}" if status else phase, file=sys.stderr, flush=True)
+
+    def close(self) -> None:
+        """The lines stay."""
+
+
+class _Bar:
+    """A terminal's live bar."""
+
+    seconds = 0.1
+    _bar: Any = None
+
+    def draw(self, phase: str, share: float, status: str) -> None:
         if self._bar is None:
             from rich import progress
             from rich.console import Console
@@ -75,7 +91,40 @@ class Progress:
             self._bar.add_task("", total=1.0, status="")
             self._bar.start()
         (task,) = self._bar.task_ids
-        self._bar.update(task, description=self._name, completed=self._share, status=status)
+        self._bar.update(task, description=phase, completed=share, status=status)
+
+    def close(self) -> None:
+        if self._bar is not None:
+            self._bar.stop()
+
+
+class _Cell:
+    """One output of a notebook's cell, updated in place. rich would need ipywidgets for that."""
+
+    seconds = 0.25
+    _output: Any = None
+
+    def draw(self, phase: str, share: float, status: str) -> None:
+        bar = f'<progress value="{share:.3f}"></progress>' if share else "<progress></progress>"
+        self._show(f"{phase} {status}", f"{bar} <b>{escape(phase)}</b> {escape(status)}")
+
+    def close(self) -> None:
+        if self._output is not None:
+            self._show("", "")
+
+    def _show(self, text: str, html: str) -> None:
+        from IPython.display import display
+
+        forms = {"text/plain": text, "text/html": html}
+        if self._output is None:
+            self._output = display(forms, raw=True, display_id=True)
+        else:
+            self._output.update(forms, raw=True)
+
+
+def _in_notebook() -> bool:
+    ipython = sys.modules.get("IPython")
+    return ipython is not None and hasattr(ipython.get_ipython(), "kernel")
 
 
 def _duration(seconds: float) -> str:
