@@ -72,6 +72,7 @@ def _edges(key: str | None, dialect: Dialect, block: bytes) -> Edges:
     sources, targets, attributes = cells.flatten()
     if key is None:
         return Edges(as_ids(sources), as_ids(targets))
+    attributes = pc.replace_substring_regex(attributes, r": \{[^{}]*\}", ": inner")
     values = pc.extract_regex(attributes, rf"""[{{ ]['"]\Q{key}\E{_VALUE}""")
     weights = np.ones(len(lines))  # as in NetworkX, for an edge that has none
     given = pc.utf8_trim(values.drop_null().flatten()[0], "'\" ")

@@ -56,4 +56,4 @@ def _has_likely_names(row: Row, below: Sequence[Row]) -> bool:
     has_longer = any(
         len(cell) > 1 for other in below[:50] for cell in other[:2] if not is_number(cell)
     )
-    return is_bare and has_longer and bool(known_pairs(row))
+    return is_bare and has_longer and bool(known_pairs(row[:2]))

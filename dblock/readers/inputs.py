@@ -1,5 +1,6 @@
 """The files that a location names, and their bytes, however they are compressed."""
 
+import errno
 import lzma
 import os
 import re
@@ -54,7 +55,8 @@ class File:
                     stack.enter_context(self._decompressed(stream)) if self.compression else stream
                 )
             except _BROKEN as error:
-                if self.compression is None or getattr(error, "errno", None):
+                is_systems = getattr(error, "errno", None) not in (None, errno.EINVAL)
+                if self.compression is None or is_systems:
                     raise
                 raise self.damaged(error) from error
 

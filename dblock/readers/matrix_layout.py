@@ -54,13 +54,11 @@ def is_matrix(table: Table, options: Options) -> bool:
     if labels and table.names and not table.names[0] and not count_up(labels):
         return True
     square = table.complete and len(rows) == width
+    if known_pairs(names[:5]) and not square:
+        return False
     if width > WIDEST_EDGE_LIST or (square and width > 4):
         return True
-    if (
-        width == 2
-        or (labels and len(set(labels)) < len(labels))
-        or (names and known_pairs(names) and not square)
-    ):
+    if width == 2 or len(set(labels)) < len(labels):
         return False
     return _small_one_is_matrix(table, rows, square)
 

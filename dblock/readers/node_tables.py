@@ -144,7 +144,8 @@ def _from_file(file: File, decimal: str | None) -> tuple[list[str], list[Column]
     if file.start().startswith(b"PAR1"):
         with open_parquet(file.unpacked()) as parquet:
             stored = parquet.read()
-        return _from_object(stored.to_pandas() if _has_index(stored) else stored)
+            stored = stored.to_pandas() if _has_index(stored) else stored
+        return _from_object(stored)
     judges = [_has_id_name, differs_in_kind, _has_words]
     table = sniff(file, judges)
     top = [*map(str.split, table.titles), *table.rows, table.names or []]

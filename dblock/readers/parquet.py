@@ -3,6 +3,7 @@
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from functools import partial
+from json import JSONDecodeError
 from typing import Any
 
 import pyarrow as pa
@@ -46,7 +47,7 @@ def open_parquet(file: File) -> Iterator[Any]:
     with file.open() as stream:
         try:
             yield parquet.ParquetFile(stream, buffer_size=2**20, pre_buffer=False)
-        except (pa.ArrowException, OSError) as error:
+        except (pa.ArrowException, OSError, JSONDecodeError, UnicodeError) as error:
             raise file.damaged(error) from error
 
 

@@ -2,15 +2,16 @@
 
 import re
 from collections.abc import Sequence
+from itertools import permutations
 
 
 def _set(names: str) -> frozenset[str]:
     return frozenset(names.split())
 
 
-SOURCES = _set("source src from pre presynaptic presyn sender origin start citing follower")
+SOURCES = _set("source src from pre presynaptic presyn sender origin citing follower")
 TARGETS = _set(
-    "target tgt trg dst dest destination to post postsynaptic postsyn receiver recipient end "
+    "target tgt trg dst dest destination to post postsynaptic postsyn receiver recipient "
     "cited followee"
 )
 WEIGHTS = [
@@ -19,7 +20,9 @@ WEIGHTS = [
     _set("w count counts value strength streamlines frequency freq"),
 ]
 """In order of preference."""
-BOOKKEEPING = _set("id index unnamed key label type time timestamp ts date year roi layer")
+BOOKKEEPING = _set(
+    "id index unnamed key label type time timestamp ts date year start end roi layer"
+)
 """A number under one of these words counts or dates a row, and is no weight."""
 KINDS_OF_NODE = _set(
     "id name node vertex user item gene protein neuron cell region author paper document doc term "
@@ -28,7 +31,16 @@ KINDS_OF_NODE = _set(
 NODE_IDS = ("node", "nodeid", "id", "rootid", "ptrootid", "bodyid", "vertex", "vertexid", "nodes")
 """In order of preference."""
 
-_MATES = [("1", "2"), ("a", "b"), ("u", "v"), ("i", "j"), ("row", "col"), ("row", "column")]
+_MATES = [
+    ("1", "2"),
+    ("a", "b"),
+    ("u", "v"),
+    ("i", "j"),
+    ("row", "col"),
+    ("row", "column"),
+    ("start", "end"),
+]
+_USUAL = [("source", "target"), ("from", "to"), ("src", "dst"), ("pre", "post")]
 _OF_A_NODE = _set("id ids node vertex root body neuron pt idx index n")
 _COMPOUND = re.compile(r"\b(source|target|from|to|src|dst|body|node)(node)?(id)?\b")
 _MOST_NAMES = 100
@@ -59,18 +71,33 @@ def known_pairs(names: Sequence[str]) -> list[tuple[int, int]]:
     """The pairs of columns, such as pre_id and post_id, that most surely are an edge's ends."""
     split = [frozenset(words(name)) for name in names[:_MOST_NAMES]]
     ranked: dict[tuple[bool, ...], list[tuple[int, int]]] = {}
-    for marks in [(SOURCES, TARGETS), *((_set(a), _set(b)) for a, b in _MATES)]:
-        sources, targets = (
-            [(column, own - mark) for column, own in enumerate(split) if own & mark]
-            for mark in marks
-        )
-        for source, rest in sources:
-            # A neuron's id comes before its supervoxel's, and that before its type.
-            is_property = not rest <= _OF_A_NODE
-            rank = is_property and "id" not in rest, is_property, marks[0] is not SOURCES
-            for target in (column for column, own in targets if own == rest and column != source):
+    for (source, first), (target, second) in permutations(enumerate(split), 2):
+        if len(first - second) == len(second - first) == 1:
+            (mark,), (mate,) = first - second, second - first
+            if rank := _rank(mark, mate, first & second, split):
                 ranked.setdefault(rank, []).append((source, target))
     return ranked[min(ranked)] if ranked else []
+
+
+def _rank(
+    mark: str, mate: str, rest: frozenset[str], names: list[frozenset[str]]
+) -> tuple[bool, ...]:
+    """How good two names are that differ in one word. The least is best; nothing is no pair."""
+    is_directed = mark in SOURCES and mate in TARGETS
+    if not is_directed:
+        # Not score_1 and score_2, the times start and end, or V1 and V2 in a run of such names.
+        is_node = all(word in _OF_A_NODE | KINDS_OF_NODE or len(word) == 1 for word in rest)
+        is_run = mark == "1" and (rest | {"0"} in names or rest | {"3"} in names)
+        if (mark, mate) not in _MATES or not is_node or is_run or (mark == "start" and not rest):
+            return ()
+    # A neuron's id comes before its supervoxel's, and that before its type.
+    is_property = not rest <= _OF_A_NODE
+    return (
+        is_property and "id" not in rest,
+        is_property,
+        not is_directed,
+        (mark, mate) not in _USUAL,
+    )
 
 
 def names_direction(names: Sequence[str]) -> bool:

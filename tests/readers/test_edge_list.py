@@ -110,6 +110,12 @@ def test_numbers_between_spaces(text, read):
         ("WEIGHT,To,From,distance", "5,2,1,9"),
         ("protein2,protein1,combined_score", "2,1,5"),
         ("user,item,rating,timestamp", "1,2,5,881250949"),
+        ("_c0,_c1,_c2", "1,2,5"),
+        ("from,to,source,weight", "1,2,survey,5"),
+        ("ego,alter,start,end,weight", "1,2,3,4,5"),
+        (":END_ID,:START_ID,weight", "2,1,5"),
+        ("gene,partner,score_1,score_2,weight", "1,2,3,4,5"),
+        ("Our little network\nleft right size", "1 2 5\n1 2 0\n1 2 0\n1 2 0"),
         ("Unnamed: 0,weight,p,q", "0,5,1,2"),
     ],
 )

@@ -128,6 +128,7 @@ def test_faults_in_frames(frame):
         as_graph(frame)
 
 
-def test_a_frame_may_mix_ids_or_be_a_matrix():
+def test_a_frame_may_be_unnamed_mix_ids_or_be_a_matrix():
+    assert edges_of(as_graph(pd.DataFrame([(1, 2, 5)]))) == {(1, 2): 5}
     assert set(edges_of(as_graph(pd.DataFrame([(1, "a"), ("b", 1)])))) == {("1", "a"), ("b", "1")}
     assert edges_of(as_graph(nx.to_pandas_adjacency(network(nx.DiGraph)))) == EDGES

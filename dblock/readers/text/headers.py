@@ -61,6 +61,8 @@ def differs_in_kind(row: Row, below: Sequence[Row]) -> bool:
     if any(cell and cell in MISSING for cell in row):
         return False
     columns = [column(below, number) for number in range(min(len(row), 50))]
+    if all(map(mostly_numbers, columns[:2])) and differs_in_kind(below[0], below[1:]):
+        return False  # It is a title, with as many words as the header.
     if any(mostly_numbers(cells) for name, cells in zip(row, columns, strict=False) if name):
         return True
     digit = re.compile(r"\d").search
