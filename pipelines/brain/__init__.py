@@ -1,0 +1,1 @@
+"""The parts of brain_study.py."""

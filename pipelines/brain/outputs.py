@@ -1,0 +1,34 @@
+"""Files that appear whole or not at all, and tables in which names stay text."""
+
+import csv
+import re
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+from typing import Any
+
+import pandas as pd
+
+
+@contextmanager
+def whole_file(file: Path) -> Iterator[Path]:
+    """Yield a temporary name with the same ending, which becomes ``file`` if the block succeeds."""
+    draft = file.with_name(f".partial-{file.name}")
+    try:
+        yield draft
+        draft.replace(file)
+    finally:
+        draft.unlink(missing_ok=True)
+
+
+def write_table(table: pd.DataFrame, file: Path) -> None:
+    """As CSV, with an apostrophe before any text that a spreadsheet would run as a formula."""
+    guarded = (
+        table.round(4).reset_index(allow_duplicates=True).map(_as_text).rename(columns=_as_text)
+    )
+    with whole_file(file) as draft:  # Quoted, since a semicolon parts cells in some countries.
+        guarded.to_csv(draft, index=False, quoting=csv.QUOTE_NONNUMERIC)
+
+
+def _as_text(cell: Any) -> Any:
+    return f"'{cell}" if isinstance(cell, str) and re.match(r"\s*[=+@-]", cell) else cell

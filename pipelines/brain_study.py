@@ -1,0 +1,145 @@
+"""Section 5 of Binkiewicz, Vogelstein and Rohe, for a cohort of voxel graphs.
+
+Each scan's largest component is clustered by the graph alone, with coordinates, and with an atlas.
+With no manifest, the cohort is simulated. The exit code is 0 if every scan finished, 1 if some
+failed, and 2 if the study could not start. docs/brain.md has the rest.
+"""
+
+import argparse
+import sys
+import traceback
+from collections.abc import Sequence
+from contextlib import ExitStack
+from dataclasses import asdict, fields
+from importlib.util import find_spec
+from pathlib import Path
+from typing import Any
+
+import dblock
+from dblock.errors import DblockError, InputError
+
+if not find_spec("nibabel"):
+    print("error: The study needs nibabel. Install dblock with its neuro extra.", file=sys.stderr)
+    sys.exit(2)
+
+import pandas as pd
+from brain import markers, partitions, summary
+from brain.cohort import simulate_cohort
+from brain.manifest import Scan, read_manifest
+from brain.outputs import write_table
+from brain.startup import connect, sole_study
+
+PAPER_K, SIMULATED_K = 100, 12
+SIMULATED = "SIMULATED DATA, not real brains"
+
+
+def run(options: argparse.Namespace) -> int:
+    scans, reference = _scans(options)
+    given = {field.name: getattr(options, field.name) for field in fields(partitions.Design)}
+    design, findings, rows = partitions.Design(**given), {}, []
+    for name in ("scans.csv", *summary.OUTPUTS):  # They may be of other scans or settings.
+        (options.output / name).unlink(missing_ok=True)
+    for number, scan in enumerate(scans, 1):
+        print(f"[{number}/{len(scans)}] {scan.name}: ", end="", flush=True)
+        row = {"scan": scan.name, "subject": scan.subject, "folder": f"scans/{scan.stem}"}
+        try:
+            findings[scan], news = _finish(scan, reference, design, options.output / row["folder"])
+            rows.append(row | {"status": "finished"} | findings[scan]["facts"])
+        except Exception as error:  # One scan must not cost the others their night on the cluster.
+            if options.debug:
+                traceback.print_exc()
+            news = f"FAILED. {_explain(error)}"
+            rows.append(row | {"status": "failed", "error": _explain(error)})
+        print(news, flush=True)
+    write_table(pd.DataFrame(rows, dtype=object).set_index("scan"), options.output / "scans.csv")
+
+    failed = [scan.name for scan in scans if scan not in findings]
+    if findings:
+        title = f"{len(findings)} of {len(scans)} scans, K = {design.k}"
+        title = title if options.manifest else f"{SIMULATED}: {title}"
+        summary.summarize(findings, options.output, title)
+        print(f"\nThe tables, {summary.FIGURE} and the volumes are in {options.output}.")
+    if failed:
+        print(f"error: {len(failed)} of {len(scans)} scans failed:", *failed, file=sys.stderr)
+    return 1 if failed else 0
+
+
+def _scans(options: argparse.Namespace) -> tuple[list[Scan], str]:
+    """The scans, and the image on whose grid they all lie."""
+    if options.manifest is None:
+        print(f"No manifest was given. The study runs on {SIMULATED}.", flush=True)
+        sizes = options.subjects, options.voxels, options.k
+        scans = simulate_cohort(options.output / "simulated", *sizes, options.seed)
+        return scans, scans[0].atlas
+    scans = read_manifest(options.manifest, options.atlas)
+    reference = options.reference or options.atlas
+    if reference is None:
+        raise InputError("The scans need a common grid. Name an image with --reference or --atlas.")
+    print(f"The coordinates {options.coordinates} are read with --units {options.units}.")
+    return scans, reference
+
+
+def _finish(scan: Scan, reference: str, design: partitions.Design, folder: Path) -> tuple[Any, str]:
+    """A scan's findings, from its marker if that still holds, and a word on how they came."""
+    inputs = markers.fingerprint([scan.graph, scan.nodes, scan.atlas, reference], asdict(design))
+    if (findings := markers.finished(folder, inputs)) is not None:
+        return findings, "finished earlier, skipped"
+    (folder / markers.MARKER).unlink(missing_ok=True)
+    findings = partitions.study_scan(scan, reference, design, folder)
+    markers.mark(folder, inputs, partitions.OUTPUTS, findings)
+    return findings, "clustered {largest_component:,} of {nodes:,} nodes".format(
+        **findings["facts"]
+    )
+
+
+def _explain(error: Exception) -> str:
+    text = str(error) if isinstance(error, DblockError) else f"{type(error).__name__}: {error}"
+    return "".join(letter if letter.isprintable() else " " for letter in text)
+
+
+def _parse(arguments: Sequence[str] | None) -> argparse.Namespace:
+    parser = argparse.ArgumentParser(description=__doc__)
+    add = parser.add_argument
+    add("manifest", nargs="?", type=Path, help="a table of scan, graph, [subject, nodes, atlas]")
+    add("-o", "--output", type=Path, default=Path("brain-study"), metavar="FOLDER")
+    add("-k", type=int, help=f"clusters: {PAPER_K} as in the paper, or {SIMULATED_K} if simulated")
+    add("--atlas", metavar="IMAGE", help="for the scans that have none of their own")
+    add("--reference", metavar="IMAGE", help="the grid of all scans; by default, that of --atlas")
+    add("--coordinates", default="x,y,z", metavar="NAMES", help="the node columns; x,y,z")
+    add("--units", default="voxel", choices=["voxel", "voxel1", "mm"], help="voxel counts from 0")
+    add("--weights", default="raw", choices=["raw", "binary", "log", "rank"])
+    add("--tuning", default="balance", choices=["balance", "wcss"], help="wcss is the paper's")
+    add("--seed", type=int, default=0)
+    add("--scheduler", metavar="ADDRESS", help="a dask scheduler's address, or its file")
+    add("--scratch", metavar="URL", help="temporary space that every worker can see")
+    add("--memory", metavar="SIZE", help="of this process, or of each worker, such as 4GB")
+    add("--subjects", type=int, default=4, help="of a simulated cohort; 4")
+    add("--voxels", type=int, default=6000, help="of a simulated scan; 6000")
+    add("--debug", action="store_true", help="print the traceback of a scan that fails")
+    options = parser.parse_args(arguments)
+    if options.k is None:
+        options.k = PAPER_K if options.manifest else SIMULATED_K
+    if options.k < 2 or options.subjects < 1 or options.seed < 0:
+        parser.error("-k counts from 2, --subjects from 1 and --seed from 0")
+    for name in ("atlas", "reference", "coordinates", "units"):
+        if not options.manifest and getattr(options, name) != parser.get_default(name):
+            parser.error(f"--{name} is for your own scans, so give their manifest too")
+    return options
+
+
+def main(arguments: Sequence[str] | None = None) -> int:
+    options = _parse(arguments)
+    try:
+        with ExitStack() as stack:
+            stack.enter_context(dblock.settings(memory=options.memory, scratch=options.scratch))
+            stack.enter_context(sole_study(options.output))
+            if options.scheduler:
+                stack.enter_context(connect(options.scheduler))
+            return run(options)
+    except (InputError, OSError) as error:
+        print(f"error: {_explain(error)}", file=sys.stderr)
+        return 2
+
+
+if __name__ == "__main__":
+    sys.exit(main())
