@@ -1,12 +1,12 @@
 """The blocked product A·X: the one operator that reads edges.
 
-X is gathered once a pass. Then a task a slab multiplies it, and whatever is done next to that
+X is gathered once a pass and worker. Then a task a slab multiplies it, and whatever is done next to that
 block of the product joins the same task.
 """
 
 from collections.abc import Sequence
 from dataclasses import dataclass
-from itertools import pairwise
+from itertools import cycle, pairwise
 from typing import Any
 
 import numpy as np
@@ -55,22 +55,23 @@ class Adjacency(Operator):
         return total
 
     def _times(self, parts: Sequence[Any], x: Tall, rows: range, plus: Tall | None = None) -> Tall:
-        key = task_name("gather")
+        name = task_name("gather")
+        copies = [(name, i) for i in range(min(current_job().scheduler.workers, len(parts)))]
         inside = [
             (block, start - rows.start)
             for block, (start, stop) in zip(x.blocks, pairwise(x.cuts), strict=True)
             if start < rows.stop and rows.start < stop
         ]
         blocks, starts = zip(*inside, strict=True)
-        gather = Task(key, _gather, len(rows), x.meta, starts, *blocks)
+        gathers = {key: Task(key, _gather, len(rows), x.meta, starts, *blocks) for key in copies}
         sums = [None] * len(parts) if plus is None else plus.blocks
         products = [
             recipe(_multiply, part, TaskRef(key), x.width, so_far)
-            for part, so_far in zip(parts, sums, strict=True)
+            for part, so_far, key in zip(parts, sums, cycle(copies))
         ]
         meta = np.empty((0, x.width), np.float32)
-        holds = x.holds.union([key], () if plus is None else plus.holds)
-        return Tall(self.row_cuts, products, meta, x.tasks | {key: gather}, holds)
+        holds = x.holds.union([name], () if plus is None else plus.holds)
+        return Tall(self.row_cuts, products, meta, x.tasks | gathers, holds)
 
 
 def as_operator(data: Any) -> Operator:

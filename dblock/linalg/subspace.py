@@ -102,7 +102,7 @@ class SubspaceIteration:
         residual, products = float(errors.max()), state.products + 1
         # The solver is done when the residual's logarithm has come down from 0 to that of tol.
         share = math.log(max(residual, self.tol)) / math.log(min(self.tol, 0.5))
-        current_job().progress.advance(share, f"residual {residual:.2g}")
+        current_job().progress.advance(share, f"residual {min(residual, 1):.2g}")
 
         current = (basis @ ritz.rotation).keep()
         if residual <= self.tol or products >= self.max_products or current.width == len(current):

@@ -13,7 +13,6 @@ import numpy as np
 from dask.task_spec import Task
 from threadpoolctl import threadpool_limits
 
-from dblock.runtime import files, preflight
 from dblock.runtime.arrays import ZarrArray
 from dblock.runtime.memory import Plan, Workload, plan
 from dblock.runtime.progress import Progress
@@ -51,7 +50,6 @@ class Job:
         cleanup.callback(self.cache.clear)
         self._shared: dict[int, tuple[np.ndarray, ZarrArray]] = {}
         self._tall = 0
-        self._seen: set[str] = set()
         if self.on_cluster:
             self.require_visible(f"{self.scratch.url}/probe", "scratch space", write=True)
 
@@ -83,14 +81,9 @@ class Job:
         self.scheduler.throttle(fitted.threads)
 
     def require_visible(self, file: str, what: str, *, write: bool = False) -> None:
-        """Refuse to go on unless every worker sees a small file, which stands for its folder."""
-        if not isinstance(self.scheduler, Cluster) or file in self._seen:
-            return
-        place = f"the {what} {files.redact(file.rpartition('/')[0])}"
-        option = " Name it with --scratch." if what == "scratch space" else ""
-        cure = f"Use a shared file system or an object store that all workers reach.{option}"
-        preflight.check_visible(self.scheduler.client, file, place, cure, write=write)
-        self._seen.add(file)
+        """Refuse to go on unless every worker sees a file, which may stand for its folder."""
+        if isinstance(self.scheduler, Cluster):
+            self.scheduler.preflight.require_visible(file, what, write=write)
 
     @contextmanager
     def roughly(self, rough: bool = True) -> Iterator[None]:
@@ -111,7 +104,7 @@ class Job:
         """Like the built-in `map`, a task a call. A ``phase`` gets a progress bar of its own."""
         name = task_name(function)
         calls = enumerate(zip(*arguments, strict=False))
-        tasks = {(name, i): Task((name, i), function, *call) for i, call in calls}
+        tasks: Tasks = {f"{name}-{i}": Task(f"{name}-{i}", function, *call) for i, call in calls}
         return self.compute(tasks, list(tasks), phase)
 
     def compute(self, tasks: Tasks, keys: Sequence[Hashable], phase: str | None = None) -> list:

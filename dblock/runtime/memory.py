@@ -48,7 +48,8 @@ def plan(work: Workload, budget: int, threads: int, workers: int = 1) -> Plan:
         )
     threads = min(threads, (budget - fixed - reserve) // max(work.task, 1))
     free = budget - fixed - threads * work.task
-    resident = max(work.tall + (work.live - 1) * work.tall // workers, work.tall + reserve)
+    gathered = work.tall * min(workers, 2)  # A worker holds the others' blocks while it gathers.
+    resident = gathered + max((work.live - 1) * work.tall // workers, reserve)
     if resident <= free:
         return Plan(threads, slab_cache=(free - resident) * workers)
     return Plan(threads, panel=free)

@@ -3,6 +3,7 @@
 import sys
 from collections.abc import Callable, Hashable, Mapping, Sequence
 from concurrent.futures import ThreadPoolExecutor
+from functools import partial
 from typing import Any
 
 import dask.config
@@ -10,8 +11,9 @@ from dask.base import get_scheduler
 from dask.local import get_async, get_sync
 from dask.system import CPU_COUNT
 
-from dblock.runtime import preflight
+from dblock.runtime.faults import await_tasks
 from dblock.runtime.memory import machine_memory
+from dblock.runtime.preflight import Preflight
 
 Tasks = Mapping[Hashable, Any]
 Tick = Callable[[], None]
@@ -55,8 +57,7 @@ class Cluster:
 
     def __init__(self, client: Any) -> None:
         self.client = client
-        preflight.await_workers(client)
-        preflight.check_release(client)
+        self.preflight = Preflight(client)
         workers = client.scheduler_info(n_workers=-1)["workers"].values()
         self.workers = max(len(workers), 1)
         self.threads = max((worker["nthreads"] for worker in workers), default=1)
@@ -75,24 +76,32 @@ class Cluster:
 
     def persist(self, tasks: Tasks, keys: Sequence[Hashable], tick: Tick) -> list[Any]:
         """Futures for ``keys``, finished, whose values stay on the workers."""
-        from dask.highlevelgraph import HighLevelGraph
-        from distributed import as_completed
+        from dask.highlevelgraph import HighLevelGraph, MaterializedLayer
 
         # A bare dict would be hashed, which takes longer than sending it.
-        graph = HighLevelGraph({"tasks": dict(tasks)}, {"tasks": set()})
+        layer = MaterializedLayer(dict(tasks), annotations=self._placement())
+        graph = HighLevelGraph({"tasks": layer}, {"tasks": set()})
         futures = self.client.get(graph, list(keys), sync=False)
-        try:
-            for future in as_completed(futures, loop=self.client.loop):
-                if future.status != "finished":
-                    future.result()
-                tick()
-        except BaseException:
-            self.client.cancel(futures)
-            raise
+        await_tasks(self.preflight, futures, tick)
         return futures
+
+    def _placement(self) -> dict[str, Any]:
+        """Ask that block i of every array be on one worker, so that only gathers move data.
+
+        It is a preference. The scheduler may still steal a task, and replaces a lost worker.
+        """
+        addresses = sorted(self.client.nthreads())
+        self.workers = max(len(addresses), 1)
+        hints = {"workers": partial(_home, addresses), "allow_other_workers": True}
+        return hints if len(addresses) > 1 else {}
 
     def close(self) -> None:
         """The client is the user's, and stays open."""
+
+
+def _home(addresses: list[str], key: Hashable) -> list[str] | None:
+    """The worker for the task of a block, whose key is a name and a number."""
+    return [addresses[key[1] % len(addresses)]] if isinstance(key, tuple) else None
 
 
 def active_scheduler() -> Threads | Cluster:

@@ -13,7 +13,7 @@ from tests.graphs import planted, spatial
 
 
 def test_one_seed_gives_one_result_on_threads_and_on_1_2_and_4_workers(monkeypatch, tmp_path):
-    monkeypatch.setattr("dblock.graph.csr.SLAB_WORK", 2**16)
+    monkeypatch.setattr("dblock.graph.csr.SLAB_WORK", 2**17)
     monkeypatch.setattr("dblock.clustering.kmeans.SAMPLE_ROWS", 1000)  # so that dask-ml runs
     matrix = spatial(4000, 10)
     store = dblock.import_graph(matrix, tmp_path / "g.zarr")
@@ -35,14 +35,13 @@ def test_a_killed_worker_costs_a_few_passes(monkeypatch):
         finished = 0
 
         def transition(self, key, start, finish, *arguments, **options):
-            self.finished += str(key).startswith("gather") and (start, finish) == DONE
+            self.finished += key[0].startswith("gather") and key[1] == 0 and finish == "memory"
 
     def count_pass(progress):
         progress.passes += 1
         if progress.passes == 30:
             os.kill(min(client.run(os.getpid).values()), signal.SIGKILL)
 
-    DONE = "processing", "memory"
     monkeypatch.setattr("dblock.graph.csr.SLAB_WORK", 2**16)
     matrix, gathers = spatial(3000, 6), Gathers()
     expected = dblock.linalg.eigh(matrix, 5, tol=1e-4)[1]

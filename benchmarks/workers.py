@@ -1,0 +1,41 @@
+"""One single-thread worker beside two, on 100 million entries, and the bytes that they exchange."""
+
+import numpy as np
+from distributed import Client, LocalCluster
+
+import dblock
+from benchmarks.measure import seconds, table
+from benchmarks.stores import simulated
+from dblock.linalg.subspace import block_width
+
+NODES, K, DEGREE, ROUNDS = 500_000, 50, 200, 3
+
+
+def bytes_sent(client: Client) -> int:
+    return sum(client.run(lambda dask_worker: dask_worker.transfer_outgoing_bytes_total).values())
+
+
+def measure(workers: int) -> tuple[float, float, np.ndarray]:
+    """The median seconds of a fit, the bytes that workers send in a pass, and the labels."""
+    model, store = dblock.RegularizedSpectral(K), simulated("dcsbm", NODES, K, DEGREE).store
+    loopback = {"host": "127.0.0.1", "dashboard_address": "127.0.0.1:0"}
+    with (
+        LocalCluster(n_workers=workers, threads_per_worker=1, **loopback) as cluster,
+        Client(cluster) as client,
+    ):
+        dblock.RegularizedSpectral(3).fit(simulated("dcsbm", 200_000, 3, 20).store)  # to warm up
+        before = bytes_sent(client)
+        times = [seconds(lambda: model.fit(store)) for _ in range(ROUNDS)]
+        sent = (bytes_sent(client) - before) / ROUNDS / model.n_passes_
+    return float(np.median(times)), sent, model.labels_
+
+
+if __name__ == "__main__":
+    x_bytes = 4 * NODES * block_width(K, NODES, np.dtype(np.float32))
+    runs = {workers: measure(workers) for workers in (1, 2)}
+    assert (runs[1][2] == runs[2][2]).all()
+    rows = [
+        [workers, f"{time:.1f} s", f"{runs[1][0] / time:.2f}", f"{sent / workers / x_bytes:.2f}"]
+        for workers, (time, sent, _) in runs.items()
+    ]
+    print(table(["workers", "fit", "speed-up", "copies of X sent, a pass and worker"], rows))
