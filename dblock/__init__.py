@@ -8,7 +8,7 @@ from typing import Any
 
 __version__ = "0.1.0"
 
-_PACKAGES = ("errors", "linalg", "neuro", "simulate")
+_PACKAGES = ("errors", "linalg", "neuro", "report", "simulate")
 _HOMES = {
     "AutoSpectral": "methods.auto",
     "CovariateAssisted": "methods.casc",

@@ -11,6 +11,8 @@ from dblock.cli.demo import demo
 from dblock.cli.embed import embed
 from dblock.cli.import_ import import_
 from dblock.cli.info import info
+from dblock.cli.invocation import Remembered
+from dblock.cli.report import report
 from dblock.cli.simulate import simulate
 
 app = typer.Typer(
@@ -19,11 +21,12 @@ app = typer.Typer(
     pretty_exceptions_enable=False,
     context_settings={"help_option_names": ["-h", "--help"]},
 )
-app.command()(cluster)
+app.command(cls=Remembered)(cluster)
 app.command("import")(import_)
 app.command()(info)
 app.command()(embed)
 app.command()(compare)
+app.command()(report)
 app.command()(demo)
 app.add_typer(simulate, name="simulate")
 

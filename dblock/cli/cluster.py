@@ -7,6 +7,7 @@ import typer
 
 from dblock.cli.computing import Computing
 from dblock.cli.groups import GraphArgument, Seed, with_groups
+from dblock.cli.invocation import command_line
 from dblock.cli.methods import Method, estimator_for
 from dblock.cli.neuro import Neuro
 from dblock.cli.options.auto import AutoOptions
@@ -24,6 +25,7 @@ from dblock.errors import InputError
 
 @with_groups
 def cluster(
+    context: typer.Context,
     location: GraphArgument,
     *,
     k: Annotated[
@@ -70,4 +72,4 @@ def cluster(
             voxels.write_labels(result, outputs.image)
         if graph.n_nodes < whole.n_nodes:
             result = result.among(pa.table(identities(whole)), whole.components() == 0)
-    outputs.write(result)
+    outputs.write(result.with_command(command_line(context)))

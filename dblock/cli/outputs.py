@@ -2,6 +2,8 @@
 
 from dataclasses import dataclass
 from functools import partial
+from itertools import combinations
+from pathlib import PurePosixPath
 from typing import TYPE_CHECKING, Annotated
 
 import typer
@@ -34,6 +36,9 @@ class Outputs:
     save: Annotated[
         str | None, _option(metavar="RESULT.zarr", help="Save the whole result as a store.")
     ] = None
+    report: Annotated[
+        str | None, _option(metavar="FILE.html", help="Write a page of pictures of the result.")
+    ] = None
     exact_ids: ExactIds = False
     json: Json = False
 
@@ -52,6 +57,9 @@ class Outputs:
             check_table_target(self.output, *inputs)
         if self.save:
             check_target(self.save)
+        if self.report:
+            check_report_target(self.report, *inputs)
+        _check_distinct({"-o": self.output, "--save": self.save, "--report": self.report})
 
     def write(self, result: "Result") -> None:
         from dblock.results.tables import write_table
@@ -61,6 +69,8 @@ class Outputs:
         if self.save:
             result.save(self.save, overwrite=True)
         say(str(result))
+        if self.report:
+            write_page(result, self.report)
         if self.json:
             scores = {key: result.details.get(key) for key in ("modularity", "conductance")}
             print_json(
@@ -74,6 +84,32 @@ class Outputs:
                     **scores,
                 }
             )
+
+
+def write_page(result: "Result", file: str) -> None:
+    from dblock.report import write_report
+    from dblock.runtime.files import redact
+
+    write_report(result, file)
+    say(f"Report: {redact(file)}")
+
+
+def check_report_target(file: str, *inputs: str | None) -> None:
+    check_file_target(file, *inputs)
+    if (ending := PurePosixPath(file.partition("?")[0]).suffix.lower()) not in (
+        "",
+        ".html",
+        ".htm",
+    ):
+        raise InputError(f"A report is a web page, and cannot be {ending}. Name it .html.")
+
+
+def _check_distinct(outputs: dict[str, str | None]) -> None:
+    from dblock.runtime.files import same_place
+
+    for (first, one), (second, other) in combinations(outputs.items(), 2):
+        if one and other and same_place(one, other):
+            raise InputError(f"{first} and {second} name one place. Give each its own.")
 
 
 def check_table_target(file: str, *inputs: str | None) -> None:

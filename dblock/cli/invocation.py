@@ -1,0 +1,23 @@
+"""The command line as it was typed, for a result to keep."""
+
+import shlex
+from typing import Any
+
+import typer
+from typer.core import TyperCommand
+
+
+class Remembered(TyperCommand):
+    """A command whose context keeps its arguments. `sys.argv` may be another program's."""
+
+    def parse_args(self, ctx: Any, args: list[str]) -> list[str]:
+        ctx.meta["dblock.arguments"] = list(args)
+        return super().parse_args(ctx, args)
+
+
+def command_line(context: typer.Context) -> str:
+    """Quoted for a shell, and without the credentials in any URL."""
+    from dblock.runtime.files import redact
+
+    words = map(redact, context.meta["dblock.arguments"])
+    return f"{context.command_path} {shlex.join(words)}"

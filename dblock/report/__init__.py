@@ -1,0 +1,27 @@
+"""See a result: as one HTML page, or as plots on matplotlib axes.
+
+Every function takes a fitted model, a `dblock.Result`, or the path of a saved one. A plot draws on
+``ax``, or on a new figure without it, and returns the axes.
+"""
+
+from dblock.report.choices import plot_bic, plot_criterion, plot_spectrum, plot_tuning
+from dblock.report.embedding import plot_embedding
+from dblock.report.flows import plot_flows
+from dblock.report.matrices import plot_adjacency, plot_blocks, plot_popularities
+from dblock.report.nodes import plot_movers, plot_sizes
+from dblock.report.page import write_report
+
+__all__ = [
+    "plot_adjacency",
+    "plot_bic",
+    "plot_blocks",
+    "plot_criterion",
+    "plot_embedding",
+    "plot_flows",
+    "plot_movers",
+    "plot_popularities",
+    "plot_sizes",
+    "plot_spectrum",
+    "plot_tuning",
+    "write_report",
+]

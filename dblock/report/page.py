@@ -1,0 +1,68 @@
+"""The report: one HTML file that holds its pictures, runs no script and asks for nothing."""
+
+import base64
+import io
+import warnings
+from functools import partial
+from importlib.resources import files as package_files
+from typing import Any
+
+import jinja2
+import matplotlib.style
+from matplotlib.figure import Figure
+
+import dblock
+from dblock.report import contents, style, tables
+from dblock.report.reading import as_result
+from dblock.results.result import Result
+from dblock.runtime import files
+
+INCHES, DPI = (5.4, 4.3), 180  # twice the pixels that the page gives a picture, for dense screens
+_LOOK = {
+    "font.size": 9.5,
+    "text.color": style.INK,
+    "axes.labelcolor": style.INK,
+    "axes.edgecolor": style.GREY,
+    **{f"{axis}tick.color": style.GREY for axis in "xy"},
+    **{f"{axis}tick.labelcolor": style.INK for axis in "xy"},
+}
+
+
+def write_report(result: Any, file: files.Location) -> None:
+    """Write the page of a fitted model, a `dblock.Result` or a saved result. It reads no edges."""
+    page = _page(as_result(result)).encode(errors="backslashreplace")
+    with files.whole_file(file) as draft:
+        files.write_bytes(draft, page)
+
+
+def _page(result: Result) -> str:
+    environment = jinja2.Environment(
+        autoescape=True, undefined=jinja2.StrictUndefined, trim_blocks=True, lstrip_blocks=True
+    )
+    template = package_files(__package__).joinpath("page.html").read_text(encoding="utf-8")
+    parameters = {name: files.redact(str(value)) for name, value in result.parameters.items()}
+    return environment.from_string(template).render(
+        result=result,
+        headline=contents.headline(result),
+        method=contents.METHODS.get(result.method, result.method),
+        key_figures=contents.key_figures(result),
+        overview=list(contents.overview(result)),
+        own_view=list(contents.own_view(result)),
+        findings=contents.findings(result),
+        clusters=[tables.cluster_table(result, side) for side in contents.side_names(result)],
+        blocks=tables.block_table(result) if "block_weights" in result.details else None,
+        parameters=parameters,
+        draw=partial(_png, result),
+        version=dblock.__version__,
+    )
+
+
+def _png(result: Result, picture: contents.Picture) -> str:
+    """In base 64, and the same whatever the user's own matplotlib settings."""
+    with matplotlib.style.context(["default", _LOOK]), warnings.catch_warnings():
+        # The font lacks some scripts. The table beside the picture has the names in full.
+        warnings.filterwarnings("ignore", "Glyph .* missing|Matplotlib currently does not support")
+        figure = Figure(INCHES, DPI, layout="constrained")
+        picture.plot(result, figure.add_subplot())
+        figure.savefig(stream := io.BytesIO(), format="png", metadata={"Software": None})
+    return base64.b64encode(stream.getvalue()).decode()

@@ -1,0 +1,66 @@
+"""What the plots share. Nothing here changes matplotlib's own settings."""
+
+from typing import Any
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.colors import LinearSegmentedColormap, to_rgb
+from matplotlib.ticker import MaxNLocator
+
+INK, GREY, FAINT = "#1f2933", "#8a94a0", "#d9dde2"
+BLUE, ORANGE, GREEN = "#3b6fb6", "#e8833a", "#3f9d6b"
+PALETTE = (BLUE, ORANGE, GREEN, "#d1495b", "#8e6bbf", "#2bb3c0")
+PALETTE += ("#e0b420", "#9c6644", "#e58bb8", "#8fb339", "#233d7a", "#7d2a5a")
+DENSITY = LinearSegmentedColormap.from_list("density", ["white", "#a9c8e8", BLUE, "#101f45"])
+SIGNED = LinearSegmentedColormap.from_list("signed", ["#8f3d06", ORANGE, "white", BLUE, "#101f45"])
+MOST_TICKS = 16
+
+
+def colours(clusters: Any) -> np.ndarray:
+    """A cluster has the same colour in every plot. After twelve they come round again."""
+    return np.array([to_rgb(colour) for colour in PALETTE])[np.asarray(clusters) % len(PALETTE)]
+
+
+def axes(ax: Axes | None, x: str = "", y: str = "") -> Axes:
+    if ax is None:
+        from matplotlib import pyplot
+
+        ax = pyplot.subplots(layout="constrained")[1]
+    ax.spines[["top", "right"]].set_visible(False)
+    ax.set(xlabel=x, ylabel=y)
+    return ax
+
+
+def whole_ticks(*axis: Any) -> None:
+    for one in axis:
+        one.set_major_locator(MaxNLocator(integer=True, min_n_ticks=1))
+
+
+def cluster_ticks(axis: Any, clusters: np.ndarray, edges: np.ndarray) -> None:
+    """Name the stretches between ``edges``: as many as have room."""
+    middles = (edges[:-1] + edges[1:]) / 2
+    room = edges[-1] / (MOST_TICKS * 1.5 if len(clusters) <= MOST_TICKS else MOST_TICKS * 0.7)
+    shown, at = [], 0
+    while at < len(middles):
+        shown.append(at)
+        at = int(middles.searchsorted(middles[at] + room))
+    axis.set_ticks(middles[shown], [str(c) if c >= 0 else "−1" for c in clusters[shown]])
+    axis.set_tick_params(length=0)
+
+
+def colour_bar(ax: Axes, image: Any, label: str, **options: Any) -> None:
+    """As an inset, which leaves the figure's list of axes and their places alone."""
+    bar = ax.figure.colorbar(image, cax=ax.inset_axes((1.03, 0, 0.035, 1)), label=label, **options)
+    bar.outline.set_visible(False)
+
+
+def mark(ax: Axes, x: float, label: str) -> None:
+    """A line at the value that was chosen."""
+    ax.axvline(x, color=ORANGE, linestyle="--", linewidth=1.2, zorder=1)
+    place: dict[str, Any] = {"xycoords": ax.get_xaxis_transform(), "textcoords": "offset points"}
+    ax.annotate(label, (x, 1), (0, 3), color=ORANGE, weight="bold", ha="center", **place)
+
+
+def figure(value: float) -> str:
+    """A number to three digits, or whole with separators if it has more before the point."""
+    return f"{value:,.0f}" if 1000 <= abs(value) < 1e15 else f"{value:.3g}"
