@@ -1,7 +1,7 @@
 """The blocked product A·X: the one operator that reads edges.
 
-X is gathered once a pass and worker. Then a task a slab multiplies it, and whatever is done next to that
-block of the product joins the same task.
+X is gathered once a pass and worker. Then a task a slab multiplies it, and whatever is done next
+to that block of the product joins the same task.
 """
 
 from collections.abc import Sequence

@@ -62,6 +62,7 @@ def test_an_interrupt_leaves_the_client_usable(on_cluster, monkeypatch, tmp_path
     with on_cluster(), dblock.settings(scratch=tmp_path):
         with monkeypatch.context() as patch:
             patch.setattr(Progress, "refresh", interrupt)
-            pytest.raises(KeyboardInterrupt, dblock.RegularizedSpectral(3).fit, matrix)
+            with pytest.raises(KeyboardInterrupt):
+                dblock.RegularizedSpectral(3).fit(matrix)
         assert np.bincount(dblock.RegularizedSpectral(3).fit_predict(matrix)).min() > 990
     assert not list(tmp_path.iterdir())

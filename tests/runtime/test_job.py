@@ -7,6 +7,7 @@ import dblock
 from dblock.errors import InputError
 from dblock.runtime import files
 from dblock.runtime.job import job
+from dblock.runtime.scratch import Scratch
 from tests.graphs import spatial
 
 
@@ -25,8 +26,8 @@ def test_scratch_goes_only_when_the_last_task_has_ended(tmp_path, ending):
 
 def test_scratch_that_cannot_be_written_is_named(tmp_path):
     (tmp_path / "file").touch()
-    with dblock.settings(scratch=tmp_path / "file"), job() as running:
-        pytest.raises(InputError, lambda: running.scratch).match("--scratch")
+    with dblock.settings(scratch=tmp_path / "file"), pytest.raises(InputError, match="--scratch"):
+        Scratch()
 
 
 def test_progress_shows_the_phase_the_pass_the_residual_and_the_time_left(monkeypatch, capsys):
