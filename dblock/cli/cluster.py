@@ -56,7 +56,7 @@ def cluster(
     from dblock.methods.estimator import identities
 
     outputs.check(location, covariates, reading.nodes, neuro.atlas, neuro.reference)
-    neuro.check(outputs.image, covariates)
+    neuro.check(outputs.image, covariates, method.value)
     with computing.started():
         whole = reading.read(location)
         name = method.value

@@ -1,6 +1,5 @@
 """The options that tie a graph's nodes to brain images."""
 
-import inspect
 from dataclasses import dataclass
 from enum import StrEnum, auto
 from functools import partial
@@ -45,7 +44,7 @@ class Neuro:
         _option(help="Voxel indices from 0 (the default), indices from 1, or millimetres."),
     ] = None
 
-    def check(self, image: str | None, covariates: str | None) -> None:
+    def check(self, image: str | None, covariates: str | None, method: str) -> None:
         """Refuse what is wrong with the options or the images, before the graph is read."""
         if not (self.atlas or image):
             if given := [name for name, value in vars(self).items() if value is not None]:
@@ -56,6 +55,8 @@ class Neuro:
             return
         if not (self.atlas or self.reference):
             raise InputError(f"{image} needs a grid. Name an image that has it with --reference.")
+        if self.atlas and method not in ("auto", "casc"):
+            raise InputError(f"--method {method} takes no --atlas. Use casc or auto.")
         if self.atlas and covariates:
             raise InputError(
                 "--atlas does not go with --covariates. Give that table as --nodes, and name its "
@@ -89,8 +90,6 @@ class Neuro:
             return {}
         from dblock.neuro.voxels import REGION
 
-        if "covariates" not in inspect.signature(model.fit).parameters:
-            raise InputError(f"--method {model.method} takes no --atlas. Use casc or auto.")
         table, given = voxels.regions(self.atlas), model.get_params()
         if named := [own for own in (given["covariate_columns"], given["categorical"]) if own]:
             others = graph.nodes.select([own for own in graph.nodes.column_names if own != REGION])
