@@ -79,6 +79,7 @@ def _write(
     rules: Rules,
 ) -> None:
     seal.begin(url)
+    current_job().require_visible(f"{url}/zarr.json", "new store", write=True)
     fold = directed is False and not (bipartite or rules.mirror)
     # The threshold is for the final weights, so it waits while the two directions may be added.
     matrix = sort_entries(parts, shape, replace(rules, min_weight=None) if fold else rules)

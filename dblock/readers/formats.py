@@ -38,6 +38,7 @@ from dblock.readers.text.dialect import SPACES
 from dblock.readers.text.lines import decoded_start
 from dblock.readers.text.sniffing import sniff
 from dblock.runtime import files, seal
+from dblock.runtime.job import current_job
 
 _BINARY = {
     "Parquet": rb"PAR1",
@@ -68,6 +69,7 @@ _READERS = {
     "FSL": read_fsl,
 }
 _LISTERS = {"GraphML": list_graphml, "GML": gml.list_gml, "Pajek": list_pajek}
+_READ_HERE = (*_LISTERS, "MATLAB")  # by this process, and not by the workers
 
 
 def read(data: Any, options: Options) -> Graph | Source:
@@ -113,7 +115,10 @@ def _read_location(location: files.Location, options: Options) -> Graph | Source
         options.allow("a store")
         return open_graph(location)
     if kind == "Zarr":
-        return read_zarr(files.absolute(location), options)
+        url = files.absolute(location)
+        for root in {"zarr.json", ".zarray", ".zgroup"}.intersection(files.names_in(url)):
+            current_job().require_visible(f"{url}/{root}", "store")
+        return read_zarr(url, options)
     parts = find_files(location)
     kinds = {file: _kind(file) for file in map(_inside_zip, parts)}
     parts = [file for file, own in kinds.items() if own != "empty"]
@@ -130,6 +135,9 @@ def _read_location(location: files.Location, options: Options) -> Graph | Source
 
 
 def _read_files(kind: str, parts: list[File], options: Options) -> Source:
+    if kind not in _READ_HERE:
+        for file in parts[0], parts[-1]:
+            current_job().require_visible(file.url, "file")
     if kind in _READERS:
         return _READERS[kind](parts[0], options)
     if kind in _LISTERS:

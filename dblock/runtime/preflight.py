@@ -85,17 +85,6 @@ class Preflight:
                 raise ClusterError(f"The worker {worker} {_complaint(file, what, theirs)}")
 
 
-def check_release(client: Any) -> None:
-    Preflight(client)
-
-
-def check_visible(client: Any, file: str, what: str, cure: str, *, write: bool) -> None:
-    ours = _probe(file, write=False)
-    for worker, theirs in ask(client, None, _probe, file, write).items():
-        if theirs != ours:
-            raise ClusterError(f"The worker {worker} cannot see {what}. {cure}")
-
-
 def ask(client: Any, workers: list[str] | None, function: Any, *arguments: Any) -> dict[str, Any]:
     """Each worker's answer or error. One that left while it was asked is no concern."""
     from distributed.comm import CommClosedError
