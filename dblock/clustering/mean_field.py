@@ -52,16 +52,18 @@ def mean_field(labels: np.ndarray, confidence: np.ndarray, edges: PoissonRule) -
 
 
 def _step(edges: PoissonRule, degrees: Tall, state: _Beliefs) -> _Beliefs:
-    near = ((edges.adjacency @ state.chances) * (1 / edges.unit)).keep()
+    with current_job().roughly():
+        near = ((edges.adjacency @ state.chances) * (1 / edges.unit)).keep()
     sizes, volumes, inside = state.chances.sum(_moments, near, degrees)
     total = volumes.sum()
     expected = volumes**2 / total
     if not expected.sum() < min(inside.sum(), total):  # These clusters are not assortative.
         return replace(state, done=True)
-    # Rates are relative to chance. One more edge at the pooled rate steadies a small cluster's.
+    # Rates are relative to chance. A cluster's own inner rate favours tight knots, and the pooled
+    # one misjudges large clusters, so each gets the geometric mean of the two.
     outside = max(total - inside.sum(), 0.5)
-    between = outside / (total - expected.sum())
-    within = np.maximum((inside + 1) / (expected + expected.sum() / inside.sum()), between)
+    between, pooled = outside / (total - expected.sum()), inside.sum() / expected.sum()
+    within = np.sqrt(pooled * np.maximum((inside + 1) / (expected + 1 / pooled), between))
     terms = np.float32([np.log(within / between), (within - between) / total, volumes])
     chances = state.chances.map(_update, near, degrees, *terms, np.log1p(sizes, dtype="f4")).keep()
 

@@ -22,7 +22,7 @@ from dblock.runtime.job import note
 from dblock.runtime.seeds import RandomState
 
 # These two were chosen on the graphs that docs/methods/auto.md marks as used for tuning.
-TAU_SHARE = 0.3  # of the mean degree
+TAU_SHARE = 0.2  # of the mean degree
 VECTORS_PER_CLUSTER = 3
 # Extra vectors stop where they would treble the time, or take a block past 256 MB.
 MOST_EXTRA_VECTORS = 48
@@ -41,7 +41,7 @@ class AutoSpectral(Estimator):
     n_clusters : int, optional
         By default it is read from the spectrum, up to 100.
     tau : float, optional
-        Added to every degree. By default 0.3 of the mean degree, or the chosen method's own.
+        Added to every degree. By default 0.2 of the mean degree, or the chosen method's own.
     tame : bool, optional
         Whether to replace each weight w by log(1 + w / median). By default, under a heavy tail.
     refine : bool

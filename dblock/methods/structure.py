@@ -33,11 +33,10 @@ def structure_of(steps: Steps, rank: Rank | None, rng: np.random.Generator) -> S
     if rank is None and (k == 1 or (steps.gap and not directed)):
         return Structure.ASSORTATIVE
     strengths = eigen_strengths(steps.noise, steps.found.spectrum, steps.found.block)
-    signals = (strengths > SIGNAL).sum()
-    if rank is None:
-        explained = steps.gap or signals >= k
-    else:  # With few signals, or a gap after them, there may be more clusters at the other end.
-        explained = signals > GAP_WINDOW and not steps.gap
+    seen = rank or Rank.of(strengths)
+    # With few signals, or a gap after them, there may be more clusters at the other end.
+    explained = seen.signals > GAP_WINDOW and not seen.gap
+    explained |= rank is None and (steps.gap or seen.signals >= k)
     if not explained and (found := _strongest(steps, strengths, rng)) is not Structure.ASSORTATIVE:
         return found
     if directed and k > 1 and strengths[k - 1] < DECISIVE and _clusters_flow(steps, rng):

@@ -15,14 +15,17 @@ from dblock.runtime.job import current_job
 
 SAMPLED_SLABS = 8
 SAMPLED_ENTRIES = 50_000  # of each
+AMPLE_DEGREE = 32  # With weights worth this many equal edges a node, no few of them dominate.
 
 
 def heavy_tailed(graph: Graph) -> bool:
-    """Whether the weights' deviation exceeds their mean, as it does past an exponential tail."""
+    """Whether the weights have a heavier tail than an exponential, and it does not average out."""
     if not graph.weighted:
         return False
     weights = _sample(graph)
-    return bool(weights.std() > weights.mean())
+    unevenness = np.mean(weights**2) / weights.mean() ** 2  # 1 if all are equal; 2 if exponential
+    effective_degree = 2 * graph.n_edges / graph.n_nodes / unevenness
+    return bool(unevenness > 2 and effective_degree < AMPLE_DEGREE)
 
 
 def tamed(graph: Graph) -> Graph:
