@@ -128,7 +128,8 @@ class PoissonRule:
     def __call__(self, partition: Partition) -> Scores:
         reserve_blocks(self.adjacency, partition.k, live=3)
         z = partition.indicators(self.adjacency.column_cuts)
-        sent = (self.adjacency @ z).keep()
+        with current_job().roughly():  # Zeros and ones lose nothing.
+            sent = (self.adjacency @ z).keep()
         counts = partition.sum_rows(sent) / self.unit
         senders = partition.totals(self.sending)
         receivers = senders if self.receiving is None else partition.totals(self.receiving)
@@ -139,7 +140,8 @@ class PoissonRule:
         scores = self._side(sent, self.sending, rates, receivers)
         if self.receiving is None:  # Each edge was counted from both its ends.
             return Scores(scores, likelihood / 2)
-        received = self._side(self.adjacency.H @ z, self.receiving, rates.T, senders)
+        with current_job().roughly():
+            received = self._side(self.adjacency.H @ z, self.receiving, rates.T, senders)
         return Scores(scores + received, likelihood)
 
     def _side(self, edges: Tall, own: np.ndarray, rates: np.ndarray, others: np.ndarray) -> Tall:

@@ -23,7 +23,8 @@ from dblock.runtime.seeds import draw_seed
 RANK = 4  # Rank √n guarantees the optimum. Where there are two clusters, it is nearly of rank 1.
 TOLERANCE = 1e-2
 CYCLE = 10  # steps between checkpoints, which cost more than a step does
-MOMENTUM = 0.6
+ROUGH_PRODUCTS = 50  # A solve that takes longer may be held up by their rounding.
+MOMENTUM = 0.5  # More helps where there is no signal, and less where there is a clear one.
 SHIFT_DECAY = 0.9  # a step, so that one early swing does not damp all that follow
 
 
@@ -97,7 +98,9 @@ def _step(
     operator: Operator, tol: float, max_products: int, rounding: float, state: _Ascent
 ) -> _Ascent:
     z, products = state.factor, state.products + 1
-    image = (operator @ z).keep()
+    rough = tol >= TOLERANCE and products <= ROUGH_PRODUCTS and len(z.blocks) > 1
+    with current_job().roughly(rough):
+        image = (operator @ z).keep()
     objective, crossed, pull, error, stride = image.sum(_moments, z, state.previous)
     residual = math.sqrt(error / pull) if pull > rounding else 0.0
     share = math.log(max(residual, tol)) / math.log(min(tol, 0.5))

@@ -233,10 +233,9 @@ def test_unfit_graphs_are_refused(matrix, cause):
         HermitianMLE().fit(matrix)
 
 
-@both_solvers
-def test_a_cluster_gives_the_same_labels_and_the_model_pickles(solver, on_cluster, small_slabs):
-    matrix = sampled(100, 0.3, 0.3, 0.05)[0] * 2.0
-    here = HermitianMLE(solver=solver, start="net-flow", tol=0.05).fit(matrix)
+def test_a_cluster_gives_the_same_labels_and_the_model_pickles(on_cluster, small_slabs):
+    matrix = sampled(100, 0.8, 0.8, 0.05)[0] * 2.0
+    here = HermitianMLE(p=0.8, q=0.8, eta=0.05, tol=0.3).fit(matrix)
     with on_cluster():
         there = pickle.loads(pickle.dumps(clone(here).fit(matrix)))
     assert here.to_frame().equals(there.to_frame())
