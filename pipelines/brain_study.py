@@ -26,10 +26,11 @@ import pandas as pd
 from brain import markers, partitions, summary
 from brain.cohort import simulate_cohort
 from brain.manifest import Scan, read_manifest
-from brain.outputs import write_table
-from brain.startup import connect, sole_study
+from brain.outputs import notes_in, write_table
+from brain.startup import check_reference, connect, sole_study
 
 PAPER_K, SIMULATED_K = 100, 12
+STATUS = "status.csv"
 SIMULATED = "SIMULATED DATA, not real brains"
 
 
@@ -37,8 +38,7 @@ def run(options: argparse.Namespace) -> int:
     scans, reference = _scans(options)
     given = {field.name: getattr(options, field.name) for field in fields(partitions.Design)}
     design, findings, rows = partitions.Design(**given), {}, []
-    for name in ("scans.csv", *summary.OUTPUTS):  # They may be of other scans or settings.
-        (options.output / name).unlink(missing_ok=True)
+    _clear_tables(options.output, options.manifest)
     for number, scan in enumerate(scans, 1):
         print(f"[{number}/{len(scans)}] {scan.name}: ", end="", flush=True)
         row = {"scan": scan.name, "subject": scan.subject, "folder": f"scans/{scan.stem}"}
@@ -51,7 +51,7 @@ def run(options: argparse.Namespace) -> int:
             news = f"FAILED. {_explain(error)}"
             rows.append(row | {"status": "failed", "error": _explain(error)})
         print(news, flush=True)
-    write_table(pd.DataFrame(rows, dtype=object).set_index("scan"), options.output / "scans.csv")
+    write_table(pd.DataFrame(rows, dtype=object).set_index("scan"), options.output / STATUS)
 
     failed = [scan.name for scan in scans if scan not in findings]
     if findings:
@@ -75,8 +75,18 @@ def _scans(options: argparse.Namespace) -> tuple[list[Scan], str]:
     reference = options.reference or options.atlas
     if reference is None:
         raise InputError("The scans need a common grid. Name an image with --reference or --atlas.")
+    check_reference(reference, options.coordinates)
     print(f"The coordinates {options.coordinates} are read with --units {options.units}.")
     return scans, reference
+
+
+def _clear_tables(folder: Path, manifest: Path | None) -> None:
+    """An earlier run's may be of other scans or settings."""
+    tables = [folder / name for name in (STATUS, *summary.OUTPUTS)]
+    if manifest and any(table.exists() and table.samefile(manifest) for table in tables):
+        raise InputError(f"The study would write over {manifest}. Rename it, or change -o.")
+    for table in tables:
+        table.unlink(missing_ok=True)
 
 
 def _finish(scan: Scan, reference: str, design: partitions.Design, folder: Path) -> tuple[Any, str]:
@@ -84,8 +94,9 @@ def _finish(scan: Scan, reference: str, design: partitions.Design, folder: Path)
     inputs = markers.fingerprint([scan.graph, scan.nodes, scan.atlas, reference], asdict(design))
     if (findings := markers.finished(folder, inputs)) is not None:
         return findings, "finished earlier, skipped"
-    (folder / markers.MARKER).unlink(missing_ok=True)
-    findings = partitions.study_scan(scan, reference, design, folder)
+    folder.mkdir(parents=True, exist_ok=True)
+    with notes_in(folder / "notes.txt"):
+        findings = partitions.study_scan(scan, reference, design, folder)
     markers.mark(folder, inputs, partitions.OUTPUTS, findings)
     return findings, "clustered {largest_component:,} of {nodes:,} nodes".format(
         **findings["facts"]
@@ -139,6 +150,9 @@ def main(arguments: Sequence[str] | None = None) -> int:
     except (InputError, OSError) as error:
         print(f"error: {_explain(error)}", file=sys.stderr)
         return 2
+    except KeyboardInterrupt:
+        print("\nStopped. The same command carries on from the finished scans.", file=sys.stderr)
+        return 130
 
 
 if __name__ == "__main__":

@@ -26,7 +26,7 @@ from dblock.neuro.coordinates import (
 from dblock.neuro.images import ENDINGS, Image
 from dblock.neuro.labels import label_columns
 from dblock.results.labelings import Labeling
-from dblock.runtime.files import Location
+from dblock.runtime.files import Location, redact
 from dblock.runtime.job import note
 
 REGION = "atlas_region"
@@ -125,7 +125,7 @@ class Voxels:
         the nodes' order. Sending and receiving clusters make two volumes.
         """
         if not os.fspath(file).lower().endswith(ENDINGS):
-            raise InputError(f"Cannot write {file} as NIfTI. Name it .nii or .nii.gz.")
+            raise InputError(f"Cannot write {redact(file)} as NIfTI. Name it .nii or .nii.gz.")
         self.require_distinct()
         columns = label_columns(labels, self.node_ids)
         values = np.column_stack(list(columns.values())) + 1
@@ -133,8 +133,8 @@ class Voxels:
         volumes = np.zeros((*self._reference.shape, len(columns)), kind, order="F")
         volumes[*self.indices.T] = values
         self._reference.write_alike(volumes if len(columns) > 1 else volumes[..., 0], file)
-        if len(columns) > 1:
-            note(f"The image has {len(columns)} volumes: {', then '.join(columns)}.")
+        order = f" Its volumes are {', then '.join(columns)}." if len(columns) > 1 else ""
+        note(f"In {redact(file)}, cluster c is c + 1, and 0 is no cluster.{order}")
 
     def _indices_in(self, atlas: Image) -> np.ndarray:
         reference = self._reference

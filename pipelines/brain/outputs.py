@@ -1,6 +1,7 @@
 """Files that appear whole or not at all, and tables in which names stay text."""
 
 import csv
+import logging
 import re
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -19,6 +20,19 @@ def whole_file(file: Path) -> Iterator[Path]:
         draft.replace(file)
     finally:
         draft.unlink(missing_ok=True)
+
+
+@contextmanager
+def notes_in(file: Path) -> Iterator[None]:
+    """Keep what dblock says of its choices during a block."""
+    logger, handler = logging.getLogger("dblock"), logging.FileHandler(file, "w", "utf-8")
+    logger.setLevel(logging.INFO)
+    logger.addHandler(handler)
+    try:
+        yield
+    finally:
+        logger.removeHandler(handler)
+        handler.close()
 
 
 def write_table(table: pd.DataFrame, file: Path) -> None:

@@ -60,7 +60,6 @@ def study_scan(scan: Scan, reference: str, design: Design, folder: Path) -> dict
     }
     labels = {"Brain Atlas": _numbered(regions[1]), "SC-X": _by_location(voxels.indices, design)}
     facts = {"nodes": whole.n_nodes, "largest_component": graph.n_nodes, "converged": True}
-    folder.mkdir(parents=True, exist_ok=True)
     for name in FITS:
         model, inputs = fits.pop(name)  # Each embedding is let go before the next fit.
         labels[name] = model.fit_predict(graph, **inputs)

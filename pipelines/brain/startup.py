@@ -1,12 +1,14 @@
-"""What a study holds while it runs: its folder, and a client of the cluster."""
+"""What a study needs before its first scan: its folder, its grid and its cluster."""
 
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import Any
 
+import pyarrow as pa
 from filelock import FileLock, Timeout
 
+import dblock
 from dblock.errors import ClusterError, InputError
 
 
@@ -24,6 +26,12 @@ def sole_study(folder: Path) -> Iterator[None]:
         yield
     finally:
         lock.release()
+
+
+def check_reference(reference: str, coordinates: str) -> None:
+    """Place one node now, or every scan would be imported only to fail for the same reason."""
+    corner = pa.table({"node": [0]} | {name.strip(): [0] for name in coordinates.split(",")})
+    dblock.neuro.locate(corner, reference, coordinates=coordinates, units="voxel")
 
 
 def connect(scheduler: str) -> Any:
