@@ -26,15 +26,15 @@ def angles(positions: Tall) -> Tall:
     return positions.map(_angles)
 
 
-def facing_forward(positions: Tall, placed: np.ndarray) -> Tall:
-    """Reflect the positions so that their mean direction is the first axis.
+def facing_forward(positions: Tall, placed: np.ndarray, count: int) -> Tall:
+    """Reflect the first ``count`` coordinates so that their mean direction is the first axis.
 
     The angles are singular where the first two coordinates are 0. Whole clusters lie there if the
     first vector dwells on one part of the graph.
     """
-    mean = Tall.of(placed.astype(np.float32)[:, None], positions.cuts).inner(unit_rows(positions))[
-        0
-    ]
+    weights = Tall.of(placed.astype(np.float32)[:, None], positions.cuts)
+    mean = weights.inner(unit_rows(positions))[0]
+    mean[count:] = 0
     if not mean.any():
         return positions
     normal = mean / np.linalg.norm(mean)

@@ -75,6 +75,7 @@ def agreement(laplacian: Operator, directions: Directions, rng: np.random.Genera
     block = probes.beside(y)
     forms, lengths = block.sum(_quadratic_forms, laplacian @ block)
     trace, norm = forms[1 : PROBES + 1].mean(), lengths[1 : PROBES + 1].mean()
+    norm = max(norm - trace**2 / n, 0)  # Shuffling leaves an even diagonal's part as it is.
     scatter = y.inner(y)
     mean = scatter.trace() * (trace - forms[0] / n) / max(n - 1, 1)
     # The second term is the error of the probes' estimate of tr L.

@@ -170,7 +170,8 @@ class SphericalMixture(Estimator):
         if self.robust:  # An angle is a mean over a node's edges, so its variance is 1/degree.
             precisions *= sum(degrees for _, _, degrees in side.vectors)
             precisions /= precisions[placed].mean()
-            positions = facing_forward(positions, placed)
+            signal = grid.rank if grid.rank > 1 and not grid.k else positions.width
+            positions = facing_forward(positions, placed, signal)
         theta = angles(positions)  # line 3
 
         degree = len(side.vectors) * graph.adjacency.n_entries / placed.sum()

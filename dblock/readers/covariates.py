@@ -14,10 +14,9 @@ import pyarrow.compute as pc
 from dblock.errors import InputError
 from dblock.graph.arrow import Column, whole
 from dblock.graph.graph import Graph
+from dblock.readers.covariate_tables import joined, rows_in_order
 from dblock.readers.frames import arrow_column
 from dblock.readers.inputs import File, find_files
-from dblock.readers.node_tables import align_node_table, read_node_table
-from dblock.runtime.job import note
 
 Names = str | int | Sequence[str | int] | None
 NAMES_SHOWN = 6
@@ -53,7 +52,7 @@ def read_covariates(
     if hasattr(data, "compute") and not hasattr(data, "chunks"):  # a dask frame
         data = data.compute()
     if isinstance(data, str | os.PathLike | pa.Table) or hasattr(data, "reset_index"):
-        return _from_table(_joined(data, graph), columns, categorical)
+        return _from_table(joined(data, graph), columns, categorical)
     return _from_matrix(data, graph, columns, categorical)
 
 
@@ -87,50 +86,6 @@ def _matrix_in(location: Any) -> Any:
         raise file.damaged(error) from error
 
 
-def _joined(data: Any, graph: Graph) -> pa.Table:
-    """A table's columns, by its ids if it has them."""
-    table = read_node_table(data)
-    if _has_only_row_numbers(data, table) and len(table) in (graph.n_nodes, _whole_size(graph)):
-        return table.drop_columns("node").take(_rows_in_order(len(table), graph))
-    found = align_node_table(table, graph.node_ids)
-    if len(found.unknown):
-        note(
-            f"Covariates: left out {len(found.unknown):,} rows whose ids the graph lacks, such as "
-            f"{found.unknown['node'][0]}. --nodes FILE adds them as nodes without edges."
-        )
-    if len(found.absent):
-        note(
-            f"Covariates: {len(found.absent):,} of {graph.n_nodes:,} nodes have no row, such as "
-            f"{graph.node_ids[found.absent[0]]}. Their values count as missing."
-        )
-    return found.columns
-
-
-def _has_only_row_numbers(data: Any, table: pa.Table) -> bool:
-    """Whether a pandas object gave its default index for want of ids."""
-    index = getattr(data, "index", None)
-    if not hasattr(index, "name") or index.name is not None:
-        return False
-    width = data.shape[1] if data.ndim == 2 else 1
-    return table.num_columns > width and np.array_equal(index, np.arange(len(table)))
-
-
-def _whole_size(graph: Graph) -> int:
-    return graph.whole_nodes or graph.n_nodes
-
-
-def _rows_in_order(count: int, graph: Graph) -> np.ndarray:
-    """Which of ``count`` rows without ids belong to the graph's nodes."""
-    if count not in (graph.n_nodes, _whole_size(graph)):
-        raise InputError(
-            f"The covariates have {count:,} rows and no ids, and the graph has "
-            f"{_whole_size(graph):,} nodes. Give a row for each node in the graph's order, or a "
-            "table with a column called node. --nodes FILE adds nodes that have no edges."
-        )
-    note("Covariates: their rows have no ids, so they are taken in the order of the graph's nodes.")
-    return np.arange(count) if count == graph.n_nodes else graph.positions
-
-
 def _from_matrix(matrix: Any, graph: Graph, columns: Names, categorical: Names) -> Covariates:
     from scipy import sparse
 
@@ -146,7 +101,7 @@ def _from_matrix(matrix: Any, graph: Graph, columns: Names, categorical: Names) 
             f"node; these have the shape {matrix.shape} and the type {matrix.dtype}."
         )
     matrix = matrix[:, None] if matrix.ndim == 1 else matrix
-    rows = _rows_in_order(matrix.shape[0], graph)
+    rows = rows_in_order(matrix.shape[0], graph)
     matrix = matrix if len(rows) == matrix.shape[0] else matrix[rows]
     names = [f"column {number + 1}" for number in range(matrix.shape[1])]
     if matrix.dtype.kind in "OSUT":
