@@ -16,7 +16,7 @@ import numpy as np
 import pyarrow as pa
 import pytest
 
-from dblock import as_graph
+from dblock import as_graph, settings
 from dblock.errors import DblockWarning, InputError
 from tests.readers.seen import both_ways, edges_of
 
@@ -279,6 +279,11 @@ def test_urls(saved, on_cluster):
     archive = saved(zipped(CLEAN), "a [1].zip")
     assert edges_of(as_graph(archive)) == EDGES
     assert edges_of(as_graph(f"zip://*.csv::{saved(zipped(CLEAN), 'a.zip')}")) == EDGES
+
+
+def test_scratch_may_be_an_object_store(read):
+    with settings(scratch="memory://scratch"):
+        assert edges_of(read(CLEAN)) == EDGES
 
 
 def test_a_download(saved, tmp_path, monkeypatch):

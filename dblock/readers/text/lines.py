@@ -12,7 +12,7 @@ from dblock.errors import InputError
 from dblock.readers.inputs import File
 
 BLOCK_BYTES = 2**21  # With its parsed columns, a block stays in the cache.
-LONGEST_LINE = 2**24  # A dense row of half a million numbers fits.
+LONGEST_LINE = 2**24  # far past a dense row of 100,000 numbers
 
 _MARKS = {
     codecs.BOM_UTF32_LE: "utf-32",
