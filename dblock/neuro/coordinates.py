@@ -68,7 +68,7 @@ def nearest(points: np.ndarray) -> np.ndarray:
 
 def outside(points: np.ndarray, image: Image) -> np.ndarray:
     voxels = nearest(points)
-    return ((voxels < 0) | (voxels >= image.shape)).any(axis=1)
+    return np.asarray(((voxels < 0) | (voxels >= image.shape)).any(axis=1))
 
 
 def fractional(values: np.ndarray) -> np.ndarray:
@@ -101,6 +101,6 @@ def _points(values: np.ndarray, units: str, image: Image) -> np.ndarray:
 def _fault(points: np.ndarray, units: str, image: Image) -> tuple[str, np.ndarray]:
     """What may be wrong with the points, and for which of them it is."""
     if units != "mm" and (between := fractional(points).any(axis=1)).any():
-        return "are not whole numbers", between
+        return "are not whole numbers", np.asarray(between)
     size = " × ".join(map(str, image.shape))
     return f"lie outside the {size} voxels of {image.name}", outside(points, image)

@@ -38,7 +38,7 @@ def summarize(findings: dict[Scan, Any], folder: Path, title: str) -> None:
     for fit, matrix in between.items():
         write_table(pd.DataFrame(matrix, names, names), folder / BETWEEN[fit])
     with whole_file(folder / FIGURE) as draft:
-        draw_heat_map(between, scans, title).savefig(draft, dpi=150)
+        draw_heat_map(between, scans, title).savefig(draft, dpi=150, bbox_inches="tight")
     if len(scans) > 1:
         print("\nARI between scans, mean over pairs:")
         print(_by_kinship(between, scans).to_string(na_rep="-", float_format="%.3f"))
