@@ -90,14 +90,14 @@ def omp() -> None:
 
 def workers() -> None:
     graph = dblock.simulate.pabm(4096, K, omega=0.9).graph
-    steps = {"columns, n=4,096": on_columns(graph), "embedding, n=400,000": on_embedding(400_000)}
+    steps = {"columns, n=4,096": on_columns(graph), "embedding, n=200,000": on_embedding(200_000)}
     times, weights = {}, {}
     for count in (1, 2):
         options = {"threads_per_worker": 1, "host": "127.0.0.1", "dashboard_address": "127.0.0.1:0"}
         with LocalCluster(n_workers=count, **options) as cluster, Client(cluster):
             for name, step in steps.items():
                 weights[name, count] = step()  # The workers load their kernels.
-                times[name, count] = seconds(step)
+                times[name, count] = best_of(2, step)
     lines = [
         [
             name,

@@ -8,7 +8,8 @@ from typing import Any, Self
 
 import numpy as np
 
-from dblock.graph.csr import SLAB_WORK, Csr, Cuts, Slab
+from dblock.graph import csr
+from dblock.graph.csr import Csr, Cuts, Slab
 from dblock.linalg.iteration import iterate
 from dblock.linalg.lines import aligned_zeros
 from dblock.linalg.tall import Tall, recipe
@@ -107,6 +108,8 @@ class Pursuit:
 def regress_on_each_other(matrix: Csr, cuts: Cuts, scales: np.ndarray, n_atoms: int) -> Tall:
     """Each scaled row of a matrix on its other rows, as `Pursuit.solve` gives them."""
     size = matrix.shape[0]
+    if matrix.n_entries <= csr.SLAB_WORK:  # A task reads one slab once, and several at every step.
+        cuts = 0, size
     read = partial(_read_rows, matrix.shared(), current_job().share(scales))
     pursuit = Pursuit([partial(read, *span) for span in pairwise(cuts)], matrix.shape[1], n_atoms)
     batches = (*range(0, size, BATCH), size)
@@ -138,7 +141,7 @@ class _Solved:
 
 def _regress(pursuit: Pursuit, targets: Tall, own: Sequence[Any]) -> Tall:
     job = current_job()
-    task_bytes = 16 * SLAB_WORK + pursuit.lanes * pursuit.lane_bytes
+    task_bytes = 16 * csr.SLAB_WORK + pursuit.lanes * pursuit.lane_bytes
     job.reserve(Workload(len(targets), task_bytes, 16 * pursuit.n_atoms * len(targets), live=2))
     batches = [recipe(pursuit.solve, *batch) for batch in zip(targets.blocks, own, strict=True)]
     meta = np.empty((0, 2 * pursuit.n_atoms))

@@ -26,7 +26,7 @@ DEPENDENT = 1e-5  # An atom whose squared distance from the earlier ones' span i
 def _correlate(
     _context: Any, out: Any, panel: Any, indices: Any, weights: Any, span: Any, at: Any
 ) -> Any:
-    """``out[at] = Σ weights[e] · panel[indices[e]]`` over a span of entries, summed in registers."""
+    """``out[at] = Σ weights[e] · panel[indices[e]]`` over a span of entries, in registers."""
 
     def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> None:
         vector = ir.VectorType(ir.FloatType(), PANEL)

@@ -14,6 +14,7 @@ import dblock
 from dblock import SparseSubspace
 from dblock.errors import InputError
 from dblock.methods.pabm import choose_dictionary
+from dblock.runtime.memory import Plan
 from tests.graphs import cliques, planted, real_edges, real_labels
 from tests.popularity import misplaced, popular, rank_one_blocks, with_weights
 
@@ -181,8 +182,20 @@ def test_a_cluster_gives_the_same_fit(dictionary, on_cluster, monkeypatch):
     expected = clone(model).fit(matrix)
     with on_cluster():
         model.fit(matrix)
+    np.testing.assert_array_equal(model.embedding_, expected.embedding_)
     np.testing.assert_array_equal(model.labels_, expected.labels_)
     np.testing.assert_array_equal(model.popularities_, expected.popularities_)
+
+
+@FORMS
+def test_tall_arrays_in_scratch_give_the_same_fit(dictionary, monkeypatch):
+    matrix, model = popular(300, 3, 0.9)[0], SparseSubspace(3, dictionary=dictionary, tol=0.05)
+    expected = clone(model).fit(matrix)
+    monkeypatch.setattr("dblock.runtime.job.plan", lambda *_: Plan(1, panel=2**20))
+    np.testing.assert_array_equal(model.fit_predict(matrix), expected.labels_)
+    assert not isinstance(model.popularities_, np.ndarray)
+    pairs = np.arange(300), 7
+    np.testing.assert_allclose(model.probabilities(*pairs), expected.probabilities(*pairs), 1e-5)
 
 
 @FORMS
