@@ -22,6 +22,7 @@ from dblock.runtime.seeds import draw_seed
 
 RANK = 4  # Rank √n guarantees the optimum. Where there are two clusters, it is nearly of rank 1.
 TOLERANCE = 1e-2
+JITTER = 0.05  # A warm start of rank 1 could never leave its line, even from a minimum.
 CYCLE = 10  # steps between checkpoints, which cost more than a step does
 ROUGH_PRODUCTS = 50  # A solve that takes longer may be held up by their rounding.
 MOMENTUM = 0.5  # More helps where there is no signal, and less where there is a clear one.
@@ -55,9 +56,8 @@ def burer_monteiro(
     job, tol = current_job(), tol or TOLERANCE
     job.progress.phase("Solving")
     reserve_blocks(operator, RANK)
-    if start is None:
-        start = unit_rows(Tall.random(operator.row_cuts, RANK, draw_seed(rng), operator.dtype))
-    start = start.keep()
+    noise = Tall.random(operator.row_cuts, RANK, draw_seed(rng), operator.dtype)
+    start = unit_rows(noise if start is None else start + JITTER * noise).keep()
     step = partial(_step, operator, tol, max_passes, rounding)
     state = iterate(_Ascent(start, start), partial(_cycle, step))
     job.record_solve(state.residual, state.residual <= tol)
@@ -111,6 +111,8 @@ def _step(
     # D, and then DᴴHD shows λ_min with no further product.
     bottom = (objective + state.objective - 2 * crossed) / stride if stride > 1e-6 * pull else 0
     shift = max(-bottom / 2, SHIFT_DECAY * state.shift)
+    if objective < -pull / 2:  # Rows oppose HZ, and would flip along one line. This cancels it.
+        shift = 1.0
     turned = image.map(_turn, z, state.previous, float(shift)).keep()
     return _Ascent(turned, z, objective, shift, residual, products)
 

@@ -24,6 +24,9 @@ from dblock.runtime.seeds import RandomState
 SOLVERS = ("sdp", "spectral")
 STARTS = ["net-flow", "total-flow", "both", "max-cut"]
 UNDIRECTED_STARTS = ["total-flow", "max-cut"]
+# Refinement can reach the clusters even from a start that saw only noise. This many nats a moved
+# node give such a tie to the start whose embedding shows them.
+MOVE_COST = 0.01
 
 
 class HermitianMLE(Estimator):
@@ -106,10 +109,11 @@ class HermitianMLE(Estimator):
         # The model's own likelihood knows nothing of hubs, and on real graphs chooses badly.
         rule, steps = arcs.rule(), refinement.MOST_STEPS if self.refine else 0
         self.likelihoods_: dict[str, float] = {}
+        record = -np.inf
         for name, found in self._candidates(arcs, k, rng):
             refined = refinement.refine(found.labels, rule, rng, most_steps=steps)
-            if refined.likelihood > max(self.likelihoods_.values(), default=-np.inf):
-                self.start_, best, chosen = name, refined, found
+            if (score := refined.likelihood - MOVE_COST * refined.moved) > record:
+                self.start_, best, chosen, record = name, refined, found, score
             self.likelihoods_[name] = refined.likelihood
 
         self.labels_, self.confidence_ = best.labels, best.confidence

@@ -130,6 +130,14 @@ def test_the_parameters_are_learned(solver, parameters):
     np.testing.assert_array_equal(model.flow_, z.T @ (matrix @ z))
 
 
+@pytest.mark.parametrize("seed", range(3))
+def test_the_embedding_is_that_of_a_start_which_saw_the_clusters(seed):
+    matrix, truth = sampled(1000, 0.03, 0.03, 0.1, seed)
+    model = HermitianMLE().fit(matrix)
+    assert model.start_ in ("net-flow", "both")
+    assert max(abs(np.corrcoef(column, truth)[0, 1]) for column in model.embedding_.T) > 0.8
+
+
 @both_solvers
 def test_given_parameters_are_used(solver):
     matrix, truth = sampled(400, 0.1, 0.1, 0.05)
@@ -168,6 +176,7 @@ def test_an_undirected_graph_is_parted_by_density_and_has_no_source(solver, k):
 
 @both_solvers
 @pytest.mark.parametrize("k", [2, 3])
+@pytest.mark.filterwarnings("error::dblock.errors.ConvergenceWarning")
 def test_separate_cliques_are_clusters(solver, k):
     assert agreement(HermitianMLE(k, solver=solver), cliques(k, 5), np.arange(5 * k) // 5) == 1
 
