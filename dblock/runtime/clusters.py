@@ -5,7 +5,6 @@ import logging
 import os
 import time
 from collections.abc import Iterator
-from concurrent.futures import CancelledError
 from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
@@ -13,8 +12,8 @@ from typing import Any
 import dask.config
 from dask.system import CPU_COUNT
 
-from dblock.errors import ClusterError
-from dblock.runtime.faults import lost_scheduler
+from dblock.errors import ClusterError, DblockError
+from dblock.runtime.faults import is_cut_off, lost_scheduler
 from dblock.runtime.memory import machine_memory
 from dblock.runtime.preflight import wait_seconds
 from dblock.runtime.settings import memory_setting, settings
@@ -79,8 +78,8 @@ def connect(scheduler: str) -> Iterator[Any]:
     with client:
         try:
             yield client
-        except (OSError, CancelledError, RuntimeError) as error:
-            if client.status != "running":
+        except Exception as error:
+            if not isinstance(error, DblockError) and is_cut_off(client, error):
                 raise lost_scheduler() from error
             raise
 

@@ -5,15 +5,14 @@ on, and a job that is stopped waits for its tasks, which would otherwise write t
 that has been removed.
 """
 
+import asyncio
 import logging
-import time
 from collections.abc import Callable, Hashable, Iterator, Sequence
-from concurrent.futures import CancelledError
 from contextlib import suppress
 from typing import Any
 
 from dblock.errors import DblockError
-from dblock.runtime.preflight import Preflight, ask, wait_seconds
+from dblock.runtime.preflight import Preflight, wait_seconds
 
 CANCEL_SECONDS = 20.0  # SLURM and Kubernetes send SIGKILL 30 s after SIGTERM.
 _RESUME = "Run the job again; with --checkpoint it resumes."
@@ -32,7 +31,7 @@ def await_tasks(checks: Preflight, futures: Sequence[Any], tick: Callable[[], No
                 future.result()
             tick()
     except BaseException as error:
-        if client.status != "running" and isinstance(error, Exception | CancelledError):
+        if is_cut_off(client, error):
             raise lost_scheduler() from error
         with suppress(Exception):
             _cancel(client, futures)
@@ -45,6 +44,12 @@ def await_tasks(checks: Preflight, futures: Sequence[Any], tick: Callable[[], No
             ) from error
         raise
     checks.check_newcomers()
+
+
+def is_cut_off(client: Any, error: BaseException) -> bool:
+    """Whether an error comes of losing the scheduler, even for a moment."""
+    cancelled = getattr(error, "reason", None) == "scheduler-connection-lost"
+    return cancelled or (client.status != "running" and isinstance(error, Exception))
 
 
 def lost_scheduler() -> DblockError:
@@ -68,10 +73,13 @@ def _finishing(client: Any, futures: Sequence[Any]) -> Iterator[Any]:
 
 
 def _cancel(client: Any, futures: Sequence[Any]) -> None:
-    keys, deadline = [future.key for future in futures], time.monotonic() + CANCEL_SECONDS
-    client.cancel(futures)
-    while True in ask(client, None, _knows_any, keys).values() and time.monotonic() < deadline:
-        time.sleep(0.02)
+    async def cancel_and_wait() -> None:
+        await client.cancel(futures)
+        while True in (await client.run(_knows_any, keys, on_error="return")).values():
+            await asyncio.sleep(0.02)
+
+    keys = [future.key for future in futures]
+    client.sync(cancel_and_wait, callback_timeout=CANCEL_SECONDS)  # A worker may be frozen.
 
 
 def _knows_any(keys: list[Hashable], dask_worker: Any) -> bool:

@@ -63,7 +63,7 @@ class Preflight:
     def check_newcomers(self) -> None:
         if not (new := sorted(set(self.client.nthreads()) - self._checked)):
             return
-        for worker, theirs in ask(self.client, new, _prepare_worker, os.getpid()).items():
+        for worker, theirs in _ask(self.client, new, _prepare_worker, os.getpid()).items():
             self._compare_release(f"The worker {worker}", theirs)
         for file, (what, write) in self._places.items():
             with suppress(FileNotFoundError):  # It was temporary, and has had its use.
@@ -80,12 +80,12 @@ class Preflight:
 
     def _check_visible(self, file: str, what: str, write: bool, workers: list[str] | None) -> None:
         ours = _probe(file, write=False)
-        for worker, theirs in ask(self.client, workers, _probe, file, write).items():
+        for worker, theirs in _ask(self.client, workers, _probe, file, write).items():
             if theirs != ours:
                 raise ClusterError(f"The worker {worker} {_complaint(file, what, theirs)}")
 
 
-def ask(client: Any, workers: list[str] | None, function: Any, *arguments: Any) -> dict[str, Any]:
+def _ask(client: Any, workers: list[str] | None, function: Any, *arguments: Any) -> dict[str, Any]:
     """Each worker's answer or error. One that left while it was asked is no concern."""
     from distributed.comm import CommClosedError
 
