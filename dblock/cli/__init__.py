@@ -4,6 +4,7 @@ Commands import the rest of dblock inside their bodies, so that ``--help`` answe
 """
 
 import errno
+import gc
 import os
 import sys
 import traceback
@@ -28,8 +29,12 @@ _CURES = {
 
 
 def main() -> None:
+    # Most of a small job is imports. Their objects never die, and the collector would walk them
+    # again and again, and once more at exit.
+    gc.set_threshold(50_000)
     with exiting_on_signals():
         code = run(sys.argv[1:])
+    gc.freeze()
     sys.exit(code)
 
 

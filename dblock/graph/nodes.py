@@ -4,7 +4,7 @@ import numpy as np
 import pyarrow as pa
 
 from dblock.graph.arrow import text_array, to_arrow, to_numpy
-from dblock.runtime.arrays import ZarrArray
+from dblock.runtime.arrays import ZarrArray, write_group
 
 CHUNK_ROWS = 2**18
 
@@ -25,9 +25,7 @@ def write_table(url: str, table: pa.Table) -> None:
 
     Names stay in an attribute, since they are the user's text and may hold anything.
     """
-    import zarr
-
-    group = zarr.create_group(url, attributes={"columns": table.column_names})
+    write_group(url, {"columns": table.column_names})
     for number, column in enumerate(table.columns):
         if pa.types.is_dictionary(column.type):
             column = column.cast(column.type.value_type)
@@ -36,19 +34,19 @@ def write_table(url: str, table: pa.Table) -> None:
         if _is_number(column.type):
             zero = to_arrow(np.zeros(1, np.int8)).cast(column.type)[0]
             ZarrArray.save(f"{url}/{number}", to_numpy(column.fill_null(zero)), CHUNK_ROWS)
-            continue
-        text = column.cast(pa.large_string()).fill_null(text_array([b""])[0])
-        array = group.create_array(
-            str(number),
-            shape=(len(text),),
-            chunks=(CHUNK_ROWS if len(text) > CHUNK_ROWS else max(len(text), 1),),
-            dtype=str,
-            config={"write_empty_chunks": True},
-        )
-        for start in range(0, len(text), CHUNK_ROWS):
-            array[start : start + CHUNK_ROWS] = np.array(
-                text.slice(start, CHUNK_ROWS).to_pylist(), object
-            )
+        else:
+            text = column.cast(pa.large_string()).fill_null(text_array([b""])[0])
+            _write_text(f"{url}/{number}", text)
+
+
+def _write_text(url: str, text: pa.ChunkedArray) -> None:
+    import zarr
+
+    chunks, config = (max(min(len(text), CHUNK_ROWS), 1),), {"write_empty_chunks": True}
+    array = zarr.create_array(url, shape=(len(text),), chunks=chunks, dtype=str, config=config)
+    for start in range(0, len(text), CHUNK_ROWS):
+        names = text.slice(start, CHUNK_ROWS).to_pylist()
+        array[start : start + CHUNK_ROWS] = np.array(names, object)
 
 
 def read_table(url: str) -> pa.Table:

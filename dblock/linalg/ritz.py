@@ -1,11 +1,12 @@
 """Rayleigh-Ritz: the best eigenpairs that a block's span holds."""
 
 from dataclasses import dataclass
-from typing import Literal
+from typing import Any, Literal
 
 import numpy as np
 
-from dblock.linalg.tall import Tall, gram
+from dblock.linalg.tall import CACHED_ROWS, Tall, gram, widen
+from dblock.runtime.job import current_job
 
 Which = Literal["algebraic", "magnitude"]
 
@@ -30,7 +31,7 @@ class Ritz:
 def rayleigh_ritz(basis: Tall, image: Tall, which: Which) -> Ritz:
     """The Ritz pairs of a Hermitian A, from a nearly orthonormal X and AX."""
     width = basis.width
-    moments = basis.sum(_moments, image)
+    moments = basis.sum(_moments, image, current_job().rough)
     overlap, projected = moments[:width, :width], moments[:width, width:]
     whiten = np.linalg.inv(np.linalg.cholesky(overlap)).conj().T
     reduced = whiten.conj().T @ projected @ whiten
@@ -47,5 +48,10 @@ def rayleigh_ritz(basis: Tall, image: Tall, which: Which) -> Ritz:
     return Ritz(values[order], rotation[:, order], residuals[order], float(spread))
 
 
-def _moments(basis: np.ndarray, image: np.ndarray) -> np.ndarray:
-    return gram(np.hstack([basis, image]))
+def _moments(basis: np.ndarray, image: np.ndarray, rough: bool) -> np.ndarray:
+    """The Gram matrix of X beside AX. After a rough product, short sums need only float32."""
+    total: Any = 0
+    for start in range(0, len(basis), CACHED_ROWS):
+        both = np.hstack([basis[start : start + CACHED_ROWS], image[start : start + CACHED_ROWS]])
+        total += widen(both.conj().T @ both) if rough else gram(both)
+    return total

@@ -23,6 +23,7 @@ from dblock.runtime.job import current_job, task_name
 
 FAN_IN = 16  # parts of a sum that one task adds
 MOST_REPLAYED = 6  # passes that the loss of a worker may cost
+CACHED_ROWS = 1024  # Double-precision copies of this many rows stay in the cache.
 NARROW_BYTES = 8  # Rows this short stay in memory under any plan.
 
 
@@ -268,9 +269,9 @@ class Tall:
 def gram(x: np.ndarray, y: np.ndarray | None = None) -> np.ndarray:
     """One block's part of XᴴY, or of XᴴX, in double precision."""
     total: Any = 0
-    for start in range(0, max(len(x), 1), 2048):  # The wide copies stay in the cache.
-        left = _widen(x[start : start + 2048])
-        total += left.conj().T @ (left if y is None else _widen(y[start : start + 2048]))
+    for start in range(0, max(len(x), 1), CACHED_ROWS):
+        left = widen(x[start : start + CACHED_ROWS])
+        total += left.conj().T @ (left if y is None else widen(y[start : start + CACHED_ROWS]))
     return total
 
 
@@ -322,7 +323,7 @@ def _weak(value: Any) -> Any:
     return value.item() if isinstance(value, np.generic) else value
 
 
-def _widen(block: np.ndarray) -> np.ndarray:
+def widen(block: np.ndarray) -> np.ndarray:
     return block.astype(np.result_type(block, np.float64), copy=False)
 
 

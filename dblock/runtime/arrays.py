@@ -17,6 +17,7 @@ from dblock.errors import StoreError
 from dblock.runtime import files
 
 _CHECKSUM_BYTES = 4
+_CHECKSUM_RESIDUE = 0x48674BC7  # the CRC-32C of any bytes that are followed by their own
 
 
 @dataclass(frozen=True)
@@ -118,10 +119,9 @@ class ZarrArray:
         from numcodecs import blosc
 
         stored = filesystem.cat_file(path)
-        packed = stored[:-_CHECKSUM_BYTES]
-        if not packed or _checksum(packed) != stored[-_CHECKSUM_BYTES:]:
+        if len(stored) <= _CHECKSUM_BYTES or google_crc32c.value(stored) != _CHECKSUM_RESIDUE:
             raise damaged(self.url, f"chunk {chunk} is cut off or corrupt")
-        blosc.decompress(packed, out)
+        blosc.decompress(memoryview(stored)[:-_CHECKSUM_BYTES], out)
 
     def _metadata(self, fill_value: float) -> dict[str, Any]:
         codecs: list[dict[str, Any]] = [{"name": "bytes", "configuration": {"endian": "little"}}]
