@@ -11,7 +11,7 @@ from dblock.graph.csr import Cuts
 from dblock.linalg.design import Design, dense_rows, sparse_rows
 from dblock.linalg.tall import Tall
 from dblock.readers.covariates import Covariates, listed
-from dblock.runtime.job import note
+from dblock.runtime.job import current_job, note
 
 # Numbers count as sparse when at most this share is not 0. Scaling such columns to one variance
 # would make the rarest the loudest.
@@ -19,6 +19,7 @@ SPARSE_SHARE = 0.2
 FEWEST_SPARSE_COLUMNS = 5
 # Text with more distinct values than this share of its cells names nodes, and groups none.
 NAMING_SHARE = 0.9
+RESIDENT_SHARE = 0.02  # of the budget. The solver's plan does not count X, so more is spilled.
 
 
 @dataclass(frozen=True)
@@ -106,10 +107,10 @@ def _quantities(
         done += f"; {missing:,} missing values set to the mean"
     note(f"Covariates {listed(survey.names[used])}: numbers, {done}.")
     known = raw.map(_has_values).to_numpy()
-    if not scale:
-        return raw.map(_standardized, means, 0.0, 1.0).keep(), known
-    deviations = np.sqrt(raw.sum(_squares, means) / survey.known[used])
-    return raw.map(_standardized, means, means, deviations).keep(), known
+    units = (means, np.sqrt(raw.sum(_squares, means) / survey.known[used])) if scale else (0, 1)
+    dense = raw.map(_standardized, means, *units)
+    large = dense.nbytes > RESIDENT_SHARE * current_job().budget
+    return dense.spill() if large else dense.keep(), known
 
 
 def _counts(matrix: Any, names: np.ndarray, scale: bool) -> Any:

@@ -37,6 +37,20 @@ class Positions:
         found = singular_triplets(adjacency, count, rng, **stop)
         return cls(found.values, found.spectrum, found.left, found.right)
 
+    @classmethod
+    def scree(cls, graph: Graph, count: int, rng: np.random.Generator, **stop: Any) -> "Positions":
+        """The same, far into the noise, but with the values' magnitudes alone.
+
+        Noise has as many values near −λ as near λ. It takes A hundreds of passes to part their
+        vectors, which are alike as noise, and AA need not.
+        """
+        if graph.directed or graph.bipartite:
+            return cls.of(graph, count, rng, **stop)
+        adjacency, stop["max_passes"] = Adjacency.of(graph), max(stop["max_passes"] // 2, 1)
+        pairs = eigenpairs(adjacency @ adjacency, count, rng, squared=True, **stop)
+        spectrum = np.sqrt(np.maximum(pairs.spectrum, 0))
+        return cls(spectrum[:count], spectrum, pairs.vectors, pairs.vectors)
+
     def first(self, count: int) -> "Positions":
         """The leading columns, kept, so that the solver's wider block can go."""
         left = self.left.columns(slice(count)).keep()

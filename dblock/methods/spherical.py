@@ -24,7 +24,7 @@ from dblock.runtime.seeds import RandomState
 
 ROLES = ("both", "send", "receive")
 SCREE, ELBOW = 25, 3  # As in the paper, m is the third elbow of 25 values.
-SCREE_TOLERANCE = 2e-2  # The last values are noise, and slow; the first come out far better.
+SCREE_TOLERANCE = 3e-2  # The last values are noise, and slow; the first come out far better.
 SCREE_MARGIN = 5  # values beyond the largest K
 
 
@@ -141,7 +141,8 @@ class SphericalMixture(Estimator):
         m = self.n_components or (least if self.robust and k else None)
         count = m or min(max(SCREE, max(least, k or self.max_clusters) + SCREE_MARGIN), most)
         tol = self.tol or (None if m else SCREE_TOLERANCE)
-        found = Positions.of(graph, count, rng, tol=tol, max_passes=self.max_passes)
+        solve = Positions.of if m else Positions.scree
+        found = solve(graph, count, rng, tol=tol, max_passes=self.max_passes)
         if m is None:
             bends = elbows(-np.sort(-np.abs(found.values)), ELBOW)
             m = min(max(bends[-1], least), most)

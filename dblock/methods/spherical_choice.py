@@ -17,7 +17,7 @@ FIRST_LIMIT = 6  # the paper's K*
 DIMENSIONS_BELOW = 5  # how far under the spectrum's rank the search for d begins
 # On block models of degree 20 to 500, tails this heavy held each block in one component, and the
 # pieces of a block that BIC split had valleys shallower than this.
-FREEDOM, LEAST_VALLEY = 6.0, 0.15
+FREEDOM, LEAST_VALLEY = 6.0, 0.25
 
 
 @dataclass(frozen=True)
