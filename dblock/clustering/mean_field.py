@@ -64,7 +64,7 @@ def _step(edges: PoissonRule, degrees: Tall, state: _Beliefs) -> _Beliefs:
     outside = max(total - inside.sum(), 0.5)
     between, pooled = outside / (total - expected.sum()), inside.sum() / expected.sum()
     within = np.sqrt(pooled * np.maximum((inside + 1) / (expected + 1 / pooled), between))
-    terms = np.float32([np.log(within / between), (within - between) / total, volumes])
+    terms = np.array([np.log(within / between), (within - between) / total, volumes], np.float32)
     chances = state.chances.map(_update, near, degrees, *terms, np.log1p(sizes, dtype="f4")).keep()
 
     labels, confidence = map(np.concatenate, zip(*chances.collect(_leaders), strict=True))

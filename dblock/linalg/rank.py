@@ -13,7 +13,6 @@ from dblock.linalg.noise import (
     directed_noise,
     eigen_strengths,
     singular_strengths,
-    undirected_noise,
 )
 from dblock.linalg.operators import Operator
 from dblock.linalg.ritz import Which
@@ -36,6 +35,7 @@ SIGNAL = 1.01  # The edge of the noise is 1, and a random graph's largest value 
 # A clear gap is twice as deep as the fall over the next ten values. Random spacings never are,
 # and the repeated eigenvalues of a lattice seldom.
 GAP_DEPTH, GAP_WINDOW = 2, 10
+LARGE_START = 2**25  # bytes
 
 
 @dataclass(frozen=True)
@@ -80,23 +80,6 @@ def has_gap(values: np.ndarray, k: int) -> bool:
     return bool(values[k - 1] - after[0] > GAP_DEPTH * (after[0] - after[-1]) + rounding)
 
 
-def chosen_eigenpairs(
-    graph: Graph,
-    laplacian: Operator,
-    tau: float | None,
-    rng: np.random.Generator,
-    *,
-    tol: float | None = None,
-    max_passes: int = MAX_PASSES,
-) -> Eigenpairs:
-    """An eigenpair for each community, of the graph's `regularized_laplacian` with that τ."""
-    degrees = graph.out_degrees if graph.symmetric else graph.out_degrees + graph.in_degrees
-    noise = undirected_noise(graph, inverse_roots(degrees, tau))
-    found, rank = survey(laplacian, noise, rng, tol=tol, max_passes=max_passes)
-    note(str(rank))
-    return leading(found, rank.k)
-
-
 def chosen_triplets(
     graph: Graph,
     tau: float | None,
@@ -106,6 +89,17 @@ def chosen_triplets(
     max_passes: int = MAX_PASSES,
 ) -> SingularTriplets:
     """A singular triplet of the `directed_laplacian` for each community. K is ``len(values)``."""
+    found, rank = directed_survey(graph, tau, rng, tol, max_passes)
+    note(str(rank))
+    first = slice(rank.k)
+    left, right = found.left.columns(first), found.right.columns(first)
+    return replace(found, left=left, values=found.values[first], right=right)
+
+
+def directed_survey(
+    graph: Graph, tau: float | None, rng: np.random.Generator, tol: float | None, max_passes: int
+) -> tuple[SingularTriplets, Rank]:
+    """As `survey`, for the singular triplets of the `directed_laplacian`."""
     laplacian = directed_laplacian(graph, tau)
     scales = inverse_roots(graph.out_degrees, tau), inverse_roots(graph.in_degrees, tau)
     rows, columns = directed_noise(graph, *scales)
@@ -118,11 +112,7 @@ def chosen_triplets(
         ratio = known[-1] / max(found.values[-1], 1e-30)
         return np.append(known, ratio * found.spectrum[len(known) :])
 
-    found, rank = _grow(solve, strengths, min(graph.shape), tol)
-    note(str(rank))
-    first = slice(rank.k)
-    left, right = found.left.columns(first), found.right.columns(first)
-    return replace(found, left=left, values=found.values[first], right=right)
+    return _grow(solve, strengths, min(graph.shape), tol)
 
 
 def survey(
@@ -152,23 +142,26 @@ def leading(found: Eigenpairs, k: int) -> Eigenpairs:
     return replace(found, values=found.values[:k], vectors=found.vectors.columns(slice(k)))
 
 
+def as_start(block: Tall) -> Tall:
+    """A start stays alive through the next solve, whose plan has no room for a large one."""
+    return block.spill() if block.nbytes > LARGE_START else block
+
+
 def _grow(
     solve: Callable[[int, float | None, Tall | None], Found],
     strengths: Callable[[Found], np.ndarray],
     size: int,
     tol: float | None,
 ) -> tuple[Found, Rank]:
-    # The list hands the block over, so that no name here keeps it alive during the next solve.
-    starts: list[Tall | None] = [None]
-    stages = sorted({min(k, size) for k in STAGES})
+    start, stages = None, sorted({min(k, size) for k in STAGES})
     for k in stages:
         last = k == stages[-1]
         for rough in (False,) if last else (True, False):
-            found = solve(k, max(ROUGH, tol or 0) if rough else tol, starts.pop())
+            found = solve(k, max(ROUGH, tol or 0) if rough else tol, start)
             rank = Rank.of(strengths(found))
             if last or (rank.signals < k and not rough):
                 return found, rank
-            starts.append(found.block)
+            start = as_start(found.block)
             del found
             if rank.signals >= k:
                 break

@@ -9,7 +9,7 @@ import numpy as np
 
 from dblock.errors import InputError
 from dblock.graph.graph import Graph
-from dblock.linalg.rank import chosen_triplets
+from dblock.linalg.rank import directed_survey
 from dblock.linalg.spectra import MAX_PASSES
 from dblock.methods.estimator import Estimator
 from dblock.methods.regularized import RegularizedSpectral
@@ -27,6 +27,8 @@ VECTORS_PER_CLUSTER = 3
 # Extra vectors stop where they would treble the time, or take a block past 256 MB.
 MOST_EXTRA_VECTORS = 48
 MOST_BLOCK_FLOATS = 2**26
+
+_FLAGS = {"n_clusters": "-k", "random_state": "--seed"}
 
 
 class AutoSpectral(Estimator):
@@ -106,9 +108,8 @@ class AutoSpectral(Estimator):
 
     def _fit(self, graph: Graph, rng: np.random.Generator, covariates: Any = None) -> None:
         graph.require_nonnegative()
-        if any(
-            given is not None for given in (covariates, self.covariate_columns, self.categorical)
-        ):
+        described = covariates, self.covariate_columns, self.categorical
+        if any(given is not None for given in described):
             from dblock.methods.casc import CovariateAssisted
 
             if graph.bipartite:
@@ -153,7 +154,7 @@ class AutoSpectral(Estimator):
         if rank:
             note(str(rank))
         if graph.directed:
-            note("The graph is directed, but its structure is not in the direction: using A + Aᵀ.")
+            note("The graph is directed, and the chosen method is not: it uses A + Aᵀ.")
         if tame and self.tame is None:
             reason += ", and the weights are heavy-tailed"
         self._choose(RegularizedSpectral, reason, n_clusters=steps.k, **settings)._finish(steps)
@@ -162,8 +163,9 @@ class AutoSpectral(Estimator):
         from dblock.methods.hermitian import HermitianMLE
 
         if (k := self.n_clusters) is None:
-            options: dict[str, Any] = {"tol": self.tol, "max_passes": self.max_passes}
-            k = max(len(chosen_triplets(graph, self.tau, deepcopy(rng), **options).values), 2)
+            rank = directed_survey(graph, self.tau, deepcopy(rng), self.tol, self.max_passes)[1]
+            k = max(rank.k, 2)
+            note(str(rank) if rank.k > 1 else "Chose K=2: a flow has a source and a sink.")
         reason = "the structure lies in the edges' direction"
         self._choose(HermitianMLE, reason, n_clusters=k)._fit(graph, rng)
 
@@ -175,6 +177,9 @@ class AutoSpectral(Estimator):
         chosen.set_params(**shared | settings)
         changed = {n: v for n, v in chosen.get_params().items() if not _same(v, defaults[n])}
         note(f"Auto: {reason}. To repeat: {_flags(kind.method, changed)}")
+        for name in "tau", "tame":
+            if getattr(self, name) and name not in defaults:
+                note(f"--{name} does not apply to --method {kind.method}, and is not used.")
         return chosen
 
     def _columns(self, graph: Graph) -> dict[str, np.ndarray]:
@@ -206,9 +211,7 @@ def _flags(method: str, settings: dict[str, Any]) -> str:
     """The command's options for an estimator's parameters."""
     words = ["--method", method]
     for name, value in sorted(settings.items(), key=lambda pair: pair[0] != "n_clusters"):
-        flag = {"n_clusters": "-k", "random_state": "--seed"}.get(
-            name, "--" + name.replace("_", "-")
-        )
+        flag = _FLAGS.get(name) or "--" + name.replace("_", "-")
         if isinstance(value, bool):
             words.append(flag if value else flag.replace("--", "--no-"))
         elif isinstance(value, list | tuple):

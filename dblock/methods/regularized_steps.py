@@ -14,7 +14,7 @@ from dblock.graph.graph import Graph
 from dblock.linalg.laplacians import inverse_roots
 from dblock.linalg.noise import Noise, undirected_noise
 from dblock.linalg.operators import Diagonal
-from dblock.linalg.rank import Rank, has_gap, leading, survey
+from dblock.linalg.rank import Rank, as_start, has_gap, leading, survey
 from dblock.linalg.ritz import Which
 from dblock.linalg.spectra import Eigenpairs, eigenpairs
 from dblock.linalg.tall import unit_rows
@@ -72,7 +72,7 @@ class Steps:
         """Go on from the K vectors to this many."""
         if count <= self.k:
             return
-        start, last = self.found.block, abs(self.found.values[-1])
+        start, last = as_start(self.found.block), abs(self.found.values[-1])
         del self.found
         # The extra values may pass through 0, where no relative residual can be met. Those of
         # L + I do not, and its tolerance is set so that residuals are relative to the K-th value.
