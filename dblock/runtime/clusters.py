@@ -1,5 +1,6 @@
 """Clients for the command: of a local cluster that it starts, or of one that is running."""
 
+import asyncio
 import json
 import logging
 import os
@@ -60,6 +61,7 @@ def connect(scheduler: str) -> Iterator[Any]:
     address = scheduler if is_address else _address_in(scheduler)
     security = _security(address)
     try:
+        asyncio.run(_greet(address, security, wait_seconds()))
         client = Client(address, timeout=wait_seconds(), security=security)
     except FatalCommClosedError as error:
         raise ClusterError(
@@ -82,6 +84,14 @@ def connect(scheduler: str) -> Iterator[Any]:
             if not isinstance(error, DblockError) and is_cut_off(client, error):
                 raise lost_scheduler() from error
             raise
+
+
+async def _greet(address: str, security: Any, seconds: float) -> None:
+    """A client would wait for ever on a port that takes its call and says nothing."""
+    from distributed import comm
+
+    calling = comm.connect(address, seconds, **security.get_connection_args("client"))
+    await (await asyncio.wait_for(calling, seconds)).close()
 
 
 def _address_in(file: str) -> str:
