@@ -5,7 +5,11 @@ rest of a small job. `sklearn.base.clone`, pipelines and its estimator checks ne
 """
 
 import inspect
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
 from typing import Any, Self
+
+import numpy as np
 
 from dblock.errors import InputError
 
@@ -46,3 +50,27 @@ class Conventions:
             from sklearn.exceptions import NotFittedError
 
             raise NotFittedError(f"This {type(self).__name__} is not fitted yet. Call fit first.")
+
+
+@contextmanager
+def conventional(data: Any) -> Iterator[Any]:
+    """Take a NumPy array as scikit-learn would, and refuse it in the words that it looks for."""
+    if not (isinstance(data, np.ndarray) and data.ndim == 2):
+        yield data
+        return
+    if data.dtype == object and data.shape[0] == data.shape[1]:
+        with suppress(ValueError):  # Text is for the reader to explain.
+            data = data.astype(np.float64)
+    try:
+        yield data
+    except InputError as error:
+        if data.dtype.kind == "c":
+            raise InputError(f"Complex data not supported. {error}") from None
+        if not data.shape[1]:
+            found = f"0 feature(s) (shape={data.shape}) while a minimum of 1 is required"
+            raise InputError(f"{error} The matrix has {found}.") from None
+        if data.shape == (1, 1):
+            raise InputError(f"{error} The matrix has only one sample, or node.") from None
+        if "negative weight" in str(error):
+            raise InputError(f"Negative values in data. {error}") from None
+        raise

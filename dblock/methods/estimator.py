@@ -15,7 +15,7 @@ from dblock.linalg.checkpoints import checkpointing
 from dblock.linalg.decompositions import check_solver
 from dblock.linalg.fingerprints import file_fingerprint
 from dblock.methods.calls import python_call
-from dblock.methods.conventions import Conventions
+from dblock.methods.conventions import Conventions, conventional
 from dblock.readers import as_graph
 from dblock.results.result import Result
 from dblock.results.summary import result_card
@@ -86,10 +86,10 @@ class Estimator(Conventions):
     def _run(self, data: Any, **inputs: Any) -> Self:
         """Fit, handing ``inputs`` on to `_fit`."""
         rng = generator(self.random_state)
-        with self._whole_or_not_at_all(), job() as running:
+        with self._whole_or_not_at_all(), conventional(data) as taken, job() as running:
             first_note, first_pass = len(running.notes), running.progress.passes
             running.converged = True
-            graph = as_graph(data)
+            graph = as_graph(taken)
             k = 1 if self.n_clusters is None else self.n_clusters
             check_solver(k, min(graph.shape), self.tol, self.max_passes, "K (-k, n_clusters)")
             with self._checkpointing(graph, rng, inputs):

@@ -21,8 +21,10 @@ def plot_spectrum(result: Any, ax: Axes | None = None) -> Axes:
     singular = rows is not columns or directed_positions
     ax = style.axes(ax, "Rank", "Singular value" if singular else "Eigenvalue")
     used = rows.vectors.stop - rows.vectors.start
-    if result.method == "hermitian":  # A complex vector takes two columns.
-        used = -(-used // 2)
+    k = min(len(rows.sizes), len(columns.sizes)) if rows is not columns else result.n_clusters
+    line = k
+    if result.method == "hermitian":  # A complex vector takes two columns, and parts two clusters.
+        line = used = -(-used // 2)
     ranks = np.arange(1, len(values) + 1)
     dots: dict[str, Any] = {"markersize": 6 if len(values) <= MOST_LARGE_MARKERS else 3}
     ax.plot(ranks[:used], values[:used], "o", color=style.BLUE, label="used", **dots)
@@ -30,7 +32,7 @@ def plot_spectrum(result: Any, ax: Axes | None = None) -> Axes:
         dots |= {"color": style.GREY, "markerfacecolor": "none"}
         ax.plot(ranks[used:], values[used:], "o", label="not used", **dots)
         ax.legend(frameon=False)
-    style.mark(ax, result.n_clusters + 0.5, f"K = {result.n_clusters}")
+    style.mark(ax, line + 0.5, f"K = {k}")
     style.whole_ticks(ax.xaxis)
     return ax
 
@@ -39,7 +41,7 @@ def plot_tuning(result: Any, ax: Axes | None = None) -> Axes:
     """`CovariateAssisted`: how much of the graph and of the covariates each h keeps."""
     result = as_result(result)
     curve = detail(result, "tuning_curve", "--method casc (CovariateAssisted), when it tunes h")
-    ax = style.axes(ax, "h, the weight of the covariates", "From its least to its most")
+    ax = style.axes(ax, "h, the weight of the covariates", "Scaled from least to most")
     lines = {"graph": style.BLUE, "covariates": style.GREEN}
     lines["wcss" if "wcss" in curve.column_names else "balance"] = style.INK
     for name, colour in lines.items():
@@ -47,7 +49,10 @@ def plot_tuning(result: Any, ax: Axes | None = None) -> Axes:
         scaled = (values - values.min()) / (np.ptp(values) or 1)
         ax.semilogx(curve["h"].to_numpy(), scaled, color=colour, label=name.replace("wcss", "WCSS"))
     style.mark(ax, result.details["h"], f"h = {result.details['h']:.3g}")
-    ax.legend(frameon=False)
+    ticks = np.geomspace(curve["h"][0].as_py(), curve["h"][-1].as_py(), 5)
+    ax.set_xticks(ticks, [f"{h:.2g}" for h in ticks])
+    ax.minorticks_off()
+    ax.legend(edgecolor="none", framealpha=0.95)
     return ax
 
 

@@ -68,12 +68,10 @@ def overview(result: Result) -> Iterator[Picture]:
             plot_adjacency,
         )
     yield from (_embedding(result, side) for side in side_names(result))
-    yield Picture(
-        "Spectrum",
-        "A drop at the line supports this K. Without one, other values of K may do as well. "
-        "The values that were not used are rough.",
-        plot_spectrum,
-    )
+    caption = "A drop at the line supports this K. Without one, other values of K may do as well."
+    if result.method == "hermitian":
+        caption = "The vectors are complex, so it takes fewer than K to part K clusters."
+    yield Picture("Spectrum", f"{caption} The values that were not used are rough.", plot_spectrum)
     yield Picture("Cluster sizes", "Unplaced nodes are in no cluster.", plot_sizes)
     if "block_weights" in result.details:
         caption = "The density of edges from each cluster, a row, to each cluster, a column."
@@ -94,7 +92,7 @@ def own_view(result: Result) -> Iterator[Picture | Table]:
         yield tables.flow_table(result)
     for side in side_names(result) if "bic" in result.details else ():
         yield Picture(
-            f"BIC grid of {side_of(result, side).name.lower()}s",
+            f"BIC grid of the {side}s" if "side" in result.table.column_names else "BIC grid",
             "Darker is better, and the ring marks the choice. A model with a cross could not be "
             "chosen, and a grey one was not fitted.",
             partial(plot_bic, side=side),

@@ -5,7 +5,6 @@ from typing import Any
 
 import numpy as np
 from matplotlib.axes import Axes
-from matplotlib.patheffects import withStroke
 
 from dblock.errors import InputError
 from dblock.report import style
@@ -49,11 +48,11 @@ def plot_embedding(
     ax.scatter(*points[~coloured].T, s=size, color=style.FAINT, linewidths=0)
     shuffled = np.random.default_rng(0).permutation(np.flatnonzero(coloured))  # None lies on top.
     ax.scatter(*points[shuffled].T, s=size, c=style.colours(labels[shuffled]), alpha=0.65, lw=0)
-    halo = [withStroke(linewidth=3, foreground="white")]
     for cluster in np.intersect1d(chosen, labels):
         x, y = np.median(points[labels == cluster], axis=0)
-        text: dict[str, Any] = {"weight": "bold", "color": style.INK, "path_effects": halo}
-        ax.annotate(str(cluster), (x, y), (5, 5), textcoords="offset points", **text)
+        disc = {"boxstyle": "circle,pad=0.2", "fc": "white", "ec": style.colours(cluster)}
+        text: dict[str, Any] = {"weight": "bold", "color": style.INK, "size": "small", "bbox": disc}
+        ax.annotate(str(cluster), (x, y), (7, 7), textcoords="offset points", **text)
     ax.margins(0.08)
     return ax
 
@@ -87,12 +86,14 @@ def _parting_plane(points: np.ndarray, centres: np.ndarray) -> np.ndarray:
     noise picks throw most of the corners together.
     """
     centres = centres - centres.mean(axis=0)
-    principal = np.linalg.svd(centres, full_matrices=False)[2][:2]
+    _, spread, principal = np.linalg.svd(centres, full_matrices=False)
     if len(centres) < 3:  # They span a line at most, so the points' own spread fills the plane.
         line, rest = principal[: len(centres) - 1], points - points.mean(axis=0)
         rest = rest - rest @ line.T @ line
         return np.vstack([line, np.linalg.eigh(rest.T @ rest)[1].T[::-1]])[:2].T
-    places = np.arctan2(*(principal @ centres.T)).argsort().argsort()
+    places = np.arange(len(centres))
+    if (spread > spread[0] / 2).sum() < len(centres) - 1:  # no simplex, so neighbours must stay so
+        places = np.arctan2(*(principal[:2] @ centres.T)).argsort().argsort()
     angles = 2 * np.pi * places / len(centres)
     polygon = np.column_stack([np.sin(angles), np.cos(angles)])
     left, _, right = np.linalg.svd(centres.T @ polygon, full_matrices=False)  # Procrustes

@@ -14,6 +14,7 @@ from dblock.results.result import Result
 MOST_RULED, MOST_WRITTEN = 30, 8  # clusters that get lines between them, and figures in cells
 POPULARITY_ROWS = 400
 FULL_COLOUR = 0.997  # the share of the coloured area that is lighter, so that no speck sets it
+ROOT = 0.5  # Colour goes by the root of the density, or faint blocks would not show.
 _DENSITY = "Weight per pair of nodes"
 
 
@@ -73,7 +74,8 @@ def block_matrix(result: Result) -> tuple[np.ndarray, str]:
 def cell_map(ax: Axes, values: np.ndarray, name: str, columns: np.ndarray) -> None:
     """A matrix with a cell for each pair of clusters, and its figures if they have room."""
     height, width = values.shape
-    image = _heat_map(ax, values, np.ones(height), np.ones(width), name)
+    gamma = 1 if height <= MOST_RULED else ROOT
+    image = _heat_map(ax, values, np.ones(height), np.ones(width), name, gamma)
     style.cluster_ticks(ax.yaxis, np.arange(height), np.arange(height + 1))
     style.cluster_ticks(ax.xaxis, columns, np.arange(width + 1))
     if max(height, width) > MOST_WRITTEN:
@@ -91,7 +93,7 @@ def _heat_map(
     heights: np.ndarray,
     widths: np.ndarray,
     name: str,
-    gamma: float = 0.5,
+    gamma: float = ROOT,
 ) -> Any:
     areas = np.outer(heights, widths) * (values != 0)
     options: dict[str, Any] = {"weights": areas, "method": "inverted_cdf"}

@@ -76,7 +76,7 @@ def sides(result: Result) -> tuple[Side, Side]:
 
 
 def _signal(result: Result) -> slice:
-    """The columns that were clustered. A spherical mixture takes those past its angles for noise."""
+    """The columns that were clustered: to a spherical mixture, those past its angles are noise."""
     width = result.embedding.shape[1]
     if "n_angles" not in result.details:
         return slice(0, width)

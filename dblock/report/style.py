@@ -13,7 +13,6 @@ PALETTE = (BLUE, ORANGE, GREEN, "#d1495b", "#8e6bbf", "#2bb3c0")
 PALETTE += ("#e0b420", "#9c6644", "#e58bb8", "#8fb339", "#233d7a", "#7d2a5a")
 DENSITY = LinearSegmentedColormap.from_list("density", ["white", "#a9c8e8", BLUE, "#101f45"])
 SIGNED = LinearSegmentedColormap.from_list("signed", ["#8f3d06", ORANGE, "white", BLUE, "#101f45"])
-MOST_TICKS = 16
 
 
 def colours(clusters: Any) -> np.ndarray:
@@ -33,13 +32,15 @@ def axes(ax: Axes | None, x: str = "", y: str = "") -> Axes:
 
 def whole_ticks(*axis: Any) -> None:
     for one in axis:
-        one.set_major_locator(MaxNLocator(integer=True, min_n_ticks=1))
+        one.set_major_locator(MaxNLocator(integer=True, min_n_ticks=1, steps=[1, 2, 5, 10]))
 
 
 def cluster_ticks(axis: Any, clusters: np.ndarray, edges: np.ndarray) -> None:
-    """Name the stretches between ``edges``: as many as have room."""
+    """Name the stretches between ``edges``: those with round numbers, and room for their digits."""
     middles = (edges[:-1] + edges[1:]) / 2
-    room = edges[-1] / (MOST_TICKS * 1.5 if len(clusters) <= MOST_TICKS else MOST_TICKS * 0.7)
+    room = edges[-1] * (0.04 if len(clusters) <= 10 else 0.06 if len(clusters) <= 100 else 0.08)
+    round_ = clusters % 10 ** int(np.log10(max(len(clusters) / 5, 1))) == 0
+    clusters, middles = clusters[round_ | (clusters < 0)], middles[round_ | (clusters < 0)]
     shown, at = [], 0
     while at < len(middles):
         shown.append(at)
