@@ -184,7 +184,7 @@ class CovariateAssisted(Estimator):
         if self.tuning == "wcss":
             wcss = tuning.sums_of_squares(projection, grid, k, self.normalize_rows, rng)
             curve = curve.append_column("wcss", pa.array(wcss))
-            best, reason = wcss.argmin(), "gives the least within-cluster sum of squares"
+            best, reason = int(wcss.argmin()), "gives the least within-cluster sum of squares"
         elif abs(self.agreement_) < SIGNIFICANT:
             best, reason = 0, "is the least, since the covariates tell nothing about the graph"
         else:

@@ -56,7 +56,7 @@ def read_covariates(
     return _from_matrix(data, graph, columns, categorical)
 
 
-def listed(names: Sequence[str]) -> str:
+def listed(names: Sequence[str] | np.ndarray) -> str:
     """Some names for a message, or the first few of many."""
     if len(names) <= NAMES_SHOWN:
         return ", ".join(names)
@@ -119,7 +119,7 @@ def _from_matrix(matrix: Any, graph: Graph, columns: Names, categorical: Names) 
 
 def _as_array(values: Any) -> np.ndarray:
     if np.ma.isMaskedArray(values):
-        return values.astype(np.float64).filled(np.nan)
+        return np.ma.filled(values.astype(np.float64), np.nan)
     try:
         return np.asarray(values)
     except ValueError as error:
