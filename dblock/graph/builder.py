@@ -57,7 +57,11 @@ def build_graph(
             current_job().on_exit(scratch.close)
             raise
         graph = store.open_graph(temporary)
-        return replace(graph, load_nodes=nodes.slice, url=None, keeps_alive=scratch)
+        adjacency = replace(graph.adjacency, keeps_alive=scratch)
+        transpose = adjacency if graph.symmetric else replace(graph.transpose, keeps_alive=scratch)
+        return replace(
+            graph, adjacency=adjacency, transpose=transpose, load_nodes=nodes.slice, url=None
+        )
     with files.whole_folder(url, overwrite=overwrite) as draft:
         _write(draft, parts, shape, nodes, bipartite, directed, rules)
     return store.open_graph(url)

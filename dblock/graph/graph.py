@@ -44,8 +44,6 @@ class Graph:
     load_nodes: Callable[[], pa.Table]
     url: str | None = None
     """Where the store is, if the user has one."""
-    keeps_alive: Any = None
-    """The scratch space of a temporary store, which goes when the graph does."""
     positions: np.ndarray | None = None
     """For a subgraph, where each node stood in the whole graph, which had ``whole_nodes``."""
     whole_nodes: int | None = None

@@ -4,7 +4,7 @@ X is gathered once a pass and worker. Then a task a slab multiplies it, and what
 to that block of the product joins the same task.
 """
 
-from collections.abc import Sequence
+from collections.abc import Hashable, Sequence
 from dataclasses import dataclass
 from itertools import cycle, pairwise
 from typing import Any
@@ -39,44 +39,66 @@ class Adjacency(Operator):
         return Adjacency(self.transpose, self.matrix, self.column_cuts, self.row_cuts)
 
     def apply(self, x: Tall) -> Tall:
-        x = x.keep_products()  # or else the one task that gathers would do all of that work
-        if x.dtype.kind == "c":  # A is real, so the two parts are just more columns.
-            return self.apply(x.map(_split_complex)).map(_join_complex)
-        job = current_job()
+        job, x = current_job(), x.keep_products()
         job.progress.count_pass()
-        x = x.map(roughen) if job.rough else x.map(single_precision)
         if job.plan.panel is None:
-            return self._times(slabs(self.matrix, self.row_cuts), x.in_tasks(), range(len(x)))
-        # When X does not fit, a panel of its rows at a time meets the tiles that refer to them.
-        total = None
-        for rows, parts in tiles(self.matrix, self.row_cuts, _panel_rows(x, job.plan.panel)):
-            total = self._times(parts, x, rows, total).keep()
+            total = self._times(slabs(self.matrix, self.row_cuts), _gathered(x, range(len(x))))
+        else:  # X does not fit, so a panel of its rows at a time meets the tiles that name them.
+            total, height = None, _panel_rows(_for_kernel(x), job.plan.panel)
+            for rows, parts in tiles(self.matrix, self.row_cuts, height):
+                total = self._times(parts, _gathered(x, rows), total).keep()
         assert total is not None
-        return total
+        return total.map(_join_complex) if x.dtype.kind == "c" else total
 
-    def _times(self, parts: Sequence[Any], x: Tall, rows: range, plus: Tall | None = None) -> Tall:
-        name = task_name("gather")
-        copies = [(name, i) for i in range(min(current_job().scheduler.workers, len(parts)))]
-        inside = [
-            (block, start - rows.start)
-            for block, (start, stop) in zip(x.blocks, pairwise(x.cuts), strict=True)
-            if start < rows.stop and rows.start < stop
-        ]
-        blocks, starts = zip(*inside, strict=True)
-        gathers = {key: Task(key, _gather, len(rows), x.meta, starts, *blocks) for key in copies}
+    def _times(self, parts: Sequence[Any], x: "_Gathered", plus: Tall | None = None) -> Tall:
         sums = [None] * len(parts) if plus is None else plus.blocks
         products = [
-            recipe(_multiply, part, TaskRef(key), x.width, so_far)
-            for part, so_far, key in zip(parts, sums, cycle(copies))
+            recipe(_multiply, part, copy, x.width, so_far)
+            for part, so_far, copy in zip(parts, sums, cycle(x.copies))
         ]
-        meta = np.empty((0, x.width), np.float32)
-        holds = x.holds.union([name], () if plus is None else plus.holds)
-        return Tall(self.row_cuts, products, meta, x.tasks | gathers, holds)
+        holds = x.holds.union([task_name("pass")], () if plus is None else plus.holds)
+        return Tall(self.row_cuts, products, np.empty((0, x.width), np.float32), x.tasks, holds)
 
 
 def as_operator(data: Any) -> Operator:
     """An operator as it is, or the adjacency matrix of anything that `dblock.as_graph` takes."""
     return data if isinstance(data, Operator) else Adjacency.of(as_graph(data))
+
+
+@dataclass(frozen=True)
+class _Gathered:
+    """The tasks that make a `Panel` on each worker."""
+
+    copies: list[TaskRef]
+    width: int
+    tasks: dict[Hashable, Task]
+    holds: frozenset[Any]
+
+
+def _gathered(x: Tall, rows: range) -> _Gathered:
+    """Asked twice of one array, as by A + Aᵀ, this gives the same tasks."""
+    job = current_job()
+    if (request := (rows, job.rough)) not in x.derived:
+        # In memory, the blocks are readied in parallel. From scratch, one is alive at a time.
+        ready = _for_kernel(x).in_tasks() if job.plan.panel is None else _for_kernel(x)
+        inside = [
+            (block, start - rows.start)
+            for block, (start, stop) in zip(ready.blocks, pairwise(x.cuts), strict=True)
+            if start < rows.stop and rows.start < stop
+        ]
+        blocks, starts = zip(*inside, strict=True)
+        name = task_name("gather")
+        keys = [(name, number) for number in range(job.scheduler.workers)]
+        tasks = {key: Task(key, _gather, len(rows), ready.meta, starts, *blocks) for key in keys}
+        copies = list(map(TaskRef, keys))
+        x.derived[request] = _Gathered(copies, ready.width, ready.tasks | tasks, x.holds)
+    return x.derived[request]
+
+
+def _for_kernel(x: Tall) -> Tall:
+    # A is real, so the imaginary parts are just more columns.
+    real = x.map(_split_complex if x.dtype.kind == "c" else single_precision)
+    return real.map(roughen) if current_job().rough else real
 
 
 def _panel_rows(x: Tall, panel_bytes: int) -> int:

@@ -177,13 +177,13 @@ class SubspaceIteration:
 
 def block_width(k: int, size: int, dtype: np.dtype) -> int:
     """k columns and some to spare, which speed the last of the k, in whole cache lines."""
-    floats = dtype.itemsize // 4
+    k, floats = int(k), dtype.itemsize // 4
     return min(whole_lines(floats * (k + max(6, k // 10))) // floats, size)
 
 
 def reserve_blocks(operator: Operator, width: int, live: int = 6) -> None:
     """Plan the job's memory for products of this operator with blocks of this width."""
-    row_bytes = whole_lines(width * operator.dtype.itemsize // 4) * 4
+    row_bytes = whole_lines(int(width) * operator.dtype.itemsize // 4) * 4
     all_cuts = operator.all_cuts()
     nodes = max(cuts[-1] for cuts in all_cuts)
     block = row_bytes * max(int(np.diff(cuts).max()) for cuts in all_cuts)

@@ -57,6 +57,8 @@ class Tall:
     holds: frozenset[Any] = frozenset()
     """What computing the blocks takes: folders in scratch, and the names of passes."""
     kept: bool = False
+    derived: dict[Hashable, Any] = field(init=False, default_factory=dict)
+    """Tasks that were built from this array, for the next operator that wants them."""
 
     __array_ufunc__ = None  # so that a NumPy number times a Tall comes to __rmul__
 

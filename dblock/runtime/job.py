@@ -3,6 +3,7 @@
 import itertools
 import logging
 import uuid
+import weakref
 from collections.abc import Callable, Hashable, Iterable, Iterator, Sequence
 from contextlib import ExitStack, contextmanager
 from contextvars import ContextVar
@@ -48,7 +49,7 @@ class Job:
         """Slabs and tiles that stay from one pass to the next, within the plan."""
         self.cached_bytes = 0
         cleanup.callback(self.cache.clear)
-        self._shared: dict[int, tuple[np.ndarray, ZarrArray]] = {}
+        self._shared: dict[int, ZarrArray] = {}
         self._tall = 0
         if self.on_cluster:
             self.require_visible(f"{self.scratch.url}/probe", "scratch space", write=True)
@@ -122,8 +123,10 @@ class Job:
         if id(array) not in self._shared:
             rows = SHARED_CHUNK_BYTES * len(array) // array.nbytes
             stored = ZarrArray.save(self.scratch.new("shared"), array, rows, compressed=False)
-            self._shared[id(array)] = array, stored  # Holding the array keeps its id its own.
-        return self._shared[id(array)][1]
+            self._shared[id(array)] = stored
+            forget = weakref.finalize(array, self._shared.pop, id(array))  # Its id is then free.
+            self.on_exit(forget.detach)
+        return self._shared[id(array)]
 
     def _ticker(self, phase: str | None, total: int) -> Callable[[], None]:
         if phase is None:

@@ -9,6 +9,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 from scipy import sparse
 
+import dblock
 from dblock.errors import InputError, StoreError
 from dblock.graph import store
 from dblock.graph.builder import build_graph
@@ -181,3 +182,11 @@ def test_node_columns_come_back_as_written(tmp_path):
     )
     write_table(f"{tmp_path}/nodes", table)
     assert read_table(f"{tmp_path}/nodes").equals(table)
+
+
+def test_a_temporary_store_lasts_as_long_as_any_of_its_matrices(tmp_path, weighted):
+    with dblock.settings(scratch=tmp_path):
+        transpose = build(weighted).transpose
+    assert (to_scipy(transpose) != weighted.T).nnz == 0
+    del transpose
+    assert not list(tmp_path.iterdir())

@@ -73,6 +73,16 @@ def test_top_singular_values_match_dense(name):
     np.testing.assert_allclose(matrix @ vt.T, u * s, atol=1e-4 * exact[0])
 
 
+@pytest.mark.parametrize("name", ["planted", "spatial", "heavy tailed", "one dominant"])
+def test_rough_products_still_reach_a_loose_tolerance(name):
+    matrix = GRAPHS[name]()
+    matrix = (matrix + matrix.T) / 2
+    values, vectors = eigh(matrix, 10, tol=1e-2)
+    residuals = np.linalg.norm(matrix @ vectors - vectors * values, axis=0)
+    assert (residuals <= 1.1e-2 * values).all()
+    np.testing.assert_allclose(svd(matrix, 10, tol=1e-2)[1], svd(matrix, 10)[1], rtol=5e-3)
+
+
 @given(st.integers(2, 45), st.integers(0, 1000), st.floats(0, 1))
 def test_any_k_of_any_small_matrix(size, seed, share):
     matrix = sparse.random_array((size, size), density=0.3, rng=seed).toarray()

@@ -84,3 +84,13 @@ def test_shapes_that_do_not_fit_are_refused():
         as_operator(A) + as_operator(WIDE)
     with pytest.raises(InputError, match="cannot multiply"):
         as_operator(WIDE) @ np.ones(SIZE)
+
+
+def test_a_rough_product_keeps_two_digits_of_any_size_and_all_of_an_indicator():
+    x = np.random.default_rng(0).normal(size=(SIZE, 3)) * [1e-30, 1, 1e30]
+    indicators = np.eye(3)[np.arange(SIZE) % 3]
+    with job() as running, running.roughly():
+        rough, counts = as_operator(A) @ x, as_operator(A > 0) @ indicators
+    errors = np.linalg.norm(rough - A @ x, axis=0) / np.linalg.norm(A @ x, axis=0)
+    assert ((errors > 1e-4) & (errors < 2.5e-3)).all()
+    assert (counts == (A > 0) @ indicators).all()
