@@ -1,7 +1,7 @@
 """``dblock cluster``"""
 
 import inspect
-from typing import Annotated
+from typing import Annotated, Any
 
 import typer
 
@@ -62,7 +62,7 @@ def cluster(
         name = method.value
         options = (solving, auto, disim, hermitian, casc, spherical, pabm)
         model = estimator_for(name, k, seed, options)
-        inputs = {} if covariates is None else {"covariates": covariates}
+        inputs: dict[str, Any] = {} if covariates is None else {"covariates": covariates}
         if inputs and "covariates" not in inspect.signature(model.fit).parameters:
             raise InputError(f"--method {name} takes no --covariates. Use casc or auto.")
         graph = preparing.apply(whole)
