@@ -127,6 +127,7 @@ def cost() -> str:
     for model, nodes, k, degree in (
         ("dcsbm", 100_000, 50, 100),
         ("spatial", 100_000, 50, 100),
+        ("spatial", 25_000, 50, 30),
         ("spatial", 20_000, 8, 10),
     ):
         graph = getattr(dblock.simulate, model)(nodes, k, degree).graph

@@ -24,9 +24,9 @@ from dblock.runtime.seeds import RandomState
 # These two were chosen on the graphs that docs/methods/auto.md marks as used for tuning.
 TAU_SHARE = 0.2  # of the mean degree
 VECTORS_PER_CLUSTER = 3
-# Extra vectors stop where they would treble the time, or take a block past 256 MB.
+# Extra vectors stop where they would treble the time, which is sooner once a block outgrows 16 MB.
 MOST_EXTRA_VECTORS = 48
-MOST_BLOCK_FLOATS = 2**26
+MOST_BLOCK_FLOATS = 2**22
 
 _FLAGS = {"n_clusters": "-k", "random_state": "--seed"}
 

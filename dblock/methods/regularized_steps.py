@@ -19,7 +19,8 @@ from dblock.linalg.ritz import Which
 from dblock.linalg.spectra import Eigenpairs, eigenpairs
 from dblock.linalg.tall import unit_rows
 
-EXTRA_TOLERANCE = 0.02  # The last of the extra vectors weigh little, and may be rough.
+# The extra vectors weigh little, and may be rough. A graph of one slab has passes to spare.
+EXTRA_TOLERANCE, SMALL_GRAPH_TOLERANCE = 0.08, 0.02
 
 
 class Steps:
@@ -78,7 +79,8 @@ class Steps:
         # L + I do not, and its tolerance is set so that residuals are relative to the K-th value.
         shift = 1.0 if self.which == "algebraic" else 0.0
         shifted = self.laplacian + Diagonal(np.full(len(start), shift), start.cuts)
-        tol = max((self.tol or EXTRA_TOLERANCE) * last / (last + shift + 1e-9), 1e-4)
+        rough = SMALL_GRAPH_TOLERANCE if len(start.blocks) == 1 else EXTRA_TOLERANCE
+        tol = max((self.tol or rough) * last / (last + shift + 1e-9), 1e-4)
         found = eigenpairs(shifted, count, self.rng, tol=tol, start=start, **self.options)
         self.found = replace(found, values=found.values - shift, spectrum=found.spectrum - shift)
 
