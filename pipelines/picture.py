@@ -8,7 +8,7 @@ from PIL import Image
 
 import dblock
 
-COLOURS = 192  # A palette makes the file a quarter of the size.
+COLOURS = 256  # A palette makes the file much smaller.
 
 
 def main() -> None:

@@ -21,6 +21,8 @@ from dblock.results.result import Result
 from dblock.results.summary import result_card
 from dblock.runtime import cards, files
 from dblock.runtime.job import job, note
+from dblock.runtime.notebooks import shield_workers
+from dblock.runtime.schedulers import Cluster
 from dblock.runtime.seeds import RandomState, generator
 
 
@@ -89,6 +91,8 @@ class Estimator(Conventions):
         with self._whole_or_not_at_all(), conventional(data) as taken, job() as running:
             first_note, first_pass = len(running.notes), running.progress.passes
             running.converged = True
+            if isinstance(running.scheduler, Cluster):
+                shield_workers(running.scheduler.client)
             graph = as_graph(taken)
             k = 1 if self.n_clusters is None else self.n_clusters
             check_solver(k, min(graph.shape), self.tol, self.max_passes, "K (-k, n_clusters)")

@@ -8,7 +8,7 @@ from typing import Any
 from dblock.report import tables
 from dblock.report.choices import plot_bic, plot_criterion, plot_spectrum, plot_tuning
 from dblock.report.embedding import MOST_CLUSTERS, plot_embedding
-from dblock.report.flows import MOST_DRAWN, plot_flows
+from dblock.report.flows import MOST_DRAWN, MOST_WRITTEN, plot_flows
 from dblock.report.matrices import plot_adjacency, plot_blocks, plot_popularities
 from dblock.report.nodes import plot_movers, plot_sizes
 from dblock.report.reading import side_of, sides
@@ -86,6 +86,8 @@ def own_view(result: Result) -> Iterator[Picture | Table]:
         yield tables.mover_table(result)
     if "flow" in result.details:
         caption = "An arrow is as wide as its weight. The greater of each pair is dark."
+        if result.n_clusters > MOST_WRITTEN:
+            caption = "An arrow is as wide as the weight one way, less the weight back."
         if result.n_clusters > MOST_DRAWN:
             caption = "The weight from a row's cluster to a column's, less the weight back."
         yield Picture("Flows", caption, plot_flows)

@@ -45,9 +45,10 @@ def plot_embedding(
     ax = style.axes(ax, *names)
     coloured = np.isin(labels, chosen)
     size = float(np.clip(12_000 / max(coloured.sum(), 1), 6, 40))
-    ax.scatter(*points[~coloured].T, s=size, color=style.FAINT, linewidths=0)
+    xs, ys = points.T
+    ax.scatter(xs[~coloured], ys[~coloured], size, color=style.FAINT, linewidths=0)
     shuffled = np.random.default_rng(0).permutation(np.flatnonzero(coloured))  # None lies on top.
-    ax.scatter(*points[shuffled].T, s=size, c=style.colours(labels[shuffled]), alpha=0.65, lw=0)
+    ax.scatter(xs[shuffled], ys[shuffled], size, style.colours(labels[shuffled]), alpha=0.65, lw=0)
     for cluster in np.intersect1d(chosen, labels):
         x, y = np.median(points[labels == cluster], axis=0)
         disc = {"boxstyle": "circle,pad=0.2", "fc": "white", "ec": style.colours(cluster)}

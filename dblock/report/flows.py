@@ -12,12 +12,12 @@ from dblock.report.matrices import cell_map
 from dblock.report.reading import as_result, detail, sides
 from dblock.results.result import Result
 
-MOST_DRAWN, MOST_WRITTEN = 8, 3  # clusters that get arrows, and figures on them
+MOST_DRAWN, MOST_WRITTEN = 8, 3  # clusters that get arrows, and ones both ways with figures
 RADIUS, BEND = 0.2, 0.22
 
 
 def plot_flows(result: Any, ax: Axes | None = None) -> Axes:
-    """The weight from each cluster to each other: as arrows, or past eight as a matrix."""
+    """The weight between clusters: both ways, or past three net. Past eight it is a matrix."""
     flow = flow_matrix(as_result(result))
     if len(flow) > MOST_DRAWN:
         ax = style.axes(ax, "To cluster", "From cluster")
@@ -30,8 +30,8 @@ def plot_flows(result: Any, ax: Axes | None = None) -> Axes:
     for cluster, disc in enumerate(discs):
         ax.add_patch(disc)
         text: dict[str, Any] = {"color": "white", "weight": "bold", "size": "large", "zorder": 4}
-        ax.text(*disc.center, str(cluster), ha="center", va="center", **text)
-    between = flow * (1 - np.eye(len(flow)))
+        ax.annotate(str(cluster), disc.center, ha="center", va="center", **text)
+    between = flow * (1 - np.eye(len(flow))) if len(flow) <= MOST_WRITTEN else flow - flow.T
     for source, target in np.argwhere(between > 0):
         weight = between[source, target]
         greater = weight > between[target, source]

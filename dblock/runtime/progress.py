@@ -5,6 +5,7 @@ import time
 from html import escape
 from typing import Any
 
+from dblock.runtime.notebooks import in_notebook
 from dblock.runtime.settings import setting
 
 QUIET_SECONDS = 0.7  # a job that ends sooner shows nothing
@@ -15,7 +16,7 @@ class Progress:
     """The phase of a job, its passes so far, and the time that the phase has left."""
 
     def __init__(self) -> None:
-        self._view = _Cell() if _in_notebook() else _Bar() if sys.stderr.isatty() else _Log()
+        self._view = _Cell() if in_notebook() else _Bar() if sys.stderr.isatty() else _Log()
         live = not isinstance(self._view, _Log)
         self._enabled = live if setting("progress") is None else setting("progress")
         self._due = time.monotonic() + QUIET_SECONDS
@@ -113,18 +114,14 @@ class _Cell:
             self._show("", "")
 
     def _show(self, text: str, html: str) -> None:
-        from IPython.display import display
+        from IPython.display import DisplayHandle
 
         forms = {"text/plain": text, "text/html": html}
         if self._output is None:
-            self._output = display(forms, raw=True, display_id=True)
+            self._output = DisplayHandle()  # first, so that even an interrupted bar is cleared
+            self._output.display(forms, raw=True)
         else:
             self._output.update(forms, raw=True)
-
-
-def _in_notebook() -> bool:
-    ipython = sys.modules.get("IPython")
-    return ipython is not None and hasattr(ipython.get_ipython(), "kernel")
 
 
 def _duration(seconds: float) -> str:

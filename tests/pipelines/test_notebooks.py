@@ -76,12 +76,12 @@ def test_on_a_scheduler_progress_shows_and_an_interrupt_leaves_the_client_usable
     for cell in cells:
         kernel.run(cell)
     kernel.run("workers = set(client.nthreads())")
-    endless = "dblock.RegularizedSpectral(30, tol=1e-30, max_passes=10**6).fit(graph)"
+    endless = "while True: dblock.RegularizedSpectral(30, tol=1e-6).fit(graph)"
     bars = shown(kernel.run(endless, interrupt_at="pass"), "text/html")
     assert "<progress" in bars[0]
     assert bars[-1] == ""
     kernel.run("again = dblock.RegularizedSpectral(8).fit(graph)")
     kernel.run("assert (again.labels_ == model.labels_).all()")
-    print(kernel.run("workers, set(client.nthreads())"))
+    kernel.run("assert set(client.nthreads()) == workers")
     kernel.run(closing)
     kernel.run("assert same")
