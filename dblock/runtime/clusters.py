@@ -19,6 +19,8 @@ from dblock.runtime.memory import machine_memory
 from dblock.runtime.preflight import wait_seconds
 from dblock.runtime.settings import memory_setting, settings
 
+# Ctrl-C reaches every process of the terminal's job. The command closes its workers itself.
+_IGNORE_INTERRUPTS = "import signal; signal.signal(signal.SIGINT, signal.SIG_IGN)"
 _TLS_SETTINGS = (
     "Name them in dask's configuration: ca-file, client.cert and client.key, under "
     "distributed.comm.tls."
@@ -42,6 +44,7 @@ def start_local(workers: int) -> Iterator[Any]:
             dashboard_address="127.0.0.1:0",
             scheduler_kwargs={"dashboard": False},
             silence_logs=logging.CRITICAL,
+            preload=[_IGNORE_INTERRUPTS],
         ) as cluster,
         Client(cluster) as client,
     ):

@@ -59,7 +59,7 @@ def test_a_worker_without_dblock_is_named(command, separate, edges, without_dblo
     with separate.extra_worker(**without_dblock):
         run = command("info", edges, "--scheduler", separate.file)
     assert run.returncode == 2
-    assert "cannot load dblock (no dblock here)" in run.stderr
+    assert "cannot load dblock (ModuleNotFoundError" in run.stderr
 
 
 def test_a_worker_that_joins_with_another_dblock_stops_the_job(separate, another_dblock):

@@ -1,0 +1,1 @@
+"""Faults, inflicted on real processes: ``python -m benchmarks.faults [PIECE]...``."""
