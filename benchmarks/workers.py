@@ -1,12 +1,16 @@
 """One single-thread worker beside two, on 100 million entries, and the bytes that they exchange."""
 
+import tempfile
+
+import dask.config
 import numpy as np
-from distributed import Client, LocalCluster
+from distributed import Client
 
 import dblock
 from benchmarks.measure import seconds, table
 from benchmarks.stores import simulated
 from dblock.linalg.subspace import block_width
+from tests.clusters import SeparateCluster
 
 NODES, K, DEGREE, ROUNDS = 500_000, 50, 200, 3
 
@@ -18,11 +22,12 @@ def bytes_sent(client: Client) -> int:
 def measure(workers: int) -> tuple[float, float, np.ndarray]:
     """The median seconds of a fit, the bytes that workers send in a pass, and the labels."""
     model, store = dblock.RegularizedSpectral(K), simulated("dcsbm", NODES, K, DEGREE).store
-    loopback = {"host": "127.0.0.1", "dashboard_address": "127.0.0.1:0"}
     with (
-        LocalCluster(n_workers=workers, threads_per_worker=1, **loopback) as cluster,
-        Client(cluster) as client,
+        tempfile.TemporaryDirectory() as folder,
+        SeparateCluster(folder, workers, OPENBLAS_NUM_THREADS="1", OMP_NUM_THREADS="1") as cluster,
+        dask.config.set(scheduler=cluster.client),
     ):
+        client = cluster.client
         dblock.RegularizedSpectral(3).fit(simulated("dcsbm", 200_000, 3, 20).store)  # to warm up
         before = bytes_sent(client)
         times = [seconds(lambda: model.fit(store)) for _ in range(ROUNDS)]

@@ -18,7 +18,8 @@ Json = Annotated[bool, typer.Option("--json", help="Print the facts as one JSON 
 def with_groups(command: Callable[..., None]) -> Callable[..., None]:
     """Show typer the fields of each dataclass parameter, and hand the command the dataclass."""
     parameters = inspect.signature(command).parameters.values()
-    groups = {own.name: own.annotation for own in parameters if is_dataclass(own.annotation)}
+    types: dict[str, Any] = {own.name: own.annotation for own in parameters}
+    groups: dict[str, Any] = {name: types[name] for name in types if is_dataclass(types[name])}
     fields = {name: inspect.signature(group).parameters for name, group in groups.items()}
 
     @functools.wraps(command)

@@ -125,11 +125,11 @@ class Graph:
 
     def with_weights(self, kind: str) -> "Graph":
         """The same graph with its weights ``"raw"``, ``"binary"``, ``"log"`` or ``"rank"``."""
-        if kind == "raw":
-            return self
         from dblock.graph.weights import reweighted
 
-        return reweighted(self, kind)
+        if (changed := reweighted(self, kind)) is self:
+            return self
+        return replace(changed, positions=self.positions, whole_nodes=self.whole_nodes)
 
     def require_nonnegative(self) -> None:
         """Refuse negative weights, naming one: degrees mean nothing with them."""

@@ -144,7 +144,7 @@ def leading(found: Eigenpairs, k: int) -> Eigenpairs:
 
 def as_start(block: Tall) -> Tall:
     """A start stays alive through the next solve, whose plan has no room for a large one."""
-    return block.spill() if block.nbytes > LARGE_START else block
+    return block.spill() if block.nbytes > LARGE_START else block.keep()
 
 
 def _grow(

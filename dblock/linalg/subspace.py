@@ -99,13 +99,14 @@ class SubspaceIteration:
         image = (self.operator @ basis).keep()
         ritz = rayleigh_ritz(basis, image, self.which)
         errors = self._errors(ritz)
-        residual, products = float(errors.max()), state.products + 1
+        products = state.products + 1
+        residual = float(errors.max()) if basis.width < len(basis) else 0.0  # Nothing is outside.
         # The solver is done when the residual's logarithm has come down from 0 to that of tol.
         share = math.log(max(residual, self.tol)) / math.log(min(self.tol, 0.5))
         current_job().progress.advance(share, f"residual {min(residual, 1):.2g}")
 
         current = (basis @ ritz.rotation).keep()
-        if residual <= self.tol or products >= self.max_products or current.width == len(current):
+        if residual <= self.tol or products >= self.max_products:
             return Iterate(current, ritz.values, residual, products, done=True)
         del basis  # From here on, each name that is dropped frees a tall array.
 

@@ -232,7 +232,7 @@ class Tall:
     def to_numpy(self) -> np.ndarray:
         return np.concatenate(self.collect(np.asarray))
 
-    def export(self) -> np.ndarray | ZarrArray:
+    def export(self) -> Any:
         """The values in a form that outlives the job: NumPy, or Zarr if the plan has no room."""
         if current_job().plan.panel is None:
             return self.to_numpy()

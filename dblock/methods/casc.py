@@ -14,7 +14,7 @@ from dblock.linalg.design import Design
 from dblock.linalg.laplacians import inverse_roots, regularized_laplacian
 from dblock.linalg.noise import undirected_noise
 from dblock.linalg.operators import Operator
-from dblock.linalg.rank import survey
+from dblock.linalg.rank import as_start, survey
 from dblock.linalg.ritz import Which
 from dblock.linalg.spectra import MAX_PASSES, Eigenpairs, eigenpairs, singular_triplets
 from dblock.linalg.tall import Tall, unit_rows
@@ -174,7 +174,7 @@ class CovariateAssisted(Estimator):
         """Set the form and h. What that finds of the eigenvectors is the solver's start."""
         alone = self._choose_form(laplacian, k, rng)
         if self.h is not None:
-            return None if alone is None else _set_aside(alone.block)
+            return None if alone is None else as_start(alone.block)
         squared = self.form_ == "squared"
         alone = alone or self._graph_alone(laplacian, k, squared, rng)
         projection = tuning.project(laplacian, x, alone.block, directions.vectors, squared)
@@ -192,7 +192,7 @@ class CovariateAssisted(Estimator):
             reason = "best balances the graph and the covariates"
         self.h_, self.tuning_curve_ = float(grid[best]), curve
         note(f"h={self.h_:.4g}: from {grid[0]:.3g} to {grid[-1]:.3g}, it {reason}.")
-        return _set_aside(projection.vectors(self.h_, alone.block.width))
+        return as_start(projection.vectors(self.h_, alone.block.width))
 
     def _choose_form(
         self, laplacian: Operator, k: int, rng: np.random.Generator
@@ -279,8 +279,3 @@ class CovariateAssisted(Estimator):
     def _details(self) -> dict[str, Any]:
         names = ("form", "h", "agreement", "tuning_curve")
         return {name: value for name in names if (value := getattr(self, f"{name}_")) is not None}
-
-
-def _set_aside(start: Tall) -> Tall:
-    """A start stays alive through the solve, whose plan has no room for a large one."""
-    return start.spill() if len(start.blocks) > 1 else start.keep()

@@ -10,6 +10,7 @@ import pyarrow as pa
 
 from dblock.clustering.bins import binned_adjacency
 from dblock.errors import InputError
+from dblock.graph.arrow import to_arrow
 from dblock.graph.graph import Graph
 from dblock.linalg.checkpoints import checkpointing
 from dblock.linalg.decompositions import check_solver
@@ -21,8 +22,6 @@ from dblock.results.result import Result
 from dblock.results.summary import result_card
 from dblock.runtime import cards, files
 from dblock.runtime.job import job, note
-from dblock.runtime.notebooks import shield_workers
-from dblock.runtime.schedulers import Cluster
 from dblock.runtime.seeds import RandomState, generator
 
 
@@ -91,8 +90,6 @@ class Estimator(Conventions):
         with self._whole_or_not_at_all(), conventional(data) as taken, job() as running:
             first_note, first_pass = len(running.notes), running.progress.passes
             running.converged = True
-            if isinstance(running.scheduler, Cluster):
-                shield_workers(running.scheduler.client)
             graph = as_graph(taken)
             k = 1 if self.n_clusters is None else self.n_clusters
             check_solver(k, min(graph.shape), self.tol, self.max_passes, "K (-k, n_clusters)")
@@ -105,11 +102,12 @@ class Estimator(Conventions):
             self.n_passes_ = running.progress.passes - first_pass
             self.converged_ = running.converged
             self.n_features_in_ = graph.shape[1]
+            columns = {name: to_arrow(values) for name, values in self._columns(graph).items()}
             self.result_ = Result(
                 method=self.method,
                 parameters=self._parameters(),
                 graph=str(graph),
-                table=pa.table(identities(graph) | self._columns(graph)),
+                table=pa.table(identities(graph) | columns),
                 n_clusters=self.n_clusters_,
                 embedding=self.embedding_,
                 spectrum=self.spectrum_,

@@ -74,10 +74,10 @@ def _clusters_flow(steps: Steps, rng: np.random.Generator) -> bool:
 
     Both are measured as the log-likelihood that they add to a block model.
     """
-    from scipy.special import rel_entr
-
     if _listed_once(steps.graph):
         return False
+    from scipy.special import rel_entr
+
     labels = kmeans(unit_rows(steps.found.vectors), steps.k, rng, steps.edges.sending > 0).labels
     arcs = block_sums(steps.graph, labels, labels).weights
     edges = (arcs + arcs.T) / 2

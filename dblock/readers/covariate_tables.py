@@ -9,11 +9,7 @@ import pyarrow.compute as pc
 from dblock.errors import InputError
 from dblock.graph.graph import Graph
 from dblock.graph.ids import TEXT
-from dblock.readers.inputs import find_files
-from dblock.readers.node_tables import align_node_table, read_node_table
-from dblock.readers.parquet import open_parquet
-from dblock.readers.text.headers import differs_in_kind
-from dblock.readers.text.sniffing import sniff
+from dblock.readers.node_tables import align_node_table, id_column_name, read_node_table
 from dblock.readers.vocabulary import NODE_IDS, squeezed
 from dblock.runtime.job import note
 
@@ -29,9 +25,7 @@ def joined(data: Any, graph: Graph) -> pa.Table:
             table = rest.rename_columns(["node", *rest.column_names[1:]])
         elif len(table) in (graph.n_nodes, graph.whole_nodes):
             return rest.take(rows_in_order(len(table), graph))
-    elif (
-        not hasattr(data, "reset_index") and (whole := _without_ids(data, table, graph)) is not None
-    ):
+    elif not hasattr(data, "reset_index") and (whole := _without_ids(table, graph)) is not None:
         return whole.take(rows_in_order(len(table), graph))
     found = align_node_table(table, graph.node_ids)
     if len(found.unknown) and graph.positions is None:
@@ -79,7 +73,7 @@ def _names_every_node(column: pa.ChunkedArray, graph: Graph) -> bool:
     return pc.all(pc.is_in(graph.node_ids.cast(TEXT), column.cast(TEXT))).as_py()
 
 
-def _without_ids(data: Any, table: pa.Table, graph: Graph) -> pa.Table | None:
+def _without_ids(table: pa.Table, graph: Graph) -> pa.Table | None:
     """All of a table's columns, if the first was taken for its ids and cannot be."""
     first = table["node"]
     repeats = len(first.unique()) < LEAST_DISTINCT * len(first)
@@ -90,22 +84,7 @@ def _without_ids(data: Any, table: pa.Table, graph: Graph) -> pa.Table | None:
         fractions = False
     if not (repeats or fractions) or _names_every_node(table["node"], graph):
         return None
-    header = _header(data)
-    if set(map(squeezed, header)) & set(NODE_IDS):
+    if squeezed(name := id_column_name(table)) in NODE_IDS:
         return None
-    name = "column 1" if "column 2" in table.column_names else header[0]
     note(f"Covariates: {name} holds values and not ids, so it is a covariate too.")
     return table.set_column(0, name, first)
-
-
-def _header(data: Any) -> list[str]:
-    """The names of a table's columns, or its first row if it has none."""
-    if isinstance(data, pa.Table):
-        return data.column_names
-    file = find_files(data)[0]
-    file = file.only_member() if file.compression == "zip" else file
-    if file.start().startswith(b"PAR1"):
-        with open_parquet(file.unpacked()) as parquet:
-            return parquet.schema_arrow.names
-    text = sniff(file, [differs_in_kind])
-    return list(text.names or text.rows[0])

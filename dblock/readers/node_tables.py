@@ -72,7 +72,12 @@ def read_node_table(data: Any, *, decimal: str | None = None) -> pa.Table:
             if name in kept:
                 raise InputError(f"{where} has two columns called {name}. Rename one.")
             kept[name or f"column {number + 1}"] = cells
-    return pa.Table.from_arrays(list(kept.values()), names=list(kept))
+    return pa.Table.from_arrays(list(kept.values()), list(kept), metadata={"ids": names[place]})
+
+
+def id_column_name(table: pa.Table) -> str:
+    """What the column ``node`` of a `read_node_table` was called in its source."""
+    return table.schema.metadata[b"ids"].decode()
 
 
 def align_node_table(table: pa.Table, ids: Column, n_rows: int | None = None) -> Alignment:
@@ -153,9 +158,9 @@ def _from_file(file: File, decimal: str | None) -> tuple[list[str], list[Column]
         table = sniff(file, judges, "\t")  # It is one column, of ids that may hold spaces.
     if not table.rows:
         return [], []
-    names = table.names or ["node", *(f"column {n + 1}" for n in range(1, table.dialect.width))]
+    names = table.names or [f"column {n + 1}" for n in range(table.dialect.width)]
     place = _id_column(names)
-    note(f"The ids in {file.name} come from {(table.names and names[place]) or 'column 1'}.")
+    note(f"The ids in {file.name} come from {names[place] or 'column 1'}.")
     blocks = [block for share in table.shares(partial(_cells, place)) for block in share()]
     columns = [pa.concat_arrays(list(cells)) for cells in zip(*blocks, strict=True)]
     typed = partial(_typed, file.name, table.dialect.delimiter, decimal)

@@ -13,8 +13,7 @@ import pyarrow.compute as pc
 from dblock.errors import InputError
 from dblock.graph.store import open_graph
 from dblock.readers import align_node_table, read_node_table
-from dblock.readers.inputs import find_files
-from dblock.readers.node_tables import _from_file, _id_column
+from dblock.readers.node_tables import id_column_name
 from dblock.results.result import Result
 from dblock.results.store import open_result
 from dblock.results.tables import FORMULA
@@ -44,7 +43,7 @@ class Labeling:
             return cls(name, open_graph(source).nodes)
         table = read_node_table(source)
         if set(keys) - set(table.column_names):
-            table = _with_id_column(table, source)
+            table = _with_id_column(table)
         if str(source).lower().endswith((".parquet", ".pq")):
             return cls(name, table)
         return cls(name, table.set_column(0, "node", _unguarded(table["node"])))
@@ -83,10 +82,9 @@ class Labeling:
         return np.append(numbers, -1)[coded.indices.fill_null(-1).to_numpy()]
 
 
-def _with_id_column(table: pa.Table, file: files.Location) -> pa.Table:
+def _with_id_column(table: pa.Table) -> pa.Table:
     """Give back its own name to the column that was taken for ids: x, if a file has none."""
-    names, _ = _from_file(find_files(file)[0], None)
-    if not (name := names[_id_column(names)]) or name in table.column_names:
+    if not (name := id_column_name(table)) or name in table.column_names:
         return table
     cells = table["node"]
     if not pa.types.is_integer(cells.type):

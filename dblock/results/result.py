@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 import pyarrow as pa
 
+from dblock.graph.arrow import to_numpy
 from dblock.runtime.files import Location
 
 FORMAT_VERSION = 1
@@ -55,12 +56,12 @@ class Result:
     @property
     def labels(self) -> np.ndarray:
         """Each node's cluster, or its sending cluster. -1 is unplaced."""
-        return self.table[self.label_columns[0]].to_numpy()
+        return to_numpy(self.table[self.label_columns[0]])
 
     @property
     def n_unplaced(self) -> int:
         """The number of nodes with a -1, on either side."""
-        missing = [self.table[name].to_numpy() < 0 for name in self.label_columns]
+        missing = [to_numpy(self.table[name]) < 0 for name in self.label_columns]
         return int(np.logical_or.reduce(missing).sum())
 
     def to_frame(self) -> Any:

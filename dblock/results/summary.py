@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from dblock.graph.arrow import to_numpy
 from dblock.results.result import Result
 from dblock.runtime import cards
 
@@ -47,7 +48,7 @@ def partitions(result: Result) -> dict[str, np.ndarray]:
         rows = np.asarray(result.table["side"].cast("string").to_numpy() == "row")
         return {"Row cluster": result.labels[rows], "Column cluster": result.labels[~rows]}
     return {
-        name.replace("_", " ").capitalize(): result.table[name].to_numpy()
+        name.replace("_", " ").capitalize(): to_numpy(result.table[name])
         for name in result.label_columns
     }
 

@@ -11,6 +11,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from dblock.errors import InputError
+from dblock.graph.arrow import text_array
 from dblock.runtime import files
 from dblock.runtime.job import note
 
@@ -92,6 +93,7 @@ def _quoted(text: pa.Array, separator: str) -> pa.Array:
 
 
 def _lines(cells: list[pa.Array], separator: str) -> bytes:
-    rows = pc.binary_join_element_wise(*cells, separator, null_handling="replace")
-    _, offsets, characters = pc.binary_join_element_wise(rows, "", "\n").buffers()
+    between, nothing, newline = text_array([separator.encode(), b"", b"\n"]).cast(pa.string())
+    rows = pc.binary_join_element_wise(*cells, between, null_handling="replace")
+    _, offsets, characters = pc.binary_join_element_wise(rows, nothing, newline).buffers()
     return bytes(characters[: int(np.frombuffer(offsets, np.int32)[len(rows)])])

@@ -105,7 +105,7 @@ class Job:
         """Like the built-in `map`, a task a call. A ``phase`` gets a progress bar of its own."""
         name = task_name(function)
         calls = enumerate(zip(*arguments, strict=False))
-        tasks: Tasks = {f"{name}-{i}": Task(f"{name}-{i}", function, *call) for i, call in calls}
+        tasks = {f"{name}-{i}": Task(f"{name}-{i}", function, *call) for i, call in calls}
         return self.compute(tasks, list(tasks), phase)
 
     def compute(self, tasks: Tasks, keys: Sequence[Hashable], phase: str | None = None) -> list:

@@ -13,9 +13,10 @@ from dask.system import CPU_COUNT
 
 from dblock.runtime.faults import await_tasks
 from dblock.runtime.memory import machine_memory
+from dblock.runtime.notebooks import shield_workers
 from dblock.runtime.preflight import Preflight
 
-Tasks = Mapping[Hashable, Any]
+Tasks = Mapping[Any, Any]
 Tick = Callable[[], None]
 
 # By default a worker starts to spill its data to disk at this share of its limit.
@@ -40,7 +41,7 @@ class Threads:
     def compute(self, tasks: Tasks, keys: Sequence[Hashable], tick: Tick) -> list[Any]:
         """The values of ``keys``. ``tick`` is called as each is finished."""
         wanted = set(keys)
-        callbacks = [(None, None, None, lambda key, *_: key in wanted and tick(), None)]
+        callbacks = [(None, None, None, lambda key, *_: tick() if key in wanted else None, None)]
         if len(keys) == 1:  # A small graph is one block: a thread would only add latency.
             return list(get_sync(tasks, list(keys), callbacks=callbacks))
         submit, threads = self._pool.submit, self._running
@@ -58,6 +59,7 @@ class Cluster:
     def __init__(self, client: Any) -> None:
         self.client = client
         self.preflight = Preflight(client)
+        shield_workers(client)
         workers = client.scheduler_info(n_workers=-1)["workers"].values()
         self.workers = max(len(workers), 1)
         self.threads = max((worker["nthreads"] for worker in workers), default=1)

@@ -19,6 +19,12 @@ def edges(command):
     return "edges.csv"
 
 
+def modules_after(call):
+    script = f"from dblock.cli import run; import sys; {call}; print(*sys.modules)"
+    printed = subprocess.check_output([sys.executable, "-c", script], text=True)
+    return set(printed.splitlines()[-1].split())
+
+
 def frame(text):
     return pd.read_csv(StringIO(text), dtype={"node": str}).set_index("node")
 
@@ -106,9 +112,10 @@ def test_the_demo_finds_what_it_planted(command):
     assert float(command("demo").stdout.split("ARI ")[1].split()[0]) >= 0.98
 
 
+def test_a_small_job_imports_neither_pandas_nor_scikit_learn(edges):
+    job = f"run(['cluster', '{edges}', '-k', '2', '--json'])"
+    assert not {"dask_ml", "distributed", "pandas", "sklearn"} & modules_after(job)
+
+
 def test_help_imports_nothing_heavy():
-    script = (
-        "from dblock.cli import run; import sys; run(['cluster', '--help']); print(*sys.modules)"
-    )
-    loaded = subprocess.check_output([sys.executable, "-c", script], text=True).splitlines()[-1]
-    assert not {"dask", "numba", "numpy", "pandas"} & set(loaded.split())
+    assert not {"dask", "numba", "numpy", "pandas"} & modules_after("run(['cluster', '--help'])")

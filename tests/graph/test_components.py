@@ -27,6 +27,13 @@ def test_the_largest_component_keeps_its_ids_and_edges():
     assert (to_scipy(largest.adjacency) != 2 * cliques(1, 4)).nnz == 0
 
 
+@pytest.mark.parametrize("kind", ["raw", "log", "rank"])
+def test_a_subgraph_remembers_where_its_nodes_stood(kind):
+    graph = graph_from_matrix(sparse.block_diag([cliques(1, 2), 2 * cliques(1, 4)]))
+    part = graph.largest_component().with_weights(kind).subgraph(np.arange(4) > 0)
+    assert (part.positions.tolist(), part.whole_nodes) == ([3, 4, 5], 6)
+
+
 def test_a_subgraph_wants_one_boolean_a_node():
     with pytest.raises(InputError, match="booleans"):
         graph_from_matrix(cliques(1, 3)).subgraph(np.array([0, 1, 2]))
