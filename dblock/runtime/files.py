@@ -1,8 +1,10 @@
 """Paths and URLs, and outputs that appear whole or not at all."""
 
+import asyncio
 import json
 import os
 import re
+import threading
 import time
 import uuid
 from collections.abc import Callable, Iterator
@@ -108,6 +110,9 @@ def names_in(folder: str) -> list[str]:
 def remove(url: str) -> None:
     """Delete a file or a folder, if it is there."""
     filesystem, path = locate(url)
+    if _is_own_thread(filesystem):
+        threading.Thread(target=remove, args=(url,)).start()
+        return
     with suppress(FileNotFoundError, NotADirectoryError):
         patiently(lambda: filesystem.rm(path, recursive=True))
 
@@ -226,6 +231,14 @@ def sole_writer(target: str, wait: float = 0) -> Iterator[None]:
         with suppress(OSError):
             os.unlink(lock.lock_file)
         lock.release()
+
+
+def _is_own_thread(filesystem: fsspec.AbstractFileSystem) -> bool:
+    """A finalizer can run in any thread, even the one that serves an object store's requests."""
+    try:
+        return filesystem.async_impl and asyncio.get_running_loop() is filesystem.loop
+    except RuntimeError:
+        return False
 
 
 def _resolved(url: Location) -> str:

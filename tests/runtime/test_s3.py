@@ -13,6 +13,7 @@ from s3fs import S3FileSystem
 import dblock
 from dblock.errors import InputError, StoreError
 from dblock.runtime import files
+from tests.clusters import until
 from tests.graphs import cliques
 from tests.s3 import KEY, READ_ONLY_KEY, SECRET
 
@@ -79,6 +80,12 @@ def test_edges_stores_scratch_checkpoints_and_results(command, bucket, edges, wh
     for text in written, *(run.stderr for run in runs):
         assert SECRET not in text
         assert KEY not in text
+
+
+def test_a_finalizer_can_remove_a_file_from_the_thread_that_serves_s3(bucket):
+    files.write_bytes(f"{bucket}/file", b"")
+    files.locate(bucket)[0].loop.call_soon_threadsafe(files.remove, f"{bucket}/file")
+    until(lambda: not files.names_in(bucket), 20)
 
 
 def test_a_range_of_bytes_is_that_range(bucket):
