@@ -3,12 +3,11 @@
 import hashlib
 import os
 import re
+import socket
 import uuid
 from contextlib import suppress
 from pathlib import Path
 from typing import Any
-
-from threadpoolctl import threadpool_limits
 
 import dblock
 from dblock.errors import ClusterError, DblockError
@@ -53,6 +52,7 @@ class Preflight:
             theirs = error
         self._compare_release("The scheduler", theirs)
         self.check_newcomers()
+        _keep_blas_on_one_thread(client)
 
     def require_visible(self, file: str, what: str, *, write: bool = False) -> None:
         """Every worker must read at ``file`` what this process does, and maybe write beside it."""
@@ -63,7 +63,7 @@ class Preflight:
     def check_newcomers(self) -> None:
         if not (new := sorted(set(self.client.nthreads()) - self._checked)):
             return
-        for worker, theirs in _ask(self.client, new, _prepare_worker, os.getpid()).items():
+        for worker, theirs in _ask(self.client, new, _release).items():
             self._compare_release(f"The worker {worker}", theirs)
         for file, (what, write) in self._places.items():
             with suppress(FileNotFoundError):  # It was temporary, and has had its use.
@@ -121,10 +121,26 @@ def _release() -> str:
     return f"{dblock.__version__} ({digest.hexdigest()[:8]})"
 
 
-def _prepare_worker(client_process: int) -> str:
-    if os.getpid() != client_process:
-        threadpool_limits(1)  # as dask's nanny arranges, where there is one
-    return _release()
+def _keep_blas_on_one_thread(client: Any) -> None:
+    """More threads would add in another order. A nanny sees to this, but not every worker has one,
+    and one that joins during a job must be limited before its first task."""
+    from distributed import WorkerPlugin
+
+    class OneBlasThread(WorkerPlugin):  # Local, so that it loads on a worker without dblock too.
+        idempotent = True
+
+        def setup(self, worker: Any) -> None:
+            if (socket.gethostname(), os.getpid()) == client_process:
+                return
+            for library in "OMP", "OPENBLAS", "MKL":  # for those that are yet to be loaded
+                os.environ[f"{library}_NUM_THREADS"] = "1"
+            with suppress(ImportError):
+                from threadpoolctl import threadpool_limits
+
+                threadpool_limits(1)
+
+    client_process = socket.gethostname(), os.getpid()
+    client.register_plugin(OneBlasThread(), name="dblock-one-blas-thread")
 
 
 def _probe(file: str, write: bool) -> str:

@@ -11,7 +11,7 @@ import pytest
 import dblock
 from dblock.errors import ClusterError
 from dblock.runtime.job import job
-from tests.clusters import SeparateCluster, kill
+from tests.clusters import SeparateCluster, kill, until
 
 FIT = ("-k", 3, "--method", "regularized")
 # One absolute path that leads each process to a folder of its own, as an unshared disk does.
@@ -68,6 +68,17 @@ def test_a_worker_that_joins_with_another_dblock_stops_the_job(separate, another
         refused = pytest.raises(ClusterError, match="same version everywhere")
         with separate.extra_worker(**another_dblock), refused:
             running.map(abs, [-1])
+
+
+def test_a_worker_that_joins_later_has_one_blas_thread_from_the_start(separate):
+    def blas_threads():
+        import scipy.linalg  # noqa: F401 (It loads a BLAS of its own.)
+        import threadpoolctl
+
+        return {pool["num_threads"] for pool in threadpoolctl.threadpool_info()}
+
+    with dask.config.set(scheduler=separate.client), job(), separate.extra_worker():
+        until(lambda: list(separate.client.run(blas_threads).values()) == [{1}] * 3, 20)
 
 
 def test_a_scheduler_without_workers_or_dblock_is_named(command, tmp_path, edges, without_dblock):
