@@ -51,39 +51,37 @@ def with_hub(case: Case) -> Simulated:
     return Simulated(store, planted.truth)
 
 
-def one_pass(store: Path, k: int) -> float:
-    """Seconds for one product from the store, with a block as wide as the solver's."""
-    with job():
-        operator = dblock.linalg.as_operator(store)
-        x = Tall.random(operator.row_cuts, block_width(k, operator.shape[0], operator.dtype), 0)
+def one_pass(store: Path, k: int) -> list[object]:
+    """The seconds of one of the solver's products from the store, then the cost model's terms."""
+    graph = dblock.open_graph(store)
+    width = block_width(k, graph.n_nodes, np.dtype(np.float32))
+    with job() as running, running.roughly():
         dblock.linalg.eigh(np.eye(2), 1)  # loads the kernel
-        kept = x.keep()
-        return seconds((operator @ kept).keep)
+        x = Tall.random(graph.row_cuts, width, 0).keep()
+        time = seconds((dblock.linalg.as_operator(graph) @ x).keep)
+    entries = graph.adjacency.n_entries
+    stored = sum(chunk.stat().st_size for chunk in store.glob("adjacency/*/c/*"))
+    rate = 2 * entries * width / time / running.scheduler.threads
+    return [time, len(graph.row_cuts) - 1, f"{stored / entries:.1f}", f"{rate / 1e9:.0f} GB/s"]
 
 
-def measure(name: str, case: Case) -> list[object]:
+def measure(name: str, case: Case) -> tuple[list[object], list[object]]:
     size = case.nodes, case.k, case.degree
     graph = with_hub(case) if case.model == "hub" else simulated(case.model, *size)
     with tempfile.TemporaryDirectory() as folder:
         labels = Path(folder) / "labels.csv"
         options = "--method", case.method, "--memory", case.memory, "--json", "-o", labels
-        run = run_dblock("cluster", graph.store, "-k", case.k, *options)
+        run = run_dblock("cluster", graph.store, "-k", case.k, *options, "--quiet")
         ari = graph.ari(labels)
-    single = one_pass(graph.store, case.k)
-    return [
-        name,
-        f"{case.nodes:,}",
-        case.degree,
-        case.k,
-        case.memory,
-        run.gigabytes,
-        f"{run.facts['passes']}" + ("" if run.facts["converged"] else ", not converged"),
-        f"{run.seconds:.0f} s",
-        f"{run.seconds / single:.1f} × {single:.2g} s",
-        f"{ari:.3f}",
-    ]
+    passes = str(run.facts["passes"]) + ("" if run.facts["converged"] else ", not converged")
+    time, *terms = one_pass(graph.store, case.k)
+    fit = [name, f"{case.nodes:,}", case.degree, case.k, case.memory, run.gigabytes, passes]
+    fit += [f"{run.seconds:.0f} s", f"{run.seconds / time:.0f}", f"{ari:.3f}"]
+    return fit, [name, f"{time:.2g} s", *terms]
 
 
 if __name__ == "__main__":
+    fits, passes = zip(*(measure(name, CASES[name]) for name in sys.argv[1:] or CASES), strict=True)
     header = "case", "nodes", "degree", "K", "budget", "peak", "passes", "time", "in passes", "ARI"
-    print(table(header, [measure(name, CASES[name]) for name in sys.argv[1:] or CASES]))
+    print(table(header, fits), end="\n\n")
+    print(table(("case", "one pass", "slabs", "bytes an entry", "gathered, a core"), passes))

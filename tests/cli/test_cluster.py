@@ -80,7 +80,7 @@ def test_a_bipartite_graph_is_co_clustered(command):
         ("a,b,1\n", ["-k", 1, "-o", "nowhere/l.csv"], "no folder"),
         ("a,b,1\n", ["-k", 1, "-o", "e.csv"], "would be lost"),
         ("a,b,1\n", ["-k", 1, "-o", "l.xlsx"], ".parquet"),
-        ("a,b,1\n", ["-k", 1, "--method", "regularized", "--refine"], "does not apply"),
+        ("a,b,1\n", ["-k", 1, "--method", "regularized", "--stacked"], "does not apply"),
         ("a,b,1\n", ["-k", 1, "--workers", 1, "--scheduler", "s.json"], "only one"),
     ],
 )
