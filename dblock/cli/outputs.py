@@ -120,9 +120,9 @@ def check_table_target(file: str, *inputs: str | None) -> None:
 
 
 def check_file_target(file: str, *inputs: str | None) -> None:
-    from dblock.runtime import files
+    from dblock.runtime import files, publishing
 
-    files.check_file_writable(file)
+    publishing.check_file_writable(file)
     if any(source and files.same_place(file, source) for source in inputs):
         raise InputError(
             f"{file} is an input too, and would be lost. Give the output another name."

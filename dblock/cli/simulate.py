@@ -37,7 +37,7 @@ class Sampling:
 
     def run(self, model: str, degree: float | None, computing: Computing, **options: Any) -> None:
         from dblock import simulate as models
-        from dblock.runtime import files
+        from dblock.runtime import files, publishing
         from dblock.simulate.truth import write_truth
 
         if self.truth and f"{files.absolute(self.truth)}/".startswith(
@@ -47,7 +47,7 @@ class Sampling:
         options |= {"store": self.store, "random_state": self.seed, "overwrite": self.overwrite}
         with ExitStack() as stack:
             # Taken first, so that a bad path is refused before the work.
-            draft = stack.enter_context(files.whole_file(self.truth)) if self.truth else None
+            draft = stack.enter_context(publishing.whole_file(self.truth)) if self.truth else None
             with computing.started():
                 simulation = getattr(models, model)(self.nodes, self.k, degree, **options)
             if draft:

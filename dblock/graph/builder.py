@@ -13,7 +13,7 @@ from dblock.graph.entries import BATCH_ENTRIES, Entries, Part
 from dblock.graph.graph import Graph
 from dblock.graph.sorting import Rules, sort_entries
 from dblock.graph.survey import no_edges
-from dblock.runtime import files, seal
+from dblock.runtime import files, publishing, seal
 from dblock.runtime.job import current_job, job
 from dblock.runtime.memory import Workload
 from dblock.runtime.scratch import Scratch
@@ -62,7 +62,7 @@ def build_graph(
         return replace(
             graph, adjacency=adjacency, transpose=transpose, load_nodes=nodes.slice, url=None
         )
-    with files.whole_folder(url, overwrite=overwrite) as draft:
+    with publishing.whole_folder(url, overwrite=overwrite) as draft:
         _write(draft, parts, shape, nodes, bipartite, directed, rules)
     return store.open_graph(url)
 

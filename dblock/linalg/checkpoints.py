@@ -20,7 +20,7 @@ from dblock.errors import InputError, StoreError
 from dblock.graph.graph import Graph
 from dblock.linalg.fingerprints import fingerprint
 from dblock.linalg.tall import Tall
-from dblock.runtime import files, seal
+from dblock.runtime import files, publishing, seal
 from dblock.runtime.arrays import ZarrArray
 from dblock.runtime.job import current_job, note
 
@@ -87,7 +87,7 @@ def checkpointing(folder: files.Location, graph: Graph, /, **job: Any) -> Iterat
     """Save the loops of a block in ``folder``, which belongs to this graph and this ``job``."""
     url = files.absolute(folder)
     _create(url)
-    with files.sole_writer(f"{url}/job"):
+    with publishing.sole_writer(f"{url}/job"):
         fingerprints = {name: fingerprint(v) for name, v in ({"graph": graph} | job).items()}
         _claim(url, fingerprints)
         current_job().require_visible(f"{url}/job/zarr.json", "checkpoint folder", write=True)
@@ -112,7 +112,7 @@ def _create(url: str) -> None:
         raise InputError(
             f"Cannot keep checkpoints in {url}: {error.strerror}. Name another folder."
         ) from error
-    files.check_writable(f"{url}/job")
+    publishing.check_writable(f"{url}/job")
 
 
 def _claim(url: str, fingerprints: dict[str, str]) -> None:

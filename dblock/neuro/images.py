@@ -11,7 +11,7 @@ from typing import Any
 import numpy as np
 
 from dblock.errors import InputError
-from dblock.runtime import files
+from dblock.runtime import files, publishing
 
 ENDINGS = (".nii", ".nii.gz")
 _MILLIMETRES = {1: 1000.0, 3: 0.001}  # in a metre and a micron, by their NIfTI codes
@@ -111,7 +111,7 @@ class Image:
         content = kind(labels, self.content.affine, header).to_bytes()
         if os.fspath(file).lower().endswith(".gz"):
             content = gzip.compress(content, 6, mtime=0)  # Equal labels give equal bytes.
-        with files.whole_file(file) as draft:
+        with publishing.whole_file(file) as draft:
             files.write_bytes(draft, content)
 
 

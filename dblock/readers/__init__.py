@@ -12,7 +12,7 @@ from dblock.readers.formats import read
 from dblock.readers.node_tables import Alignment, align_node_table, read_node_table
 from dblock.readers.options import Options
 from dblock.readers.source import Source
-from dblock.runtime import files
+from dblock.runtime import files, publishing
 from dblock.runtime.job import job, note
 
 __all__ = ["Alignment", "align_node_table", "as_graph", "import_graph", "read_node_table"]
@@ -60,7 +60,7 @@ def import_graph(
 
     The store appears whole or not at all, and replaces another only with ``overwrite``.
     """
-    files.check_replaceable(store, overwrite=overwrite)
+    publishing.check_replaceable(store, overwrite=overwrite)
     return _graph(data, Options(**options), store, overwrite=overwrite)
 
 

@@ -15,7 +15,7 @@ import dblock
 from dblock.report import contents, style, tables
 from dblock.report.reading import as_result
 from dblock.results.result import Result
-from dblock.runtime import files
+from dblock.runtime import files, publishing
 
 INCHES, DPI = (5.4, 4.3), 180  # twice the pixels that the page gives a picture, for dense screens
 _LOOK = {
@@ -31,7 +31,7 @@ _LOOK = {
 def write_report(result: Any, file: files.Location) -> None:
     """Write the page of a fitted model, a `dblock.Result` or a saved result. It reads no edges."""
     page = _page(as_result(result)).encode(errors="backslashreplace")
-    with files.whole_file(file) as draft:
+    with publishing.whole_file(file) as draft:
         files.write_bytes(draft, page)
 
 

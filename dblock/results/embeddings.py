@@ -7,7 +7,7 @@ import numpy as np
 import pyarrow as pa
 
 from dblock.results.tables import BATCH_CELLS, write_table
-from dblock.runtime import files
+from dblock.runtime import files, publishing
 
 
 def write_embedding(
@@ -21,7 +21,7 @@ def write_embedding(
         write_table(parts, file, exact_ids=exact_ids)
         return
     header = {"descr": embedding.dtype.str, "fortran_order": False, "shape": embedding.shape}
-    with files.whole_file(file) as draft, fsspec.open(draft, "wb") as stream:
+    with publishing.whole_file(file) as draft, fsspec.open(draft, "wb") as stream:
         np.lib.format.write_array_header_1_0(stream, header)
         for rows in batches:
             stream.write(embedding[rows].tobytes())

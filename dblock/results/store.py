@@ -8,7 +8,7 @@ import pyarrow as pa
 from dblock.errors import InputError
 from dblock.graph.nodes import read_table, write_table
 from dblock.results.result import FORMAT_VERSION, Result
-from dblock.runtime import files, seal
+from dblock.runtime import files, publishing, seal
 from dblock.runtime.arrays import ZarrArray
 from dblock.runtime.settings import memory_budget
 
@@ -18,7 +18,7 @@ _FACTS = ("method", "parameters", "graph", "n_clusters", "n_passes", "converged"
 
 def check_target(store: files.Location) -> None:
     """Refuse a place that holds anything but an earlier result, or the start of one."""
-    files.check_replaceable(store, overwrite=True)
+    publishing.check_replaceable(store, overwrite=True)
     facts = seal.attributes(files.absolute(store))
     if facts is not None and facts.get("format") != "dblock-result":
         raise InputError(f"{files.redact(store)} exists and is not a result. Choose another name.")
@@ -26,7 +26,7 @@ def check_target(store: files.Location) -> None:
 
 def save_result(result: Result, store: files.Location, *, overwrite: bool) -> None:
     check_target(store)
-    with files.whole_folder(store, overwrite=overwrite) as url:
+    with publishing.whole_folder(store, overwrite=overwrite) as url:
         seal.begin(url, "result")
         write_table(f"{url}/labels", result.table)
         _save_array(f"{url}/embedding", result.embedding)

@@ -12,7 +12,7 @@ import pyarrow.compute as pc
 
 from dblock.errors import InputError
 from dblock.graph.arrow import text_array
-from dblock.runtime import files
+from dblock.runtime import files, publishing
 from dblock.runtime.job import note
 
 BATCH_CELLS = 2**19
@@ -34,7 +34,7 @@ def write_table(
         sys.stdout.buffer.flush()
         return
     ending, compression = table_format(file)
-    with files.whole_file(file) as draft, fsspec.open(draft, "wb", compression) as stream:
+    with publishing.whole_file(file) as draft, fsspec.open(draft, "wb", compression) as stream:
         if ending == "parquet":
             _write_parquet(parts, stream)
         else:

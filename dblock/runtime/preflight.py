@@ -6,6 +6,7 @@ import re
 import socket
 import uuid
 from contextlib import suppress
+from functools import cache
 from pathlib import Path
 from typing import Any
 
@@ -113,6 +114,7 @@ def _failed(answer: Any) -> bool:
     return isinstance(answer, Exception)
 
 
+@cache  # A worker that runs on after an upgrade still has the old code.
 def _release() -> str:
     """The version, and a digest of the source, since two commits can share a version."""
     digest = hashlib.sha256()

@@ -8,7 +8,7 @@ from numpy.typing import ArrayLike
 
 from dblock.errors import InputError
 from dblock.graph.builder import MOST_NODES, TASK_BYTES
-from dblock.runtime import files
+from dblock.runtime import files, publishing
 from dblock.runtime.job import current_job
 from dblock.runtime.memory import Workload
 
@@ -52,7 +52,7 @@ def check_job(n_nodes: int, n_clusters: int, store: files.Location | None, overw
     check_count("The number of nodes", n_nodes, 2, MOST_NODES)
     check_count("The number of clusters", n_clusters, 1, n_nodes)
     if store is not None:
-        files.check_replaceable(store, overwrite=overwrite)
+        publishing.check_replaceable(store, overwrite=overwrite)
     reserve(n_nodes)
 
 

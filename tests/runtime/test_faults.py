@@ -14,7 +14,7 @@ import pytest
 
 import dblock
 from dblock.errors import InputError
-from dblock.runtime import files
+from dblock.runtime import files, publishing
 from dblock.runtime.job import job
 from dblock.runtime.progress import Progress
 from dblock.runtime.scratch import Scratch
@@ -25,8 +25,10 @@ FIT = ("-k", 3, "--method", "regularized")
 
 # The command, which sends itself a signal as it is about to rename its output into place.
 SIGNALLED = """
-import os, sys
+import os, signal, sys
 from dblock.cli import main
+
+signal.signal(signal.SIGINT, signal.default_int_handler)  # A background job inherits it ignored.
 
 class Finalized:
     def __del__(self):
@@ -115,7 +117,7 @@ def test_a_disk_that_refuses_is_named(command, edges, monkeypatch, number, code,
 
 def test_a_checkpoint_folder_takes_one_job_at_a_time(command, edges):
     Path("c").mkdir()
-    with files.sole_writer(str(Path("c/job").resolve())):
+    with publishing.sole_writer(str(Path("c/job").resolve())):
         run = command("cluster", edges, *FIT, "--checkpoint", "c")
     assert (run.returncode, "Another job is writing" in run.stderr) == (2, True)
 

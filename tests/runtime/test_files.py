@@ -4,11 +4,11 @@ from pathlib import Path
 import pytest
 
 from dblock.errors import InputError
-from dblock.runtime import files
+from dblock.runtime import files, publishing
 
 
 def write_store(url, content, overwrite=True):
-    with files.whole_folder(url, overwrite=overwrite) as draft:
+    with publishing.whole_folder(url, overwrite=overwrite) as draft:
         files.write_bytes(f"{draft}/{content}/c/0", b"")
         files.write_bytes(
             f"{draft}/zarr.json", json.dumps({"attributes": {"of": content}}).encode()
@@ -22,14 +22,14 @@ def store(request, tmp_path):
 
 def test_a_failed_write_leaves_the_earlier_file(tmp_path):
     (tmp_path / "labels.csv").write_text("earlier")
-    with pytest.raises(ZeroDivisionError), files.whole_file(tmp_path / "labels.csv") as draft:
+    with pytest.raises(ZeroDivisionError), publishing.whole_file(tmp_path / "labels.csv") as draft:
         Path(draft).write_text("half") / 0
     assert [(p.name, p.read_text()) for p in tmp_path.iterdir()] == [("labels.csv", "earlier")]
 
 
 def test_a_store_is_replaced_whole_or_not_at_all(store):
     write_store(store, "first")
-    with pytest.raises(ZeroDivisionError), files.whole_folder(store, overwrite=True):
+    with pytest.raises(ZeroDivisionError), publishing.whole_folder(store, overwrite=True):
         _ = 1 / 0
     assert sorted(files.names_in(store)) == ["first", "zarr.json"]
     write_store(store, "second")
@@ -38,7 +38,10 @@ def test_a_store_is_replaced_whole_or_not_at_all(store):
 
 
 def test_one_of_two_writers_is_refused(store):
-    with pytest.raises(InputError, match="Another job"), files.whole_folder(store, overwrite=True):
+    with (
+        pytest.raises(InputError, match="Another job"),
+        publishing.whole_folder(store, overwrite=True),
+    ):
         write_store(store, "rival")
 
 

@@ -1,0 +1,49 @@
+"""What a release stored opens in every later one.
+
+Each archive was written by the release that brought its format version, and is never written again.
+A new version adds an archive, and tests like these.
+"""
+
+import shutil
+from pathlib import Path
+
+import numpy as np
+import pytest
+
+import dblock
+from tests.graphs import ring, to_scipy
+
+EDGES = [[0, 2, 1, 0], [0, 0, 3, 0], [0.5, 0, 0, 0], [0, 0, 0, 0]]
+
+
+@pytest.fixture
+def version_1(tmp_path):
+    shutil.unpack_archive(Path(__file__).with_name("version-1.zip"), tmp_path)
+    return tmp_path
+
+
+def test_a_graph_of_version_1(version_1):
+    graph = dblock.open_graph(version_1 / "graph.zarr")
+    assert graph.nodes.to_pydict() == {"node": ["007", "a", "b", "ü"], "size": [1.5, None, 3, 4]}
+    assert to_scipy(graph.adjacency).toarray().tolist() == EDGES
+    assert to_scipy(graph.transpose).toarray().T.tolist() == EDGES
+    assert (graph.directed, graph.n_edges, graph.total_weight) == (True, 4, 6.5)
+
+
+def test_a_result_of_version_1(version_1):
+    result = dblock.open_result(version_1 / "result.zarr")
+    assert (result.method, result.seed, result.parameters["tau"]) == ("regularized", 3, 0)
+    assert result.labels.tolist() == [0, 0, 0, 1, 1, 1]
+    assert result.spectrum[:2] == pytest.approx([1, 1])
+    assert np.linalg.norm(result.embedding, axis=1) == pytest.approx(3**-0.5)
+    assert result.details["block_weights"].tolist() == [[6, 0], [0, 6]]
+    dblock.report.write_report(result, version_1 / "report.html")
+    assert "<img" in (version_1 / "report.html").read_text("utf-8")
+
+
+def test_a_checkpoint_of_version_1(version_1):
+    """It is that of this fit, stopped in the solver's third cycle."""
+    resumed = dblock.RegularizedSpectral(3, checkpoint=version_1 / "checkpoint").fit(ring(60))
+    fresh = dblock.RegularizedSpectral(3).fit(ring(60))
+    assert resumed.n_passes_ < fresh.n_passes_
+    assert resumed.eigenvalues_ == pytest.approx(np.cos([0, np.pi / 30, np.pi / 30]) / 2, rel=1e-4)
