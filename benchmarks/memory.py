@@ -11,7 +11,7 @@ from benchmarks.stores import simulated
 from dblock.errors import BudgetError
 
 NODES, K, DEGREE = 500_000, 50, 40
-FACTORS = (1, 1.5, 2.3, 3)  # tiled, tiled in one panel, barely in memory, and with cached slabs
+FACTORS = (1, 1.5, 2.3, 3)  # from vectors in scratch to vectors and slabs in memory
 
 
 def least_budget(store: Path) -> float:

@@ -35,6 +35,13 @@ def measure(workers: int) -> tuple[float, float, np.ndarray]:
     return float(np.median(times)), sent, model.labels_
 
 
+def on_threads(threads: int) -> float:
+    """The same fit with no cluster, which shows how far the machine itself lets it speed up."""
+    model, store = dblock.RegularizedSpectral(K), simulated("dcsbm", NODES, K, DEGREE).store
+    with dask.config.set(num_workers=threads):
+        return float(np.median([seconds(lambda: model.fit(store)) for _ in range(ROUNDS)]))
+
+
 if __name__ == "__main__":
     x_bytes = 4 * NODES * block_width(K, NODES, np.dtype(np.float32))
     runs = {workers: measure(workers) for workers in (1, 2)}
@@ -43,4 +50,6 @@ if __name__ == "__main__":
         [workers, f"{time:.1f} s", f"{runs[1][0] / time:.2f}", f"{sent / workers / x_bytes:.2f}"]
         for workers, (time, sent, _) in runs.items()
     ]
+    one, two = on_threads(1), on_threads(2)
+    rows.append(["2 threads over 1, no cluster", f"{two:.1f} s", f"{one / two:.2f}", ""])
     print(table(["workers", "fit", "speed-up", "copies of X sent, a pass and worker"], rows))

@@ -15,7 +15,7 @@ from numba.extending import intrinsic
 from dblock.linalg.lines import LINE, WINDOW
 from dblock.runtime.compiled import kernel, readonly
 
-LOOKAHEAD_BYTES = 6144  # about as many cache misses as a core keeps in flight
+LOOKAHEAD_BYTES = 7168  # about as many cache misses as a core keeps in flight
 CROWDED = 512  # A window with more of one row's entries than this is summed apart.
 
 
@@ -78,8 +78,33 @@ def _weight(weights: Any, entry: int) -> Any:
 
 
 @kernel()
+def _scattered_lines(width: int) -> np.ndarray:
+    """Where a row's lines begin, in bit-reversed order: 0, 4, 2, 6, 1, 5, 3.
+
+    Lines that are read in order make the processor fetch on past the row's end, in vain.
+    """
+    lines, size = np.zeros(2 * width // LINE + 1, np.int64), 1
+    while size * LINE < width:
+        for at in range(size):
+            lines[at] *= 2
+            lines[size + at] = lines[at] + LINE
+        size *= 2
+    found = 0
+    for at in range(size):
+        lines[found] = lines[at]
+        found += lines[at] < width
+    return lines[:found]
+
+
+@kernel()
 def _add_rows(
-    total: np.ndarray, x: np.ndarray, indices: np.ndarray, weights: Any, entry: int, stop: int
+    total: np.ndarray,
+    x: np.ndarray,
+    lines: np.ndarray,
+    indices: np.ndarray,
+    weights: Any,
+    entry: int,
+    stop: int,
 ) -> None:
     width, last = len(total), len(indices) - 1
     ahead = max(LOOKAHEAD_BYTES // (width * x.itemsize), 4)
@@ -97,13 +122,13 @@ def _add_rows(
             _weight(weights, entry + 2),
             _weight(weights, entry + 3),
         )
-        for at in range(0, width, LINE):
+        for at in lines:
             for row in coming:
                 _prefetch(x, row + at)
             _add_line(total, x, at, starts, factors)
         entry += 4
     for single in range(entry, stop):
-        for at in range(0, width, LINE):
+        for at in lines:
             _prefetch(x, start(min(single + ahead, last)) + at)
             _add_line(total, x, at, (start(single),), (_weight(weights, single),))
 
@@ -123,7 +148,7 @@ def multiply(
     Terms are added in the order of their columns, so a product that is taken a tile at a time
     has the same bits as one that is not.
     """
-    part = np.empty(out.shape[1], np.float32)
+    part, lines = np.empty(out.shape[1], np.float32), _scattered_lines(out.shape[1])
     for row in range(len(indptr) - 1):
         entry, stop = indptr[row], indptr[row + 1]
         # One float32 sum of a hub's million terms would lose its last digits, and more.
@@ -132,12 +157,12 @@ def multiply(
             end = entry + np.searchsorted(indices[entry:stop], window_end)
             if end - entry > CROWDED:
                 part[:] = 0
-                _add_rows(part, x, indices, weights, entry, end)
+                _add_rows(part, x, lines, indices, weights, entry, end)
                 out[row] += part
             else:
-                _add_rows(out[row], x, indices, weights, entry, end)
+                _add_rows(out[row], x, lines, indices, weights, entry, end)
             entry = end
-        _add_rows(out[row], x, indices, weights, entry, stop)
+        _add_rows(out[row], x, lines, indices, weights, entry, stop)
 
 
 @kernel(uint16[:, ::1](readonly(uint32, 2)))

@@ -11,6 +11,7 @@ from dask.task_spec import Task
 
 from dblock.graph.csr import Csr, Cuts, Slab
 from dblock.linalg.tall import recipe
+from dblock.runtime import files
 from dblock.runtime.arrays import ZarrArray
 from dblock.runtime.job import current_job, task_name
 
@@ -19,13 +20,7 @@ def slabs(matrix: Csr, cuts: Cuts) -> list[Any]:
     """A block for each slab. As many as the plan allows are read once and stay in memory."""
     job = current_job()
     if matrix.key not in job.cache:
-        readers, count = matrix.readers(cuts), 0
-        if job.on_cluster or isinstance(matrix.indices, ZarrArray) or matrix.transform:
-            entry_bytes = 4 if matrix.weights is None else 8
-            offsets = matrix.indptr[:][list(cuts)].astype(np.int64)
-            sizes = entry_bytes * offsets + 8 * np.array(cuts)
-            count = int(np.searchsorted(sizes[1:], job.plan.slab_cache - job.cached_bytes, "right"))
-            job.cached_bytes += int(sizes[count])
+        readers, count = matrix.readers(cuts), _admit(matrix, cuts)
         name = task_name("slab")
         tasks = {(name, i): Task((name, i), _own_copy, readers[i]) for i in range(count)}
         job.cache[matrix.key] = job.persist(tasks, list(tasks)) + list(map(recipe, readers[count:]))
@@ -50,6 +45,21 @@ def tiles(matrix: Csr, cuts: Cuts, columns: int) -> list[tuple[range, list[Any]]
         by_panel = [[recipe(tile.read) for tile in panel] for panel in zip(*by_slab, strict=True)]
         job.cache[key] = list(zip(panels, by_panel, strict=True))
     return job.cache[key]
+
+
+def _admit(matrix: Csr, cuts: Cuts) -> int:
+    """Take room in the cache for a matrix's first slabs, and say how many."""
+    job, stored = current_job(), matrix.indices
+    entry_bytes = 4 if matrix.weights is None else 8
+    sizes = entry_bytes * matrix.indptr[:][list(cuts)].astype(np.int64) + 8 * np.array(cuts)
+    remote = isinstance(stored, ZarrArray) and not files.is_local(stored.url)
+    if remote or job.on_cluster or matrix.transform:
+        count = int(np.searchsorted(sizes[1:], job.plan.slab_cache - job.cached_bytes, "right"))
+    else:  # Reading again is cheap, so memory need not grow with the edges.
+        fits = job.cached_bytes + sizes[-1] <= job.plan.nearby_cache
+        count = len(cuts) - 1 if fits and isinstance(stored, ZarrArray) else 0
+    job.cached_bytes += int(sizes[count])
+    return count
 
 
 @dataclass(frozen=True)

@@ -6,10 +6,12 @@ from pathlib import Path
 
 from dblock.errors import BudgetError
 
-# These four are fitted to the peaks that benchmarks/memory.py measures.
+# These three are fitted to the peaks that benchmarks/memory.py measures.
 BASELINE = 300_000_000  # the interpreter, its libraries and the compiled kernels
 BYTES_PER_NODE = 64  # ids, degrees, scalings, components and labels
-LATE_IMPORTS = 130_000_000  # dask-ml, which loads when the solver's blocks are gone
+LATE_IMPORTS = 165_000_000  # dask-ml, which loads when the solver's blocks are gone
+
+SMALL_GRAPH = 2**25  # bytes of slabs that are always worth keeping
 MOST_PANELS = 32  # past this, a tiled product does little but rewrite its partial sums
 
 
@@ -33,6 +35,8 @@ class Plan:
     threads: int
     slab_cache: int = 0
     """Bytes of slabs, over all workers, that may stay in memory between passes."""
+    nearby_cache: int = 0
+    """The part of that for a store on a local disk, which the system's own cache serves too."""
     panel: int | None = None
     """When tall arrays live in scratch, the most bytes of one that a product may gather."""
 
@@ -51,7 +55,8 @@ def plan(work: Workload, budget: int, threads: int, workers: int = 1) -> Plan:
     gathered = work.tall * min(workers, 2)  # A worker holds the others' blocks while it gathers.
     resident = gathered + max((work.live - 1) * work.tall // workers, reserve)
     if resident <= free:
-        return Plan(threads, slab_cache=(free - resident) * workers)
+        spare = (free - resident) * workers
+        return Plan(threads, spare, nearby_cache=min(spare, 2 * work.tall + SMALL_GRAPH))
     return Plan(threads, panel=free)
 
 

@@ -59,7 +59,7 @@ def test_every_operator_passes_the_dot_test_and_matches_dense(small_slabs, name,
     np.testing.assert_allclose(forward, dense @ x, atol=1e-5 * abs(dense @ x).max())
 
 
-@pytest.mark.parametrize("width", [1, 15, 16, 17, 112])
+@pytest.mark.parametrize("width", [1, 15, 16, 17, 48, 80, 112, 272])
 @pytest.mark.parametrize("density", [0.001, 0.3])
 def test_the_kernel_takes_any_width_and_any_row_length(width, density):
     matrix = sparse.random_array((40, 9000), density=density, rng=2, dtype=np.float32)
