@@ -42,7 +42,7 @@ def _open_hdf5(file: File) -> Iterator[Mapping[str, Any]]:
         import h5py
     except ImportError as error:
         raise InputError(
-            f"{file.name} is an HDF5 file, which needs h5py: pip install 'dblock[neuro]'."
+            f"{file.name} is an HDF5 file, which needs h5py: pip install h5py."
         ) from error
     try:
         with (
