@@ -1,7 +1,7 @@
 """Tall arrays: a row a node, cut into the same blocks as the graph's slabs.
 
 A `Tall` is a recipe for each block. Operations compose recipes, so that a whole expression runs
-as one dask task a block and its intermediate values never outlive the task. Nothing is computed
+within one dask task and its intermediate values never outlive the task. Nothing is computed
 until `Tall.keep`, a reduction, or a conversion asks; whatever is used twice should be kept.
 """
 
@@ -9,7 +9,7 @@ import operator
 import weakref
 from collections.abc import Callable, Hashable, Iterable, Sequence
 from dataclasses import dataclass, field, replace
-from functools import reduce
+from functools import partial, reduce
 from itertools import pairwise
 from typing import Any
 
@@ -154,9 +154,9 @@ class Tall:
     __rmul__ = __mul__
 
     def in_tasks(self) -> "Tall":
-        """The same blocks, each from a task of its own and not within the task that uses it."""
+        """The same blocks, from tasks of their own and not within the task that uses them."""
         tasks, keys = self._graph("block")
-        return replace(self, blocks=[TaskRef(key) for key in keys], tasks=tasks)
+        return replace(self, blocks=self._unbundle(list(map(TaskRef, keys))), tasks=tasks)
 
     # Computations
 
@@ -169,7 +169,7 @@ class Tall:
             return self.spill()
         if sum(isinstance(held, str) for held in self.holds) >= MOST_REPLAYED:
             return self.anchor()
-        blocks = job.persist(*self._graph("keep"))
+        blocks = self._unbundle(job.persist(*self._graph("keep")))
         # A cluster recomputes a lost block from its sources, so there those must stay.
         holds = self.holds if job.on_cluster else frozenset()
         return Tall(self.cuts, blocks, self.meta, holds=holds, kept=True)
@@ -203,21 +203,22 @@ class Tall:
 
     def collect(self, function: Callable[..., Any], *arguments: Any) -> list[Any]:
         """``function`` of each block, as `map` calls it, brought to this process."""
-        return current_job().compute(*self._apply(function, arguments)._graph(function))
+        parts = self._apply(function, arguments)
+        return self._unbundle(current_job().compute(*parts._graph(function)))
 
     def sum(self, function: Callable[..., Any], *arguments: Any) -> Any:
         """The sum of ``function`` of each block: an array, a number, or a tuple of them.
 
         Parts are added in a fixed order, so float64 parts give one answer on any workers.
         """
-        tasks, keys = self._apply(function, arguments)._graph(function)
-        if len(keys) > FAN_IN:
-            name = task_name("sum")
-            groups = [keys[first : first + FAN_IN] for first in range(0, len(keys), FAN_IN)]
-            keys = [(name, number) for number in range(len(groups))]
-            for key, group in zip(keys, groups, strict=True):
-                tasks[key] = Task(key, _add_in_order, *map(TaskRef, group))
-        return _add_in_order(*current_job().compute(tasks, keys))
+        if len(self.blocks) <= FAN_IN:
+            return _add_in_order(*self.collect(function, *arguments))
+        parts, name = self._apply(function, arguments).in_tasks(), task_name("sum")
+        sums = {}
+        for number, first in enumerate(range(0, len(self.blocks), FAN_IN)):
+            group = recipe(_add_in_order, *parts.blocks[first : first + FAN_IN])
+            sums[name, number] = Task((name, number), evaluate, group)
+        return _add_in_order(*current_job().compute(parts.tasks | sums, list(sums)))
 
     def inner(self, other: "Tall") -> np.ndarray:
         """XᴴY, in double precision."""
@@ -244,9 +245,11 @@ class Tall:
         """The same blocks as a dask array. This array must outlive it."""
         import dask.array
 
-        tasks, keys = self._graph("tall", tail=(0,) * (self.meta.ndim - 1))
+        name, columns = task_name("tall"), (0,) * (self.meta.ndim - 1)
+        keyed = {(name, number, *columns): block for number, block in enumerate(self.blocks)}
+        tasks = self.tasks | {key: Task(key, evaluate, block) for key, block in keyed.items()}
         chunks = (tuple(np.diff(self.cuts).tolist()), *((size,) for size in self.shape[1:]))
-        return dask.array.Array(tasks, keys[0][0], chunks, meta=self.meta)
+        return dask.array.Array(tasks, name, chunks, meta=self.meta)
 
     def _apply(self, function: Callable[..., Any], arguments: Sequence[Any]) -> "Tall":
         inputs = [self, *arguments]
@@ -259,13 +262,20 @@ class Tall:
         ]
         return Tall(self.cuts, blocks, self.meta, *_needs(talls))
 
-    def _graph(self, label: Any, tail: tuple[int, ...] = ()) -> tuple[dict, list]:
-        name = task_name(label)
-        keys = [(name, number, *tail) for number in range(len(self.blocks))]
-        own = {
-            key: Task(key, evaluate, block) for key, block in zip(keys, self.blocks, strict=True)
-        }
-        return self.tasks | own, keys
+    def _graph(self, label: Any) -> tuple[dict, list]:
+        """Tasks for all the blocks, and their keys. Each gives a bundle: a list of blocks."""
+        name, count = task_name(label), current_job().scheduler.bundles(len(self.blocks))
+        bundles = {(name, first): self.blocks[first::count] for first in range(count)}
+        own = {key: Task(key, _evaluate_each, *blocks) for key, blocks in bundles.items()}
+        return self.tasks | own, list(own)
+
+    def _unbundle(self, bundles: Sequence[Any]) -> list[Any]:
+        """The blocks in order, from the bundles or from references to them."""
+        pick = (
+            operator.getitem if isinstance(bundles[0], list) else partial(recipe, operator.getitem)
+        )
+        count = len(bundles)
+        return [pick(bundles[i % count], i // count) for i in range(len(self.blocks))]
 
 
 def gram(x: np.ndarray, y: np.ndarray | None = None) -> np.ndarray:
@@ -300,6 +310,10 @@ def _needs(talls: Iterable[Tall]) -> tuple[dict[Hashable, Task], frozenset[Any]]
     for tall in talls:
         tasks, holds = tasks | tall.tasks, holds | tall.holds
     return tasks, holds
+
+
+def _evaluate_each(*blocks: Any) -> list[Any]:
+    return list(map(evaluate, blocks))
 
 
 def _noise(shape: tuple[int, int], dtype: Any, seed: int, first_row: int) -> np.ndarray:

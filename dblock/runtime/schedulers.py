@@ -1,5 +1,6 @@
 """The two places where a task graph runs: dask's threads, or a ``distributed`` cluster."""
 
+import math
 import sys
 from collections.abc import Callable, Hashable, Mapping, Sequence
 from concurrent.futures import ThreadPoolExecutor
@@ -21,6 +22,7 @@ Tick = Callable[[], None]
 
 # By default a worker starts to spill its data to disk at this share of its limit.
 WORKER_MEMORY_SHARE = 0.7
+MOST_BUNDLED = 8  # blocks in a task, which should stay short enough to steal or to cancel
 
 
 class Threads:
@@ -37,6 +39,10 @@ class Threads:
 
     def throttle(self, threads: int) -> None:
         self._running = threads
+
+    def bundles(self, blocks: int) -> int:
+        """Into how many tasks to deal the blocks of a tall array."""
+        return blocks
 
     def compute(self, tasks: Tasks, keys: Sequence[Hashable], tick: Tick) -> list[Any]:
         """The values of ``keys``. ``tick`` is called as each is finished."""
@@ -72,6 +78,11 @@ class Cluster:
 
     def throttle(self, threads: int) -> None:
         """A worker's threads are its owner's choice."""
+
+    def bundles(self, blocks: int) -> int:
+        """A task costs a cluster milliseconds, so each takes several blocks: as many a thread."""
+        threads = self.workers * self.threads
+        return min(threads * math.ceil(blocks / threads / MOST_BUNDLED), blocks)
 
     def compute(self, tasks: Tasks, keys: Sequence[Hashable], tick: Tick) -> list[Any]:
         return self.client.gather(self.persist(tasks, keys, tick))
