@@ -68,7 +68,7 @@ def eigh(
     sense: Any = _ALIASES.get(which, which)
     if sense not in _ALIASES.values():
         raise InputError(f"which must be 'algebraic' or 'magnitude', not {which!r}.")
-    check_solver(k, min(operator.shape), tol, max_passes)
+    check_solver(k, operator.shape, tol, max_passes)
     first, rng = _start(start, operator.row_cuts), generator(random_state)
     found = eigenpairs(operator, k, rng, which=sense, tol=tol, max_passes=max_passes, start=first)
     return found.values, found.vectors.export()
@@ -102,18 +102,22 @@ def svd(
     array([4., 3.])
     """
     operator = as_operator(operator)
-    check_solver(k, min(operator.shape), tol, max_passes)
+    check_solver(k, operator.shape, tol, max_passes)
     first, rng = _start(start, operator.column_cuts), generator(random_state)
     found = singular_triplets(operator, k, rng, tol=tol, max_passes=max_passes, start=first)
     right = found.right.map(np.conj).export()
     return found.left.export(), found.values, right.T
 
 
-def check_solver(k: Any, most: int, tol: float | None, max_passes: int, name: str = "k") -> None:
+def check_solver(
+    k: Any, shape: tuple[int, int], tol: float | None, max_passes: int, name: str = "k"
+) -> None:
     """Refuse a count of vectors or a stopping rule that the solver cannot honour."""
+    most, side = min(shape), "" if shape[0] == shape[1] else " on the smaller side"
     if not isinstance(k, Integral) or not 1 <= int(k) <= most:
         raise InputError(
-            f"{name} must be a whole number from 1 to the number of nodes, {most:,}; it is {k!r}."
+            f"{name} must be a whole number from 1 to the number of nodes{side}, {most:,}; "
+            f"it is {k!r}."
         )
     if tol is not None and not 0 < tol < 1:
         raise InputError(f"tol is a relative residual, between 0 and 1; it is {tol!r}.")

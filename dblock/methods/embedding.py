@@ -88,4 +88,4 @@ def laplacian_embedding(graph: Graph, dimensions: int, random_state: RandomState
 
 
 def _check(graph: Graph, dimensions: int) -> None:
-    check_solver(dimensions, min(graph.shape), TOLERANCE, MAX_PASSES, "The dimension (-d)")
+    check_solver(dimensions, graph.shape, TOLERANCE, MAX_PASSES, "The dimension (-d)")

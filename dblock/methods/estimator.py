@@ -92,7 +92,7 @@ class Estimator(Conventions):
             running.converged = True
             graph = as_graph(taken)
             k = 1 if self.n_clusters is None else self.n_clusters
-            check_solver(k, min(graph.shape), self.tol, self.max_passes, "K (-k, n_clusters)")
+            check_solver(k, graph.shape, self.tol, self.max_passes, "K (-k, n_clusters)")
             with self._checkpointing(graph, rng, inputs):
                 self._fit(graph, rng, **inputs)
             self.n_clusters_ = max(int(labels.max()) + 1 for labels in self._sides(graph))

@@ -97,7 +97,7 @@ class Job:
 
     def record_solve(self, residual: float, converged: bool) -> None:
         """A job has converged if all its solves have, and its residual is that of the last."""
-        self.residual, self.converged = residual, self.converged and converged
+        self.residual, self.converged = float(residual), self.converged and bool(converged)
 
     def map(
         self, function: Callable[..., T], *arguments: Iterable[Any], phase: str | None = None

@@ -9,6 +9,8 @@ import pandas as pd
 import pytest
 
 import dblock
+from dblock.cli.methods import ESTIMATORS
+from tests.graphs import spatial
 
 TRIANGLES = "source,target\na,b\nb,c\nc,a\nx,y\ny,z\nz,x\nz,w\nc,x\n"
 
@@ -46,6 +48,16 @@ def test_json_takes_standard_output(command, edges):
     assert facts.items() >= expected.items()
     assert facts["passes"] > 0
     assert (pd.read_csv("l.csv")["cluster"] == dblock.open_result("r.zarr").labels).all()
+
+
+@pytest.mark.parametrize("method", ESTIMATORS)
+def test_every_method_prints_plain_json(command, method):
+    """The graph has no gap, so that the default takes its further solve too."""
+    nodes = pd.DataFrame({"node": range(150), "x": np.arange(150) / 7})
+    dblock.import_graph(spatial(150, 8), "g.zarr", nodes=nodes)
+    facts = json.loads(command("cluster", "g.zarr", "-k", 5, "--method", method, "--json").stdout)
+    assert facts["converged"] is True
+    assert (facts["k"], facts["nodes"], type(facts["passes"])) == (5, 150, int)
 
 
 def test_labels_stand_beside_the_users_ids(command):

@@ -117,6 +117,11 @@ def test_a_path_has_the_same_signs_for_every_seed(size):
         np.testing.assert_allclose(vectors, waves / np.linalg.norm(waves, axis=0), atol=2e-3)
 
 
+def test_too_many_singular_values_names_the_side():
+    with pytest.raises(InputError, match="on the smaller side, 4; it is 5"):
+        svd(np.ones((4, 6)), 5)
+
+
 def test_a_warm_start_saves_passes():
     matrix = spatial(1500, 20)
     assert passes_of(eigh, matrix, 10, start=eigh(matrix, 10)[1]) == 1
