@@ -196,7 +196,7 @@ class SphericalMixture(Estimator):
         if not isinstance(self.max_clusters, int | np.integer) or self.max_clusters < 1:
             raise InputError(f"max_clusters must be 1 or more; it is {self.max_clusters!r}.")
         if (m := self.n_components) is not None:
-            check_solver(m, min(graph.shape), None, 1, "n_components")
+            check_solver(m, graph.shape, None, 1, "n_components")
         m, d = m or min(graph.shape), self.n_angles
         if d is not None and not (isinstance(d, int | np.integer) and 1 <= d < m):
             raise InputError(f"{m:,} vectors give from 1 to {m - 1:,} angles; n_angles is {d!r}.")
