@@ -58,4 +58,6 @@ def s3_server():
 def _refusal(request, respond, status, code):
     request["wsgi.input"].read(int(request.get("CONTENT_LENGTH") or 0))
     respond(status, [("Content-Type", "application/xml")])
+    if request["REQUEST_METHOD"] == "HEAD":  # A body would be read as the start of the next answer.
+        return []
     return [f"<Error><Code>{code}</Code><Message>{code}</Message></Error>".encode()]

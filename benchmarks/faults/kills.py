@@ -6,11 +6,13 @@ import shutil
 import signal
 import statistics
 import time
+from collections import Counter
 from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
 
 import psutil
+from distributed import SchedulerPlugin
 
 import dblock
 from benchmarks.faults.commands import Command, Trials, litter
@@ -25,20 +27,22 @@ def of_a_worker(trials: Trials) -> Iterator[str]:
     rng, repeated = random.Random(trials.seed), []
     with SeparateCluster(Path("cluster").resolve()) as cluster:
         fit = (*_fit(), "--scheduler", cluster.file)
+        cluster.client.register_plugin(_Gathers())
         expected, _ = _unbroken()
         _, seconds = _unbroken("--scheduler", cluster.file)
-        passes = _gathers(cluster)
+        passes, _ = _passes(cluster)
         while len(repeated) < trials.moments:
             cluster.await_workers(2)
-            before, command = _gathers(cluster), _at_work(*fit)
+            command = _at_work(*fit)
             if struck := command.runs_for(rng.uniform(0, seconds)):
                 kill(cluster.workers.pop(rng.randrange(2)))
                 cluster.workers.append(cluster.start_worker())
             command.finish()
             assert LABELS.read_bytes() == expected
             assert not litter()
+            _, again = _passes(cluster)
             if struck:
-                repeated.append(_gathers(cluster) - before - passes)
+                repeated.append(again)
                 yield f"kill {len(repeated)}: the same labels, {repeated[-1]:g} passes repeated"
             else:
                 seconds *= 0.8
@@ -139,11 +143,27 @@ def _unbroken(*options: object) -> tuple[bytes, float]:
     return LABELS.read_bytes(), time.perf_counter() - began
 
 
-def _gathers(cluster: SeparateCluster) -> float:
-    """The passes so far, in each of which both workers gather X."""
+class _Gathers(SchedulerPlugin):
+    """Counts how often each task that gathers X has run."""
 
-    def count(dask_scheduler: Any) -> int:
-        gathers = dask_scheduler.task_prefixes.get("gather")
-        return gathers.state_counts["memory"] if gathers else 0
+    name = "gathers"
 
-    return cluster.client.run_on_scheduler(count) / 2
+    def __init__(self) -> None:
+        self.runs: Counter[tuple[str, int]] = Counter()
+
+    def transition(self, key: Any, start: str, finish: str, *_: Any, **__: Any) -> None:
+        if key[0].startswith("gather") and (start, finish) == ("processing", "memory"):
+            self.runs[key] += 1
+
+
+def _passes(cluster: SeparateCluster) -> tuple[int, int]:
+    """The passes since the last call, and how many of them ran again."""
+
+    def take(dask_scheduler: Any) -> Counter[tuple[str, int]]:
+        gathers = dask_scheduler.plugins[_Gathers.name]
+        runs, gathers.runs = gathers.runs, Counter()
+        return runs
+
+    runs = cluster.client.run_on_scheduler(take)
+    assert runs, "No pass was counted."
+    return len({name for name, _ in runs}), len({key[0] for key in runs if runs[key] > 1})
