@@ -16,6 +16,7 @@ from dblock.graph.components import number_by_size
 from dblock.graph.csr import Cuts
 from dblock.graph.graph import Graph
 from dblock.linalg.iteration import iterate
+from dblock.linalg.laplacians import undirected_adjacency, undirected_degrees
 from dblock.linalg.operators import Operator
 from dblock.linalg.product import Adjacency
 from dblock.linalg.subspace import reserve_blocks
@@ -118,12 +119,10 @@ class PoissonRule:
     @classmethod
     def of(cls, graph: Graph, *, direction: bool = True) -> Self:
         """The rule for a graph with one set of nodes. Without ``direction``, that of A + Aᵀ."""
-        adjacency, unit = Adjacency.of(graph), graph.total_weight / graph.n_edges
-        if graph.symmetric:
-            return cls(adjacency, graph.out_degrees, None, unit)
-        if direction:
-            return cls(adjacency, graph.out_degrees, graph.in_degrees, unit)
-        return cls(adjacency + adjacency.H, graph.out_degrees + graph.in_degrees, None, unit)
+        unit = graph.total_weight / graph.n_edges
+        if direction and not graph.symmetric:
+            return cls(Adjacency.of(graph), graph.out_degrees, graph.in_degrees, unit)
+        return cls(undirected_adjacency(graph), undirected_degrees(graph), None, unit)
 
     def __call__(self, partition: Partition) -> Scores:
         reserve_blocks(self.adjacency, partition.k, live=3)

@@ -7,7 +7,7 @@ import numpy as np
 
 from dblock.errors import InputError
 from dblock.graph.csr import Cuts
-from dblock.linalg.laplacians import undirected_adjacency
+from dblock.linalg.laplacians import check_undirected, undirected_adjacency
 from dblock.linalg.operators import Operator, single_precision
 from dblock.linalg.product import as_operator
 from dblock.linalg.ritz import Which
@@ -62,7 +62,8 @@ def eigh(
     array([ 2., -1.])
     """
     if not isinstance(operator, Operator):
-        operator, _ = undirected_adjacency(as_graph(operator))
+        check_undirected(graph := as_graph(operator))
+        operator = undirected_adjacency(graph)
     if operator.row_cuts != operator.column_cuts:
         raise InputError(f"eigh needs a square operator, not {operator.shape}. Use svd.")
     sense: Any = _ALIASES.get(which, which)

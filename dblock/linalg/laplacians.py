@@ -9,26 +9,34 @@ from dblock.linalg.product import Adjacency
 from dblock.runtime.job import note
 
 
-def undirected_adjacency(graph: Graph) -> tuple[Operator, np.ndarray]:
-    """A, or A + Aᵀ of a directed graph, and its degrees."""
+def check_undirected(graph: Graph) -> None:
+    """For a method that ignores direction: refuse a bipartite graph, and tell of a directed one."""
     if graph.bipartite:
         raise InputError(
             "This needs one set of nodes, and the graph is bipartite. "
             "Use --method disim (DiSim), or linalg.svd."
         )
+    if graph.directed:
+        note("The graph is directed, and this method is not: it uses A + Aᵀ.")
+
+
+def undirected_adjacency(graph: Graph) -> Operator:
+    """A, or A + Aᵀ of a directed graph."""
     adjacency = Adjacency.of(graph)
-    if graph.symmetric:
-        return adjacency, graph.out_degrees
-    note("The graph is directed, and this method is not: it uses A + Aᵀ.")
-    return adjacency + adjacency.H, graph.out_degrees + graph.in_degrees
+    return adjacency if graph.symmetric else adjacency + adjacency.H
+
+
+def undirected_degrees(graph: Graph) -> np.ndarray:
+    """The sums of the rows of `undirected_adjacency`."""
+    return graph.out_degrees if graph.symmetric else graph.out_degrees + graph.in_degrees
 
 
 def regularized_laplacian(graph: Graph, tau: float | None = None) -> Operator:
     """(D + τI)^-½ A (D + τI)^-½, ignoring direction. τ is the mean degree by default."""
     graph.require_nonnegative()
-    adjacency, degrees = undirected_adjacency(graph)
-    scale = inverse_roots(degrees, tau)
-    return adjacency.scaled(scale, scale)
+    check_undirected(graph)
+    scale = inverse_roots(undirected_degrees(graph), tau)
+    return undirected_adjacency(graph).scaled(scale, scale)
 
 
 def directed_laplacian(graph: Graph, tau: float | None = None) -> Operator:

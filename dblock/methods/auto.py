@@ -9,6 +9,7 @@ import numpy as np
 
 from dblock.errors import InputError
 from dblock.graph.graph import Graph
+from dblock.linalg.laplacians import undirected_degrees
 from dblock.linalg.rank import directed_survey
 from dblock.linalg.spectra import MAX_PASSES
 from dblock.methods.estimator import Estimator
@@ -194,7 +195,7 @@ class AutoSpectral(Estimator):
 
 def _light_tau(graph: Graph) -> float:
     """Rounded, so that the figure that is shown repeats the fit."""
-    degrees = graph.out_degrees if graph.symmetric else graph.out_degrees + graph.in_degrees
+    degrees = undirected_degrees(graph)
     return float(f"{TAU_SHARE * degrees[degrees > 0].mean():.3g}")
 
 

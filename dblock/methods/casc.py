@@ -11,7 +11,7 @@ from dblock.clustering.kmeans import kmeans
 from dblock.errors import InputError
 from dblock.graph.graph import Graph
 from dblock.linalg.design import Design
-from dblock.linalg.laplacians import inverse_roots, regularized_laplacian
+from dblock.linalg.laplacians import inverse_roots, regularized_laplacian, undirected_degrees
 from dblock.linalg.noise import undirected_noise
 from dblock.linalg.operators import Operator
 from dblock.linalg.rank import as_start, survey
@@ -154,8 +154,7 @@ class CovariateAssisted(Estimator):
 
     def _count(self, graph: Graph, laplacian: Operator, rng: np.random.Generator) -> int:
         """K, from the eigenvalues of either sign that stand above the graph's noise."""
-        degrees = graph.out_degrees if graph.symmetric else graph.out_degrees + graph.in_degrees
-        noise = undirected_noise(graph, inverse_roots(degrees, self.tau))
+        noise = undirected_noise(graph, inverse_roots(undirected_degrees(graph), self.tau))
         which: Which = "algebraic" if self.form == "assortative" else "magnitude"
         _, rank = survey(
             laplacian, noise, rng, which=which, tol=self.tol, max_passes=self.max_passes

@@ -22,7 +22,7 @@ from dblock.clustering.self_representation import SubspaceClustering, Subspaces
 from dblock.errors import InputError
 from dblock.graph.builder import build_graph, parts_of
 from dblock.graph.graph import Graph
-from dblock.linalg.laplacians import undirected_adjacency
+from dblock.linalg.laplacians import check_undirected
 from dblock.linalg.spectra import MAX_PASSES
 from dblock.methods.estimator import Estimator
 from dblock.runtime.files import Location
@@ -232,7 +232,7 @@ class _Steps:
 def _undirected(graph: Graph) -> Graph:
     """The graph, or A + Aᵀ in scratch: the regressions read its rows, and not only products."""
     graph.require_nonnegative()
-    undirected_adjacency(graph)  # It refuses a bipartite graph, and tells of a directed one.
+    check_undirected(graph)
     if graph.symmetric:
         return graph
     parts = parts_of(graph.adjacency) + parts_of(graph.transpose)

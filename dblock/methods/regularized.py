@@ -6,7 +6,7 @@ import numpy as np
 
 from dblock.errors import InputError
 from dblock.graph.graph import Graph
-from dblock.linalg.laplacians import undirected_adjacency
+from dblock.linalg.laplacians import check_undirected
 from dblock.linalg.spectra import MAX_PASSES
 from dblock.methods.estimator import Estimator
 from dblock.methods.regularized_steps import Steps
@@ -93,7 +93,7 @@ class RegularizedSpectral(Estimator):
 
     def _fit(self, graph: Graph, rng: np.random.Generator) -> None:
         graph.require_nonnegative()
-        undirected_adjacency(graph)  # Refuses a bipartite graph, and says if direction is ignored.
+        check_undirected(graph)
         self._check_vectors(graph)
         graph = tamed(graph) if self.tame else graph
         steps = Steps(graph, self.tau, self.disassortative, rng, self.tol, self.max_passes)
