@@ -4,8 +4,9 @@ import numpy as np
 from scipy import sparse
 
 from benchmarks.measure import seconds, table
-from dblock.linalg.kernel import multiply
-from dblock.linalg.lines import aligned_zeros, roughen
+from dblock.linalg.product.adjacency import to_bfloat16
+from dblock.linalg.product.alignment import aligned_zeros
+from dblock.linalg.product.kernel import multiply
 from dblock.runtime.compiled import kernel
 
 NODES, DEGREE, WIDTH, ROUNDS = 900_000, 60, 112, 3
@@ -27,7 +28,7 @@ def main() -> None:
     x, out = aligned_zeros(NODES, WIDTH), aligned_zeros(NODES, WIDTH)
     x[:] = rng.random(x.shape, np.float32)
     rough = aligned_zeros(NODES, WIDTH, np.uint16)
-    rough[:] = roughen(x)
+    rough[:] = to_bfloat16(x)
     multiply(indptr, indices, weights, x.ravel(), out)
     np.testing.assert_allclose(out[:1000], matrix[:1000] @ x, rtol=1e-5)
 

@@ -15,8 +15,9 @@ from scipy import sparse
 import dblock
 from benchmarks.measure import run_dblock, run_python, seconds, table
 from benchmarks.stores import simulated
-from dblock.linalg.tall import Tall
+from dblock.linalg.operators import Precision
 from dblock.runtime.job import job
+from dblock.tall.array import Tall
 
 ROUNDS = 5
 PANDAS_SCRIPT = """
@@ -43,12 +44,18 @@ def ratio(first: Any, second: Any, rounds: int = ROUNDS) -> str:
 
 def zarr_pass() -> list[tuple[str, str]]:
     graph, rows = simulated("dcsbm", 500_000, 50, 200), []
-    for width, rough in (112, False), (64, False), (64, True):
-        with job() as running, running.roughly(rough):  # With no plan, no slab is cached.
+    for width, precision in (
+        (112, Precision.SINGLE),
+        (64, Precision.SINGLE),
+        (64, Precision.BFLOAT16),
+    ):
+        with job():  # With no plan, no slab is cached.
             stored, held = map(dblock.linalg.as_operator, (graph.store, graph.matrix()))
             x = Tall.random(stored.row_cuts, width, 0).keep()
-            passes = [lambda a=a, x=x: (a @ x).keep() for a in (stored, held)]
-            kind = f"{width} columns of {'bfloat16' if rough else 'float32'}"
+            passes = [lambda a=a, x=x, p=precision: a.apply(x, p).keep() for a in (stored, held)]
+            kind = (
+                f"{width} columns of {'bfloat16' if precision is Precision.BFLOAT16 else 'float32'}"
+            )
             rows.append((f"a pass from Zarr over one from memory, {kind}", ratio(*passes)))
     return rows
 

@@ -23,10 +23,10 @@ from sklearn.linear_model import orthogonal_mp_gram
 
 import dblock
 from benchmarks.measure import run_dblock, seconds, table
-from dblock.clustering import self_representation as scalable
-from dblock.clustering.omp import regress_on_each_other, regress_on_sample
-from dblock.linalg.tall import Tall, unit_rows
+from dblock.methods.pabm import self_representation as scalable
+from dblock.methods.pabm.omp import regress_on_each_other, regress_on_sample
 from dblock.runtime.job import job
+from dblock.tall.array import Tall, unit_rows
 
 K = 4
 PEER_TARGETS = 40

@@ -14,9 +14,10 @@ from scipy import sparse
 import dblock
 from benchmarks.measure import run_dblock, seconds, table
 from benchmarks.stores import FOLDER, Simulated, simulated
-from dblock.linalg.subspace import block_width
-from dblock.linalg.tall import Tall
+from dblock.linalg.eigen.subspace import block_width
+from dblock.linalg.operators import Precision
 from dblock.runtime.job import job
+from dblock.tall.array import Tall
 
 
 @dataclass(frozen=True)
@@ -55,10 +56,10 @@ def one_pass(store: Path, k: int) -> list[object]:
     """The seconds of one of the solver's products from the store, then the cost model's terms."""
     graph = dblock.open_graph(store)
     width = block_width(k, graph.n_nodes, np.dtype(np.float32))
-    with job() as running, running.roughly():
+    with job() as running:
         dblock.linalg.eigh(np.eye(2), 1)  # loads the kernel
         x = Tall.random(graph.row_cuts, width, 0).keep()
-        time = seconds((dblock.linalg.as_operator(graph) @ x).keep)
+        time = seconds(dblock.linalg.as_operator(graph).apply(x, Precision.BFLOAT16).keep)
     entries = graph.adjacency.n_entries
     stored = sum(chunk.stat().st_size for chunk in store.glob("adjacency/*/c/*"))
     rate = 2 * entries * width / time / running.scheduler.threads

@@ -9,7 +9,7 @@ from distributed import Client
 import dblock
 from benchmarks.measure import seconds, table
 from benchmarks.stores import simulated
-from dblock.linalg.subspace import block_width
+from dblock.linalg.eigen.subspace import block_width
 from tests.clusters import SeparateCluster
 
 NODES, K, DEGREE, ROUNDS = 500_000, 50, 200, 3

@@ -22,8 +22,8 @@ _HOMES = {
     "as_graph": "readers",
     "compare": "results.compare",
     "import_graph": "readers",
-    "open_graph": "graph.store",
-    "open_result": "results.store",
+    "open_graph": "graph.graph",
+    "open_result": "results.result",
     "settings": "runtime.settings",
 }
 

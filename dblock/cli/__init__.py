@@ -48,7 +48,7 @@ def run(arguments: Sequence[str]) -> int:
             say("Stopped.")
         return code
     except Exception as error:
-        from dblock.runtime.files import redact  # Other libraries' errors quote URLs whole.
+        from dblock.storage.files import redact  # Other libraries' errors quote URLs whole.
 
         if "--debug" in arguments:
             print(redact(traceback.format_exc()), end="", file=sys.stderr)
@@ -63,7 +63,7 @@ def _is_mistake(error: Exception) -> bool:
 
 
 def _explain(error: Exception) -> str:
-    from dblock.runtime import files, s3
+    from dblock.storage import files, s3
 
     if isinstance(error, DblockError):
         return str(error)

@@ -5,18 +5,12 @@ from typing import Annotated, Any
 
 import typer
 
+from dblock.cli import method_options as flags
 from dblock.cli.computing import Computing
 from dblock.cli.groups import GraphArgument, Seed, with_groups
 from dblock.cli.invocation import command_line
 from dblock.cli.methods import Method, estimator_for
 from dblock.cli.neuro import Neuro
-from dblock.cli.options.auto import AutoOptions
-from dblock.cli.options.casc import CovariateOptions
-from dblock.cli.options.disim import DiSimOptions
-from dblock.cli.options.hermitian import HermitianOptions
-from dblock.cli.options.pabm import SubspaceOptions
-from dblock.cli.options.solving import SolvingOptions
-from dblock.cli.options.spherical import SphericalOptions
 from dblock.cli.outputs import Outputs
 from dblock.cli.preparing import Preparing
 from dblock.cli.reading import Reading
@@ -42,25 +36,25 @@ def cluster(
     preparing: Preparing,
     neuro: Neuro,
     computing: Computing,
-    solving: SolvingOptions,
-    auto: AutoOptions,
-    disim: DiSimOptions,
-    hermitian: HermitianOptions,
-    casc: CovariateOptions,
-    spherical: SphericalOptions,
-    pabm: SubspaceOptions,
+    solving: flags.SolvingOptions,
+    regularized: flags.RegularizedOptions,
+    disim: flags.DiSimOptions,
+    hermitian: flags.HermitianOptions,
+    casc: flags.CovariateOptions,
+    spherical: flags.SphericalOptions,
+    pabm: flags.SubspaceOptions,
 ) -> None:
     """Find a graph's communities, and write each node's cluster."""
     import pyarrow as pa
 
-    from dblock.methods.estimator import identities
+    from dblock.methods.base import identities
 
     outputs.check(location, covariates, reading.nodes, neuro.atlas, neuro.reference)
     neuro.check(outputs.image, covariates, method.value)
     with computing.started():
         whole = reading.read(location)
         name = method.value
-        options = (solving, auto, disim, hermitian, casc, spherical, pabm)
+        options = (solving, regularized, disim, hermitian, casc, spherical, pabm)
         model = estimator_for(name, k, seed, options)
         inputs: dict[str, Any] = {} if covariates is None else {"covariates": covariates}
         if inputs and "covariates" not in inspect.signature(model.fit).parameters:

@@ -45,7 +45,8 @@ class Computing:
     @contextmanager
     def started(self) -> Iterator[None]:
         """Run a block as one job, where these options say."""
-        from dblock.runtime import clusters
+        from dblock.cli.local_cluster import start_local
+        from dblock.runtime.cluster import connecting
         from dblock.runtime.job import job
         from dblock.runtime.settings import settings
 
@@ -55,8 +56,8 @@ class Computing:
             stack.enter_context(settings(memory=self.memory, scratch=self.scratch, wait=self.wait))
             stack.enter_context(settings(progress=not self.quiet))
             if self.scheduler:
-                stack.enter_context(clusters.connect(self.scheduler))
+                stack.enter_context(connecting.connect(self.scheduler))
             elif self.workers:
-                stack.enter_context(clusters.start_local(self.workers))
+                stack.enter_context(start_local(self.workers))
             stack.enter_context(job())
             yield

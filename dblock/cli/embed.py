@@ -38,9 +38,9 @@ def embed(
     computing: Computing,
 ) -> None:
     """Write each node's coordinates in the graph's leading vectors."""
+    from dblock.methods.base import identities
     from dblock.methods.embedding import adjacency_embedding, laplacian_embedding
-    from dblock.methods.estimator import identities
-    from dblock.results.embeddings import is_array_file, write_embedding
+    from dblock.results.tables import is_array_file, write_embedding
 
     if output:
         (check_file_target if is_array_file(output) else check_table_target)(output, location)

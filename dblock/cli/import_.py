@@ -23,7 +23,7 @@ def import_(
 ) -> None:
     """Read a graph once into a store, from which later commands start at once."""
     from dblock.readers import import_graph
-    from dblock.runtime.files import redact
+    from dblock.storage.files import redact
 
     with computing.started():
         graph = import_graph(location, store, overwrite=overwrite, **reading.keywords())

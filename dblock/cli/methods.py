@@ -8,7 +8,7 @@ import dblock
 from dblock.errors import InputError
 
 if TYPE_CHECKING:
-    from dblock.methods.estimator import Estimator
+    from dblock.methods.base import Estimator
 
 ESTIMATORS = {
     "auto": "AutoSpectral",

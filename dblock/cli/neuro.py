@@ -1,7 +1,7 @@
 """The options that tie a graph's nodes to brain images."""
 
 from dataclasses import dataclass
-from enum import StrEnum, auto
+from enum import StrEnum
 from functools import partial
 from typing import TYPE_CHECKING, Annotated, Any
 
@@ -11,16 +11,11 @@ from dblock.errors import InputError
 
 if TYPE_CHECKING:
     from dblock.graph.graph import Graph
-    from dblock.methods.estimator import Estimator
+    from dblock.methods.base import Estimator
     from dblock.neuro import Voxels
 
 _option = partial(typer.Option, rich_help_panel="Brain images")
-
-
-class Units(StrEnum):
-    voxel = auto()
-    voxel1 = auto()
-    mm = auto()
+Units = StrEnum("Units", ["voxel", "voxel1", "mm"])
 
 
 @dataclass(frozen=True)

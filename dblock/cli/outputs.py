@@ -88,7 +88,7 @@ class Outputs:
 
 def write_page(result: "Result", file: str) -> None:
     from dblock.report import write_report
-    from dblock.runtime.files import redact
+    from dblock.storage.files import redact
 
     write_report(result, file)
     say(f"Report: {redact(file)}")
@@ -105,7 +105,7 @@ def check_report_target(file: str, *inputs: str | None) -> None:
 
 
 def _check_distinct(outputs: dict[str, str | None]) -> None:
-    from dblock.runtime.files import same_place
+    from dblock.storage.files import same_place
 
     for (first, one), (second, other) in combinations(outputs.items(), 2):
         if one and other and same_place(one, other):
@@ -120,7 +120,7 @@ def check_table_target(file: str, *inputs: str | None) -> None:
 
 
 def check_file_target(file: str, *inputs: str | None) -> None:
-    from dblock.runtime import files, publishing
+    from dblock.storage import files, publishing
 
     publishing.check_file_writable(file)
     if any(source and files.same_place(file, source) for source in inputs):

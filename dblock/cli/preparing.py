@@ -1,7 +1,7 @@
 """The options that change a graph between reading and fitting."""
 
 from dataclasses import dataclass
-from enum import StrEnum, auto
+from enum import StrEnum
 from functools import partial
 from typing import TYPE_CHECKING, Annotated
 
@@ -13,13 +13,7 @@ if TYPE_CHECKING:
     from dblock.graph.graph import Graph
 
 _option = partial(typer.Option, rich_help_panel="Reading the graph")
-
-
-class Weights(StrEnum):
-    raw = auto()
-    binary = auto()
-    log = auto()
-    rank = auto()
+Weights = StrEnum("Weights", ["raw", "binary", "log", "rank"])
 
 
 @dataclass(frozen=True)

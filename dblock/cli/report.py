@@ -23,8 +23,8 @@ def report(
     ] = None,
 ) -> None:
     """Write a saved result as one HTML page. It needs no graph."""
-    from dblock.results.store import open_result
-    from dblock.runtime import files
+    from dblock.results.result import open_result
+    from dblock.storage import files
 
     result = open_result(store)
     name = files.redact(files.absolute(store)).rpartition("/")[2]

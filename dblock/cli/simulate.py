@@ -37,8 +37,8 @@ class Sampling:
 
     def run(self, model: str, degree: float | None, computing: Computing, **options: Any) -> None:
         from dblock import simulate as models
-        from dblock.runtime import files, publishing
         from dblock.simulate.truth import write_truth
+        from dblock.storage import files, publishing
 
         if self.truth and f"{files.absolute(self.truth)}/".startswith(
             f"{files.absolute(self.store)}/"

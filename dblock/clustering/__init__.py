@@ -1,1 +1,1 @@
-"""Tall arrays to labels: k-means, mixtures, sparse regression and refinement."""
+"""From vectors or edges to labels: k-means, refinement, fragments and block sums."""

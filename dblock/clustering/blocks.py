@@ -7,9 +7,10 @@ from dask.task_spec import Task, TaskRef
 
 from dblock.graph.csr import Slab
 from dblock.graph.graph import Graph
-from dblock.linalg.slabs import slabs
-from dblock.linalg.tall import Tall
+from dblock.linalg.product.slabs import slabs
 from dblock.runtime.job import current_job, task_name
+from dblock.tall.array import Tall
+from dblock.tall.blocks import Blocks, Lineage
 
 
 @dataclass(frozen=True)
@@ -50,21 +51,17 @@ class BlockSums:
         return BlockSums(self.weights[:, order], self.sent, self.received[order], self.total)
 
 
-def block_sums(
-    graph: Graph,
-    row_labels: np.ndarray,
-    column_labels: np.ndarray,
-    shape: tuple[int, int] | None = None,
-) -> BlockSums:
+def block_sums(graph: Graph, row_labels: np.ndarray, column_labels: np.ndarray) -> BlockSums:
     """Sum the adjacency matrix by clusters, in one light pass. Labels of -1 are in no cluster."""
     job = current_job()
     job.progress.count_pass()
-    rows, columns = shape or (int(row_labels.max()) + 1, int(column_labels.max()) + 1)
+    rows, columns = int(row_labels.max()) + 1, int(column_labels.max()) + 1
     key, cuts = task_name("labels"), graph.row_cuts
     load = Task(key, np.asarray, job.share(np.ascontiguousarray(column_labels, np.int32)))
+    others = Blocks([TaskRef(key)] * (len(cuts) - 1), Lineage({key: load}))
     own = Tall.of(np.ascontiguousarray(row_labels, np.int32), cuts)
-    edges = Tall(cuts, slabs(graph.adjacency, cuts), own.meta, {key: load})
-    return BlockSums.of(edges.sum(_sum_slab, own, TaskRef(key), (rows + 1, columns + 1)))
+    sums = slabs(graph.adjacency, cuts).sum(_sum_slab, own, others, (rows + 1, columns + 1))
+    return BlockSums.of(sums)
 
 
 def _sum_slab(

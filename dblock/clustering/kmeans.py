@@ -7,8 +7,9 @@ import numpy as np
 
 from dblock.clustering.centres import best_centres, closeness, squared_distances
 from dblock.graph.components import size_ranks
-from dblock.linalg.tall import Tall
 from dblock.runtime.job import current_job
+from dblock.tall.array import Tall
+from dblock.tall.export import to_dask
 
 SAMPLE_ROWS = 20_000
 SAMPLE_ROWS_PER_CLUSTER = 50
@@ -50,7 +51,7 @@ def kmeans(x: Tall, k: int, rng: np.random.Generator, placed: np.ndarray | None 
         empty = np.bincount(nearest, minlength=len(centres)) == 0
         if not (empty.any() and repairs_left and size < len(rows)):
             break
-        # dask-ml sends the centre of an empty cluster to the origin. Give it a row that fits ill.
+        # dask-ml sends the centre of an empty cluster to the origin. Move it to an outlying row.
         centres[empty] = rows.take(np.sort(np.argpartition(errors, -empty.sum())[-empty.sum() :]))
 
     ranks = size_ranks(nearest)
@@ -60,11 +61,16 @@ def kmeans(x: Tall, k: int, rng: np.random.Generator, placed: np.ndarray | None 
 
 
 def _lloyd_steps(rows: Tall, centres: np.ndarray, tol: float) -> np.ndarray:
-    from dask_ml.cluster import KMeans  # It takes seconds to import.
+    """One step a call, since dask-ml throws away the step at which it meets its own tolerance."""
+    from dask_ml.cluster.k_means import k_means  # It takes seconds to import.
 
+    points = to_dask(rows)
     with dask.config.set(num_workers=current_job().plan.threads):
-        model = KMeans(len(centres), init=centres, max_iter=MOST_STEPS, tol=max(tol, 1e-10))
-        return np.array(model.fit(rows.to_dask()).cluster_centers_, rows.dtype)
+        for _ in range(MOST_STEPS):
+            before, centres = centres, k_means(points, len(centres), centres, max_iter=1, tol=0)[1]
+            if ((centres - before) ** 2).sum() <= tol:
+                break
+    return centres
 
 
 def _assign(block: np.ndarray, centres: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:

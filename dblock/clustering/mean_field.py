@@ -12,10 +12,12 @@ import numpy as np
 
 from dblock.clustering.refinement import Partition, PoissonRule, Refined
 from dblock.graph.components import number_by_size
-from dblock.linalg.iteration import iterate
-from dblock.linalg.subspace import reserve_blocks
-from dblock.linalg.tall import Tall
+from dblock.linalg.operators import Precision
+from dblock.linalg.product.budget import reserve_blocks
+from dblock.resume.iteration import iterate
+from dblock.resume.states import LoopState
 from dblock.runtime.job import current_job
+from dblock.tall.array import Tall
 
 MOST_STEPS = 8
 SETTLED = 1e-3  # the share of the nodes that may still change clusters in the last step
@@ -23,14 +25,13 @@ STRIDE = 0.8  # With a full stride, two neighbours can swap beliefs for ever.
 
 
 @dataclass(frozen=True)
-class _Beliefs:
+class Beliefs(LoopState):
     chances: Tall
     """n × K. The row of an unplaced node is zero."""
     labels: np.ndarray
     confidence: np.ndarray
     likelihood: float = 0.0
     steps: int = 0
-    done: bool = False
 
 
 def mean_field(labels: np.ndarray, confidence: np.ndarray, edges: PoissonRule) -> Refined:
@@ -41,8 +42,8 @@ def mean_field(labels: np.ndarray, confidence: np.ndarray, edges: PoissonRule) -
     current_job().progress.phase("Refining")
     reserve_blocks(edges.adjacency, k, live=4)
     degrees = Tall.of(np.where(labels < 0, 0, edges.sending / edges.unit).astype("f4"), cuts).keep()
-    first = _Beliefs(Partition(labels, k).indicators(cuts), labels, confidence)
-    last = iterate(first, partial(_step, edges, degrees))
+    first = Beliefs(Partition(labels, k).indicators(cuts), labels, confidence)
+    last = iterate("mean-field", first, partial(_step, edges, degrees))
 
     final, confidence = last.labels.copy(), last.confidence.copy()
     # K was asked for, so a cluster that the model has no use for keeps the nodes that it had.
@@ -51,9 +52,8 @@ def mean_field(labels: np.ndarray, confidence: np.ndarray, edges: PoissonRule) -
     return Refined(number_by_size(final), confidence, last.likelihood, int((final != labels).sum()))
 
 
-def _step(edges: PoissonRule, degrees: Tall, state: _Beliefs) -> _Beliefs:
-    with current_job().roughly():
-        near = ((edges.adjacency @ state.chances) * (1 / edges.unit)).keep()
+def _step(edges: PoissonRule, degrees: Tall, state: Beliefs) -> Beliefs:
+    near = (edges.adjacency.apply(state.chances, Precision.BFLOAT16) * (1 / edges.unit)).keep()
     sizes, volumes, inside = state.chances.sum(_moments, near, degrees)
     total = volumes.sum()
     expected = volumes**2 / total
@@ -72,7 +72,7 @@ def _step(edges: PoissonRule, degrees: Tall, state: _Beliefs) -> _Beliefs:
     current_job().progress.advance(steps / MOST_STEPS, f"{moved:,} nodes moved")
     likelihood = float(inside @ np.log(within) + outside * np.log(between)) / 2
     done = moved <= SETTLED * len(labels) or steps >= MOST_STEPS
-    return _Beliefs(chances, labels, confidence, likelihood, steps, done)
+    return Beliefs(chances, labels, confidence, likelihood, steps, done=done)
 
 
 def _moments(chances: np.ndarray, near: np.ndarray, degrees: np.ndarray) -> np.ndarray:

@@ -15,19 +15,20 @@ import numpy as np
 from dblock.graph.components import number_by_size
 from dblock.graph.csr import Cuts
 from dblock.graph.graph import Graph
-from dblock.linalg.iteration import iterate
 from dblock.linalg.laplacians import undirected_adjacency, undirected_degrees
-from dblock.linalg.operators import Operator
-from dblock.linalg.product import Adjacency
-from dblock.linalg.subspace import reserve_blocks
-from dblock.linalg.tall import Tall
+from dblock.linalg.operators import Operator, Precision
+from dblock.linalg.product.adjacency import Adjacency
+from dblock.linalg.product.budget import reserve_blocks
+from dblock.resume.iteration import iterate
+from dblock.resume.states import LoopState
 from dblock.runtime.job import current_job
 from dblock.runtime.seeds import draw_seed
+from dblock.tall.array import Tall
 
 MOST_STEPS = 40
 PATIENCE = 3  # steps in a row that may fail to raise the likelihood
 SETTLED = 1e-4  # the share of nodes that may still wish to move at the end
-FEW = 0.01  # So small a share of the nodes are seldom neighbours, and can all move at once.
+FEW = 0.01  # If under this share would move, few are neighbours, and all move at once.
 
 
 @dataclass(frozen=True)
@@ -85,18 +86,17 @@ def refine(
     rng: np.random.Generator,
     *,
     most_steps: int = MOST_STEPS,
-    may_empty: bool = False,
 ) -> Refined:
     """Climb the rule's likelihood. With ``most_steps=0``, only score the labels.
 
     Of the nodes that would gain by moving, a random half does at each step: if all did,
-    neighbours would swap for ever. No cluster loses its last node, unless ``may_empty``.
+    neighbours would swap for ever. No cluster loses its last node.
     """
     labels, seed = np.array(labels, np.int32), draw_seed(rng)
-    state = _Climb(labels, labels, np.zeros(len(labels), np.float32))
+    state = Climb(labels, labels, np.zeros(len(labels), np.float32))
     if (k := int(labels.max()) + 1) > 0:
         current_job().progress.phase("Refining")
-        state = iterate(state, partial(_step, rule, k, seed, most_steps, may_empty))
+        state = iterate("refinement", state, partial(_step, rule, k, seed, most_steps))
     moved = int((state.best != labels).sum())
     return Refined(number_by_size(state.best), state.confidence, state.likelihood, moved)
 
@@ -127,8 +127,8 @@ class PoissonRule:
     def __call__(self, partition: Partition) -> Scores:
         reserve_blocks(self.adjacency, partition.k, live=3)
         z = partition.indicators(self.adjacency.column_cuts)
-        with current_job().roughly():  # Zeros and ones lose nothing.
-            sent = (self.adjacency @ z).keep()
+        exact = Precision.BFLOAT16  # It holds zeros and ones exactly.
+        sent = self.adjacency.apply(z, exact).keep()
         counts = partition.sum_rows(sent) / self.unit
         senders = partition.totals(self.sending)
         receivers = senders if self.receiving is None else partition.totals(self.receiving)
@@ -139,14 +139,13 @@ class PoissonRule:
         scores = self._side(sent, self.sending, rates, receivers)
         if self.receiving is None:  # Each edge was counted from both its ends.
             return Scores(scores, likelihood / 2)
-        with current_job().roughly():
-            received = self._side(self.adjacency.H @ z, self.receiving, rates.T, senders)
+        received = self._side(self.adjacency.H.apply(z, exact), self.receiving, rates.T, senders)
         return Scores(scores + received, likelihood)
 
     def _side(self, edges: Tall, own: np.ndarray, rates: np.ndarray, others: np.ndarray) -> Tall:
         """Σₛ edgesᵢₛ · log ωᵣₛ − ownᵢ · Σₛ ωᵣₛ · othersₛ, for each node i and cluster r."""
         logs = np.log(rates)
-        logs -= logs.mean(axis=0)  # A row's constant, which would cost float32 its digits.
+        logs -= logs.mean(axis=0)  # This shifts a node's scores alike, and saves float32 digits.
         terms = np.asarray(logs.T / self.unit, np.float32), np.asarray(rates @ others, np.float32)
         return edges.map(_poisson_scores, Tall.of(own, edges.cuts), *terms)
 
@@ -163,7 +162,7 @@ def one_hot(labels: np.ndarray, k: int) -> np.ndarray:
 
 
 @dataclass(frozen=True)
-class _Climb:
+class Climb(LoopState):
     labels: np.ndarray
     best: np.ndarray
     confidence: np.ndarray
@@ -171,17 +170,16 @@ class _Climb:
     """That of ``best``, to which the confidence belongs too."""
     steps: int = 0
     stale: int = 0
-    done: bool = False
 
 
-def _step(rule: Rule, k: int, seed: int, most_steps: int, may_empty: bool, state: _Climb) -> _Climb:
+def _step(rule: Rule, k: int, seed: int, most_steps: int, state: Climb) -> Climb:
     partition = Partition(state.labels, k)
     scores = rule(partition)
     own, empty = partition.tall(scores.nodes.cuts), partition.totals() == 0
     parts = scores.nodes.collect(_wishes, own, empty)
     wishes, confidence = map(np.concatenate, zip(*parts, strict=True))
     if scores.likelihood > state.likelihood:
-        state = _Climb(state.labels, state.labels, confidence, scores.likelihood, state.steps)
+        state = Climb(state.labels, state.labels, confidence, scores.likelihood, state.steps)
     else:
         state = replace(state, stale=state.stale + 1)
 
@@ -193,9 +191,8 @@ def _step(rule: Rule, k: int, seed: int, most_steps: int, may_empty: bool, state
         return replace(state, done=True)
     if share > FEW or state.stale:
         movers = np.random.default_rng([seed, state.steps]).permutation(movers)[::2]
-    if not may_empty:
-        deserted = np.bincount(state.labels[movers], minlength=k) == partition.totals()
-        movers = movers[~deserted[state.labels[movers]]]
+    deserted = np.bincount(state.labels[movers], minlength=k) == partition.totals()
+    movers = movers[~deserted[state.labels[movers]]]
     labels = state.labels.copy()
     labels[movers] = wishes[movers]
     return replace(state, labels=labels, steps=state.steps + 1)

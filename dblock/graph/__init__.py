@@ -1,1 +1,1 @@
-"""`Graph`, node tables, the Zarr format, the out-of-core builder and components."""
+"""`Graph`: its slabs, ids and weights, its store, and its components."""

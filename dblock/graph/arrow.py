@@ -5,7 +5,7 @@ from typing import TypeAlias
 import numpy as np
 import pyarrow as pa
 
-from dblock.runtime import files
+from dblock.storage import files
 
 Column: TypeAlias = pa.Array | pa.ChunkedArray
 

@@ -10,8 +10,8 @@ from typing import Any, Self, TypeVar
 
 import numpy as np
 
-from dblock.runtime.arrays import ZarrArray, damaged
 from dblock.runtime.job import current_job
+from dblock.storage.arrays import ZarrArray, damaged
 
 T = TypeVar("T")
 
@@ -37,17 +37,20 @@ class Slab:
     def n_rows(self) -> int:
         return len(self.indptr) - 1
 
-    @property
-    def nbytes(self) -> int:
-        return self.indptr.nbytes + self.indices.nbytes * (1 if self.weights is None else 2)
-
     def __sizeof__(self) -> int:
-        return self.nbytes  # The scheduler places tasks by the sizes of their inputs.
+        """The scheduler places tasks by the sizes of their inputs."""
+        return self.indptr.nbytes + self.indices.nbytes * (1 if self.weights is None else 2)
 
     def rows(self) -> np.ndarray:
         """The row of the whole matrix in which each entry stands."""
         rows = np.arange(self.first_row, self.first_row + self.n_rows, dtype=np.int32)
         return np.repeat(rows, np.diff(self.indptr))
+
+    def to_scipy(self, width: int = 2**31 - 1) -> Any:
+        from scipy.sparse import csr_array
+
+        weights = np.ones(len(self.indices), np.float32) if self.weights is None else self.weights
+        return csr_array((weights, self.indices, self.indptr), shape=(self.n_rows, width))
 
     def row_sums(self) -> np.ndarray:
         counts = np.diff(self.indptr)

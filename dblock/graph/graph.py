@@ -1,30 +1,31 @@
 """The graph that every method takes."""
 
-from collections.abc import Callable
-from dataclasses import dataclass, replace
-from functools import cached_property
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from functools import cached_property, partial
 from typing import Any
 
 import numpy as np
 import pyarrow as pa
 
 from dblock.errors import InputError
-from dblock.graph.csr import Csr, Cuts, Slab, balanced_cuts
-from dblock.runtime import cards, files
+from dblock.graph.build.builder import build_matrices
+from dblock.graph.build.entries import Part
+from dblock.graph.components import connected_components
+from dblock.graph.csr import Slab
+from dblock.graph.matrices import Matrices
+from dblock.graph.nodes import read_table
+from dblock.graph.statistics import name_edge
+from dblock.graph.store import open_matrices
+from dblock.graph.subgraph import submatrices
+from dblock.graph.weights import reweighted
+from dblock.runtime import html_repr
 from dblock.runtime.job import job
-
-
-@dataclass(frozen=True)
-class Totals:
-    """What is counted once, when a graph is built."""
-
-    loops: int
-    loop_weight: float
-    lightest: float
+from dblock.storage import files
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class Graph:
+class Graph(Matrices):
     """A sparse graph that is read a slab at a time, with its nodes' ids and columns.
 
     Get one from `dblock.import_graph`, `dblock.open_graph` or `dblock.as_graph`. Row i and
@@ -32,15 +33,6 @@ class Graph:
     followed by its columns.
     """
 
-    adjacency: Csr
-    transpose: Csr
-    """The same object as ``adjacency`` when the graph is undirected."""
-    bipartite: bool
-    out_degrees: np.ndarray
-    """The sum of each row's weights."""
-    in_degrees: np.ndarray
-    """The sum of each column's weights."""
-    totals: Totals
     load_nodes: Callable[[], pa.Table]
     url: str | None = None
     """Where the store is, if the user has one."""
@@ -48,37 +40,9 @@ class Graph:
     """For a subgraph, where each node stood in the whole graph, which had ``whole_nodes``."""
     whole_nodes: int | None = None
 
-    @property
-    def shape(self) -> tuple[int, int]:
-        return self.adjacency.shape
-
-    @property
-    def n_nodes(self) -> int:
-        return sum(self.shape) if self.bipartite else self.shape[0]
-
-    @property
-    def symmetric(self) -> bool:
-        return self.transpose is self.adjacency
-
-    @property
-    def directed(self) -> bool:
-        return not (self.symmetric or self.bipartite)
-
-    @property
-    def weighted(self) -> bool:
-        return self.adjacency.weights is not None
-
-    @property
-    def n_edges(self) -> int:
-        """The number of distinct pairs, unordered if the graph is undirected."""
-        entries = self.adjacency.n_entries
-        return (entries + self.totals.loops) // 2 if self.symmetric else entries
-
-    @property
-    def total_weight(self) -> float:
-        """The sum of the weights of those pairs."""
-        total = float(self.out_degrees.sum())
-        return (total + self.totals.loop_weight) / 2 if self.symmetric else total
+    @classmethod
+    def of(cls, matrices: Matrices, load_nodes: Callable[[], pa.Table], **more: Any) -> "Graph":
+        return cls(**vars(matrices), load_nodes=load_nodes, **more)
 
     @cached_property
     def nodes(self) -> pa.Table:
@@ -89,47 +53,33 @@ class Graph:
     def node_ids(self) -> pa.ChunkedArray:
         return self.nodes["node"]
 
-    @cached_property
-    def row_cuts(self) -> Cuts:
-        """Where slabs, and the tall arrays that go with them, are cut."""
-        if self.directed:  # One cut serves A and Aᵀ, so that their products can be added.
-            return balanced_cuts(self.adjacency.indptr[:].astype(int) + self.transpose.indptr[:])
-        return balanced_cuts(self.adjacency.indptr[:])
-
-    @cached_property
-    def column_cuts(self) -> Cuts:
-        return balanced_cuts(self.transpose.indptr[:]) if self.bipartite else self.row_cuts
-
     def components(self) -> np.ndarray:
         """Each node's connected component, ignoring direction. The largest is number 0."""
         return self._components
 
     @cached_property
     def _components(self) -> np.ndarray:
-        from dblock.graph.components import connected_components
-
         offset = self.shape[0] if self.bipartite else 0
         return connected_components(self.adjacency, self.row_cuts, column_offset=offset)
 
     def subgraph(self, keep: np.ndarray) -> "Graph":
         """The graph among the nodes at which the boolean array ``keep`` is true."""
-        from dblock.graph.subgraph import subgraph
-
-        if (part := subgraph(self, keep)) is self:
+        keep = np.asarray(keep)
+        if keep.dtype != bool or keep.shape != (self.n_nodes,):
+            raise InputError(f"Say which nodes to keep by {self.n_nodes:,} booleans, one a node.")
+        if keep.all():
             return self
+        nodes, whole_nodes = self.nodes.filter(keep), self.whole_nodes or self.n_nodes
         positions = np.flatnonzero(keep) if self.positions is None else self.positions[keep]
-        return replace(part, positions=positions, whole_nodes=self.whole_nodes or self.n_nodes)
+        part = submatrices(self, keep, nodes)
+        return Graph.of(part, nodes.slice, positions=positions, whole_nodes=whole_nodes)
 
     def largest_component(self) -> "Graph":
         return self.subgraph(self.components() == 0)
 
     def with_weights(self, kind: str) -> "Graph":
         """The same graph with its weights ``"raw"``, ``"binary"``, ``"log"`` or ``"rank"``."""
-        from dblock.graph.weights import reweighted
-
-        if (changed := reweighted(self, kind)) is self:
-            return self
-        return replace(changed, positions=self.positions, whole_nodes=self.whole_nodes)
+        return reweighted(self, kind)
 
     def require_nonnegative(self) -> None:
         """Refuse negative weights, naming one: degrees mean nothing with them."""
@@ -166,14 +116,29 @@ class Graph:
             facts["Total weight"] = f"{self.total_weight:,.12g}"
         if self.url:
             facts["Store"] = files.redact(self.url)
-        first = cards.table("The first nodes", self.nodes.slice(0, 5).to_pylist())
-        return cards.card(f"Graph: {self}", facts, first)
+        first = html_repr.table("The first nodes", self.nodes.slice(0, 5).to_pylist())
+        return html_repr.panel(f"Graph: {self}", facts, first)
 
 
-def name_edge(ids: Any, row: int, column: int, shape: tuple[int, int], bipartite: bool) -> str:
-    """An entry of the adjacency matrix, in the user's own ids."""
-    target = column + shape[0] if bipartite else column
-    return f"The edge from {ids[row].as_py()} to {ids[target].as_py()}"
+def open_graph(store: files.Location) -> Graph:
+    """Open a store that `dblock.import_graph` or `dblock.simulate` wrote.
+
+    Only the degrees are read now. A store that is unfinished or damaged raises `StoreError`.
+    """
+    url = files.absolute(store)
+    return Graph.of(open_matrices(url), partial(read_table, f"{url}/nodes"), url=url)
+
+
+def build_graph(
+    parts: Sequence[Part],
+    shape: tuple[int, int],
+    nodes: pa.Table,
+    url: files.Location | None = None,
+    **options: Any,
+) -> Graph:
+    """The graph that `build_matrices` writes."""
+    matrices = build_matrices(parts, shape, nodes, url, **options)
+    return Graph.of(matrices, nodes.slice) if url is None else open_graph(url)
 
 
 def _first_negative(slab: Slab) -> tuple[int, int, float] | None:

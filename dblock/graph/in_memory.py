@@ -10,7 +10,7 @@ from dblock.errors import InputError
 from dblock.graph.csr import Csr, Slab, balanced_cuts
 from dblock.graph.graph import Graph
 from dblock.graph.nodes import numbered_nodes
-from dblock.graph.survey import Survey, no_edges, survey
+from dblock.graph.statistics import Statistics, no_edges, summarize
 from dblock.runtime.job import job
 
 
@@ -31,7 +31,7 @@ def graph_from_matrix(
     matrix = _canonical(matrix)
     bipartite = bipartite or matrix.shape[0] != matrix.shape[1]
     load_nodes = partial(numbered_nodes, matrix.shape, bipartite) if nodes is None else nodes.slice
-    adjacency, found = _surveyed(matrix)
+    adjacency, found = _with_statistics(matrix)
     found.check(load_nodes()["node"], matrix.shape, bipartite)
     if directed is False and not (bipartite or found.symmetric):
         matrix = matrix.astype(np.float64)
@@ -39,7 +39,7 @@ def graph_from_matrix(
         return graph_from_matrix(both, nodes)
     transpose, reverse = adjacency, found
     if bipartite or directed or not found.symmetric:
-        transpose, reverse = _surveyed(matrix.T.tocsr())
+        transpose, reverse = _with_statistics(matrix.T.tocsr())
     degrees = found.degrees, reverse.degrees
     return Graph(adjacency, transpose, bipartite, *degrees, found.totals, load_nodes)
 
@@ -67,14 +67,14 @@ def _canonical(matrix: Any) -> Any:
     return matrix
 
 
-def _surveyed(matrix: Any) -> tuple[Csr, Survey]:
+def _with_statistics(matrix: Any) -> tuple[Csr, Statistics]:
     indices = np.ascontiguousarray(matrix.indices, np.int32)
     exact = Csr(matrix.shape, matrix.indptr, indices, matrix.data)
-    found = Survey.join(exact.map(_survey, balanced_cuts(matrix.indptr)))
+    found = Statistics.join(exact.map(_slab_statistics, balanced_cuts(matrix.indptr)))
     weighted = found.weighted and not found.unusable
     weights = np.ascontiguousarray(matrix.data, np.float32) if weighted else None
     return Csr(matrix.shape, matrix.indptr, indices, weights), found
 
 
-def _survey(slab: Slab) -> Survey:
-    return survey(slab)[1]
+def _slab_statistics(slab: Slab) -> Statistics:
+    return summarize(slab)[1]

@@ -4,7 +4,7 @@ import numpy as np
 import pyarrow as pa
 
 from dblock.graph.arrow import text_array, to_arrow, to_numpy
-from dblock.runtime.arrays import ZarrArray, write_group
+from dblock.storage.arrays import ZarrArray, write_group
 
 CHUNK_ROWS = 2**18
 

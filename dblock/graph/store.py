@@ -7,10 +7,11 @@ import numpy as np
 import pyarrow as pa
 
 from dblock.graph.csr import Csr
-from dblock.graph.graph import Graph, Totals
-from dblock.graph.nodes import read_table, write_table
-from dblock.runtime import files, seal
-from dblock.runtime.arrays import ZarrArray, write_group
+from dblock.graph.matrices import Matrices
+from dblock.graph.nodes import write_table
+from dblock.graph.statistics import Totals
+from dblock.storage import manifest
+from dblock.storage.arrays import ZarrArray, write_group
 
 FORMAT_VERSION = 1
 
@@ -18,29 +19,17 @@ FORMAT_VERSION = 1
 CHUNK_ENTRIES = 2**18
 
 
-def open_graph(store: files.Location) -> Graph:
-    """Open a store that `dblock.import_graph` or `dblock.simulate` wrote.
-
-    Only the degrees are read now. A store that is unfinished or damaged raises `StoreError`.
-    """
-    url = files.absolute(store)
-    facts = seal.unseal(url, "graph", FORMAT_VERSION)
+def open_matrices(url: str) -> Matrices:
+    """The edges of a whole store. Only the degrees are read now."""
+    facts = manifest.read(url, "graph", FORMAT_VERSION)
     rows, columns = facts["shape"]
     adjacency = transpose = open_csr(f"{url}/adjacency", (rows, columns), facts["weighted"])
     out_degrees = in_degrees = ZarrArray.open(f"{url}/adjacency_degrees")[:]
     if not facts["symmetric"]:
         transpose = open_csr(f"{url}/transpose", (columns, rows), facts["weighted"])
         in_degrees = ZarrArray.open(f"{url}/transpose_degrees")[:]
-    return Graph(
-        adjacency,
-        transpose,
-        facts["bipartite"],
-        out_degrees,
-        in_degrees,
-        Totals(**facts["totals"]),
-        partial(read_table, f"{url}/nodes"),
-        url,
-    )
+    totals = Totals(**facts["totals"])
+    return Matrices(adjacency, transpose, facts["bipartite"], out_degrees, in_degrees, totals)
 
 
 def open_csr(url: str, shape: tuple[int, int], weighted: bool) -> Csr:
@@ -86,4 +75,4 @@ def finish(
         "weighted": adjacency.weights is not None,
         "totals": asdict(totals),
     }
-    seal.seal(url, "graph", FORMAT_VERSION, facts)
+    manifest.write(url, "graph", FORMAT_VERSION, facts)

@@ -3,29 +3,24 @@
 from functools import partial
 
 import numpy as np
+import pyarrow as pa
 
-from dblock.errors import InputError
-from dblock.graph.builder import build_graph, parts_of
-from dblock.graph.entries import Entries
-from dblock.graph.graph import Graph
+from dblock.graph.build.builder import build_matrices, parts_of
+from dblock.graph.build.entries import Entries
+from dblock.graph.matrices import Matrices
 from dblock.runtime.job import current_job, job
 
 
 @job()
-def subgraph(graph: Graph, keep: np.ndarray) -> Graph:
-    """Write the kept nodes, in their order, and the edges among them to a temporary store."""
-    keep = np.asarray(keep)
-    if keep.dtype != bool or keep.shape != (graph.n_nodes,):
-        raise InputError(f"Say which nodes to keep by {graph.n_nodes:,} booleans, one a node.")
-    if keep.all():
-        return graph
+def submatrices(graph: Matrices, keep: np.ndarray, nodes: pa.Table) -> Matrices:
+    """Write the kept ``nodes``, in their order, and the edges among them to a temporary store."""
     sides = np.split(keep, [graph.shape[0]]) if graph.bipartite else [keep, keep]
     rows, columns = (np.where(side, np.cumsum(side) - 1, -1).astype(np.int32) for side in sides)
     share = current_job().share
-    return build_graph(
+    return build_matrices(
         parts_of(graph.adjacency, partial(_renumber, share(rows), share(columns))),
         (int(sides[0].sum()), int(sides[1].sum())),
-        graph.nodes.filter(keep),
+        nodes,
         bipartite=graph.bipartite,
         directed=graph.directed or None,
         expected_entries=graph.adjacency.n_entries,

@@ -3,23 +3,31 @@
 from collections.abc import Callable
 from dataclasses import dataclass, replace
 from functools import partial, reduce
+from typing import TypeVar
 
 import numpy as np
 
 from dblock.errors import InputError
-from dblock.graph.builder import build_graph, parts_of
+from dblock.graph.build.builder import build_matrices, parts_of
+from dblock.graph.build.entries import Entries
 from dblock.graph.csr import Csr, Cuts, Slab
-from dblock.graph.entries import Entries
-from dblock.graph.graph import Graph, Totals
+from dblock.graph.matrices import Matrices
+from dblock.graph.nodes import numbered_nodes
+from dblock.graph.statistics import Totals
 from dblock.runtime.job import current_job, job
 
 KINDS = ("raw", "binary", "log", "rank")
 MOST_RANKS = 2**21  # Past this many distinct weights, the closest share a rank.
 TALLIES = 8  # Each comes back to this process.
+SAMPLED_SLABS = 8
+SAMPLED_ENTRIES = 50_000  # of each
+AMPLE_DEGREE = 32  # With weights worth this many equal edges a node, no few of them dominate.
+
+G = TypeVar("G", bound=Matrices)
 
 
 @job()
-def reweighted(graph: Graph, kind: str) -> Graph:
+def reweighted(graph: G, kind: str) -> G:
     """The graph with ``raw``, ``binary``, ``log`` or ``rank`` weights.
 
     ``binary`` gives every edge the weight 1. ``log`` is log(1 + w). ``rank`` is pass-to-ranks: an
@@ -33,7 +41,44 @@ def reweighted(graph: Graph, kind: str) -> Graph:
         return graph
     if kind == "rank":
         return _ranked(graph)
-    change = _without_weights if kind == "binary" else _with_logarithms
+    return _changed(graph, _without_weights if kind == "binary" else partial(_with_logarithms, 1))
+
+
+def heavy_tailed(graph: Matrices) -> bool:
+    """Whether the weights have a heavier tail than an exponential, and it does not average out."""
+    if not graph.weighted:
+        return False
+    weights = _sample(graph)
+    unevenness = np.mean(weights**2) / weights.mean() ** 2  # 1 if all are equal; 2 if exponential
+    effective_degree = 2 * graph.n_edges / graph.n_nodes / unevenness
+    return bool(unevenness > 2 and effective_degree < AMPLE_DEGREE)
+
+
+def tamed(graph: G) -> G:
+    """The graph with weights log(1 + w / median), which do not depend on the unit of w.
+
+    Untamed, a few heavy edges draw the leading vectors onto their own ends.
+    """
+    if not graph.weighted:
+        return graph
+    return _changed(graph, partial(_with_logarithms, float(np.median(_sample(graph)))))
+
+
+def _sample(graph: Matrices) -> np.ndarray:
+    offsets = graph.adjacency.indptr[:][list(graph.row_cuts)]
+    filled = np.flatnonzero(np.diff(offsets))
+    readers = graph.adjacency.readers(graph.row_cuts)
+    spaced = [readers[number] for number in filled[:: -(-len(filled) // SAMPLED_SLABS)]]
+    return np.concatenate(current_job().map(_spaced_weights, spaced))
+
+
+def _spaced_weights(read: Callable[[], Slab]) -> np.ndarray:
+    weights = read().weights
+    assert weights is not None
+    return weights[:: -(-len(weights) // SAMPLED_ENTRIES)].astype(np.float64)
+
+
+def _changed(graph: G, change: Callable[[Csr], Csr]) -> G:
     adjacency = transpose = change(graph.adjacency)
     out_degrees, totals = _sums(adjacency, graph.row_cuts)
     in_degrees = out_degrees
@@ -54,13 +99,13 @@ def _without_weights(matrix: Csr) -> Csr:
     return replace(matrix, weights=None, transform=None)
 
 
-def _with_logarithms(matrix: Csr) -> Csr:
-    return replace(matrix, transform=partial(_logarithms, matrix.transform))
+def _with_logarithms(unit: float, matrix: Csr) -> Csr:
+    return replace(matrix, transform=partial(_logarithms, matrix.transform, unit))
 
 
-def _logarithms(earlier: Callable | None, weights: np.ndarray) -> np.ndarray:
+def _logarithms(earlier: Callable | None, unit: float, weights: np.ndarray) -> np.ndarray:
     weights = weights if earlier is None else earlier(weights)
-    return np.copysign(np.log1p(np.abs(weights)), weights)
+    return np.copysign(np.log1p(np.abs(weights) / unit), weights)
 
 
 def _sums(matrix: Csr, cuts: Cuts) -> tuple[np.ndarray, Totals]:
@@ -98,7 +143,7 @@ class _Tally:
 _NO_TALLY = _Tally(np.empty(0, np.int32), np.empty(0, np.int64), 0)
 
 
-def _ranked(graph: Graph) -> Graph:
+def _ranked(graph: G) -> G:
     # Looking a rank up costs more than the product itself, so ranks are written once, to scratch.
     job = current_job()
     readers = graph.adjacency.readers(graph.row_cuts)
@@ -106,14 +151,15 @@ def _ranked(graph: Graph) -> Graph:
     tally = sum(job.map(_tally, shares, phase="Ranking weights"), _NO_TALLY)
     ranks = (np.cumsum(tally.counts) - (tally.counts - 1) / 2) / (graph.adjacency.n_entries + 1)
     to_ranks = partial(_to_ranks, job.share(tally.levels), job.share(ranks), tally.dropped)
-    return build_graph(
+    ranked = build_matrices(
         parts_of(graph.adjacency, to_ranks),
         graph.shape,
-        graph.nodes,
+        numbered_nodes(graph.shape, graph.bipartite),
         bipartite=graph.bipartite,
         directed=graph.directed or None,
         expected_entries=graph.adjacency.n_entries,
     )
+    return replace(graph, **vars(ranked))
 
 
 def _tally(readers: list[Callable[[], Slab]]) -> _Tally:

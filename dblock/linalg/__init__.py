@@ -2,6 +2,6 @@
 
 from dblock.linalg.decompositions import eigh, svd
 from dblock.linalg.operators import Operator
-from dblock.linalg.product import as_operator
+from dblock.linalg.product.adjacency import as_operator
 
 __all__ = ["Operator", "as_operator", "eigh", "svd"]

@@ -7,17 +7,27 @@ import numpy as np
 
 from dblock.errors import InputError
 from dblock.graph.csr import Cuts
+from dblock.linalg.eigen.qr import orthonormalize
+from dblock.linalg.eigen.ritz import Which
+from dblock.linalg.eigen.spectra import (
+    SingularTriplets,
+    eigenpairs,
+    singular_triplets,
+    triplets_in_span,
+)
 from dblock.linalg.laplacians import check_undirected, undirected_adjacency
 from dblock.linalg.operators import Operator, single_precision
-from dblock.linalg.product import as_operator
-from dblock.linalg.ritz import Which
-from dblock.linalg.spectra import MAX_PASSES, eigenpairs, singular_triplets
-from dblock.linalg.tall import Tall
+from dblock.linalg.product.adjacency import as_operator
+from dblock.linalg.stopping import MAX_PASSES, Stopping, conclude
 from dblock.readers import as_graph
 from dblock.runtime.job import job
 from dblock.runtime.seeds import RandomState, generator
+from dblock.tall.array import Tall
+from dblock.tall.export import export
 
 _ALIASES = {"LA": "algebraic", "LM": "magnitude"}  # SciPy's names
+SQUARING_RANGE = 1e-2  # Values down to this share of σ₁ are found well enough through AᴴA.
+ROUNDING = 3e-7  # A residual that is this share of σ₁ is the rounding of a single product.
 
 
 @job()
@@ -71,8 +81,8 @@ def eigh(
         raise InputError(f"which must be 'algebraic' or 'magnitude', not {which!r}.")
     check_solver(k, operator.shape, tol, max_passes)
     first, rng = _start(start, operator.row_cuts), generator(random_state)
-    found = eigenpairs(operator, k, rng, which=sense, tol=tol, max_passes=max_passes, start=first)
-    return found.values, found.vectors.export()
+    found = eigenpairs(operator, k, rng, Stopping(tol, max_passes), which=sense, start=first)
+    return found.values, export(found.vectors)
 
 
 @job()
@@ -105,9 +115,28 @@ def svd(
     operator = as_operator(operator)
     check_solver(k, operator.shape, tol, max_passes)
     first, rng = _start(start, operator.column_cuts), generator(random_state)
-    found = singular_triplets(operator, k, rng, tol=tol, max_passes=max_passes, start=first)
-    right = found.right.map(np.conj).export()
-    return found.left.export(), found.values, right.T
+    found = singular_triplets(operator, k, rng, Stopping(tol, max_passes), start=first)
+    found = _resolve_small_values(operator, found, tol, max_passes)
+    return export(found.left), found.values, export(found.right.map(np.conj)).T
+
+
+def _resolve_small_values(
+    operator: Operator, found: SingularTriplets, tol: float, max_passes: int
+) -> SingularTriplets:
+    """The rounding of AᴴA hides small values, so go on with a QR between A and Aᴴ."""
+    k, largest = len(found.values), found.values[0]
+    if found.values[-1] >= SQUARING_RANGE * largest:
+        return found
+    right, passes = found.block.columns(slice(operator.shape[0])), 0
+    while True:
+        found = triplets_in_span(operator, orthonormalize(right))
+        right, passes = (operator.H @ found.left).keep(), passes + 2
+        errors = right - found.right * found.values.astype(np.float32)
+        residuals = np.sqrt(errors.inner(errors).diagonal().real)
+        residual = (residuals / (found.values + ROUNDING * largest / tol))[:k].max()
+        if residual <= tol or passes >= max_passes:
+            conclude("The solver", residual, tol, passes)
+            return found.first(k)
 
 
 def check_solver(

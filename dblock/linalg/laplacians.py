@@ -5,7 +5,7 @@ import numpy as np
 from dblock.errors import InputError
 from dblock.graph.graph import Graph
 from dblock.linalg.operators import Operator
-from dblock.linalg.product import Adjacency
+from dblock.linalg.product.adjacency import Adjacency
 from dblock.runtime.job import note
 
 
@@ -35,8 +35,13 @@ def regularized_laplacian(graph: Graph, tau: float | None = None) -> Operator:
     """(D + τI)^-½ A (D + τI)^-½, ignoring direction. τ is the mean degree by default."""
     graph.require_nonnegative()
     check_undirected(graph)
-    scale = inverse_roots(undirected_degrees(graph), tau)
+    scale = degree_scale(graph, tau)
     return undirected_adjacency(graph).scaled(scale, scale)
+
+
+def degree_scale(graph: Graph, tau: float | None) -> np.ndarray:
+    """The diagonal of (D + τI)^-½, ignoring direction."""
+    return inverse_roots(undirected_degrees(graph), tau)
 
 
 def directed_laplacian(graph: Graph, tau: float | None = None) -> Operator:

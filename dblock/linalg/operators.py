@@ -1,16 +1,25 @@
 """Operator algebra: matrices that are known only by their products with tall arrays."""
 
 from abc import ABC, abstractmethod
+from enum import Enum, auto
 from numbers import Number
-from typing import Any
+from typing import Any, Protocol
 from weakref import WeakKeyDictionary
 
 import numpy as np
 
 from dblock.errors import InputError
 from dblock.graph.csr import Cuts
-from dblock.linalg.tall import Tall
 from dblock.runtime.job import Job, current_job, job
+from dblock.tall.array import Tall
+
+
+class Precision(Enum):
+    """The form in which a product with the edges takes X. Its sums are always float32."""
+
+    SINGLE = auto()
+    BFLOAT16 = auto()
+    """The upper half of a float32: the same range, two or three digits, and half the traffic."""
 
 
 class Operator(ABC):
@@ -29,20 +38,17 @@ class Operator(ABC):
 
     row_cuts: Cuts
     column_cuts: Cuts
+    dtype: np.dtype = np.dtype(np.float32)
 
     __array_ufunc__ = None  # so that a NumPy number times an operator comes to __rmul__
 
     @abstractmethod
-    def apply(self, x: Tall) -> Tall:
-        """The recipe for this operator times ``x``."""
+    def apply(self, x: Tall, precision: Precision) -> Tall:
+        """The recipe for this operator times ``x``. ``a @ x`` is this in single precision."""
 
     @abstractmethod
     def adjoint(self) -> "Operator":
         """The conjugate transpose."""
-
-    @property
-    def dtype(self) -> np.dtype:
-        return np.dtype(np.float32)
 
     @property
     def shape(self) -> tuple[int, int]:
@@ -65,13 +71,13 @@ class Operator(ABC):
         if isinstance(other, Operator):
             return Product(self, other)
         if isinstance(other, Tall):
-            return self.apply(other)
+            return self.apply(other, Precision.SINGLE)
         values = np.asarray(other)
         if values.shape[:1] != self.shape[1:]:
             raise InputError(f"An operator of shape {self.shape} cannot multiply {values.shape}.")
         with job():
             x = Tall.of(single_precision(values).reshape(len(values), -1), self.column_cuts)
-            return self.apply(x).to_numpy().reshape(-1, *values.shape[1:])
+            return (self @ x).to_numpy().reshape(-1, *values.shape[1:])
 
     def __add__(self, other: "Operator") -> "Operator":
         return Sum(self, other)
@@ -102,12 +108,9 @@ class Diagonal(Operator):
             raise InputError(f"A scaling of {cuts[-1]} rows cannot have {len(self.values)} values.")
         self.row_cuts = self.column_cuts = cuts
         self._kept: WeakKeyDictionary[Job, Tall] = WeakKeyDictionary()
+        self.dtype = self.values.dtype
 
-    @property
-    def dtype(self) -> np.dtype:
-        return self.values.dtype
-
-    def apply(self, x: Tall) -> Tall:
+    def apply(self, x: Tall, precision: Precision) -> Tall:
         if (running := current_job()) not in self._kept:
             self._kept[running] = Tall.of(self.values, self.row_cuts).keep()
         return x * self._kept[running]
@@ -120,13 +123,10 @@ class Multiple(Operator):
     def __init__(self, factor: complex, operator: Operator) -> None:
         self.factor, self.operator = factor, operator
         self.row_cuts, self.column_cuts = operator.row_cuts, operator.column_cuts
+        self.dtype = np.result_type(factor, operator.dtype)
 
-    @property
-    def dtype(self) -> np.dtype:
-        return np.result_type(self.factor, self.operator.dtype)
-
-    def apply(self, x: Tall) -> Tall:
-        return self.operator.apply(x) * self.factor
+    def apply(self, x: Tall, precision: Precision) -> Tall:
+        return self.operator.apply(x, precision) * self.factor
 
     def adjoint(self) -> Operator:
         return Multiple(self.factor.conjugate(), self.operator.H)
@@ -138,14 +138,11 @@ class Sum(Operator):
         _require_alike(first.column_cuts, second.column_cuts)
         self.first, self.second = first, second
         self.row_cuts, self.column_cuts = first.row_cuts, first.column_cuts
+        self.dtype = np.result_type(first.dtype, second.dtype)
 
-    @property
-    def dtype(self) -> np.dtype:
-        return np.result_type(self.first.dtype, self.second.dtype)
-
-    def apply(self, x: Tall) -> Tall:
-        x = x.keep_products()
-        return self.first.apply(x) + self.second.apply(x)
+    def apply(self, x: Tall, precision: Precision) -> Tall:
+        x = multiplied_once(x)
+        return self.first.apply(x, precision) + self.second.apply(x, precision)
 
     def adjoint(self) -> Operator:
         return Sum(self.first.H, self.second.H)
@@ -156,37 +153,44 @@ class Product(Operator):
         _require_alike(outer.column_cuts, inner.row_cuts)
         self.outer, self.inner = outer, inner
         self.row_cuts, self.column_cuts = outer.row_cuts, inner.column_cuts
+        self.dtype = np.result_type(outer.dtype, inner.dtype)
 
-    @property
-    def dtype(self) -> np.dtype:
-        return np.result_type(self.outer.dtype, self.inner.dtype)
-
-    def apply(self, x: Tall) -> Tall:
-        return self.outer.apply(self.inner.apply(x))
+    def apply(self, x: Tall, precision: Precision) -> Tall:
+        return self.outer.apply(self.inner.apply(x, precision), precision)
 
     def adjoint(self) -> Operator:
         return Product(self.inner.H, self.outer.H)
 
 
-class LowRank(Operator):
-    """U·C·Vᴴ, for tall and narrow U and V, and a small core C that is the identity by default."""
-
-    def __init__(self, left: Tall, right: Tall, core: np.ndarray | None = None) -> None:
-        self.left = left.keep()
-        self.right = self.left if right is left else right.keep()
-        self.core = np.eye(left.width) if core is None else core
-        self.row_cuts, self.column_cuts = left.cuts, right.cuts
+class Factor(Protocol):
+    """A narrow matrix with a row a node, such as a `Tall`."""
 
     @property
-    def dtype(self) -> np.dtype:
-        core = single_precision(self.core).dtype
-        return np.result_type(self.left.dtype, self.right.dtype, core)
+    def cuts(self) -> Cuts: ...
+    @property
+    def dtype(self) -> np.dtype: ...
+    def times(self, small: np.ndarray) -> Tall: ...
+    def inner(self, other: Tall) -> np.ndarray: ...
 
-    def apply(self, x: Tall) -> Tall:
-        return self.left @ (self.core @ self.right.inner(x))
+
+class LowRank(Operator):
+    """weight · U·Uᴴ. U is read in every product, so a `Tall` should be kept."""
+
+    def __init__(self, factor: Factor, weight: float = 1.0) -> None:
+        self.factor, self.weight = factor, weight
+        self.row_cuts = self.column_cuts = factor.cuts
+        self.dtype = factor.dtype
+
+    def apply(self, x: Tall, precision: Precision) -> Tall:
+        return self.factor.times(self.weight * self.factor.inner(x))
 
     def adjoint(self) -> Operator:
-        return LowRank(self.right, self.left, self.core.conj().T)
+        return self
+
+
+def multiplied_once(x: Tall) -> Tall:
+    """An array that can be used twice without repeating a pass over the edges."""
+    return x.keep() if x.lineage.tasks else x
 
 
 def single_precision(values: Any) -> np.ndarray:

@@ -5,19 +5,36 @@ rest of a small job. `sklearn.base.clone`, pipelines and its estimator checks ne
 """
 
 import inspect
+import os
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
+from dataclasses import KW_ONLY, dataclass, fields
 from typing import Any, Self
 
 import numpy as np
 
 from dblock.errors import InputError
+from dblock.linalg.stopping import MAX_PASSES
+from dblock.runtime.seeds import RandomState
+from dblock.storage.files import Location, redact
 
 
+@dataclass(eq=False, repr=False)
 class Conventions:
+    """An estimator is a dataclass of its parameters. These are the ones that all have."""
+
+    n_clusters: int | None = None
+    _: KW_ONLY
+    tol: float | None = None
+    max_passes: int = MAX_PASSES
+    checkpoint: Location | None = None
+    random_state: RandomState = 0
+
     def get_params(self, deep: bool = True) -> dict[str, Any]:
-        """The constructor's parameters, by name."""
-        return {name: getattr(self, name) for name in inspect.signature(type(self)).parameters}
+        """The constructor's parameters, by name: K, the method's own, then the shared ones."""
+        shared = [own.name for own in fields(Conventions)[1:]]
+        names = sorted(inspect.signature(type(self)).parameters, key=shared.__contains__)
+        return {name: getattr(self, name) for name in names}
 
     def set_params(self, **parameters: Any) -> Self:
         if unknown := sorted(parameters.keys() - self.get_params()):
@@ -74,3 +91,27 @@ def conventional(data: Any) -> Iterator[Any]:
         if "negative weight" in str(error):
             raise InputError(f"Negative values in data. {error}") from None
         raise
+
+
+def python_call(name: str, parameters: dict[str, Any], graph: Any, inputs: dict[str, Any]) -> str:
+    """The line that repeats a fit. What has no short literal stands as a variable of its name."""
+    given = {name: value for name, value in inputs.items() if value is not None}
+    arguments = [_literal(graph) if _is_path(graph) else "graph"]
+    arguments += [f"{n}={_literal(v) if _is_path(v) else n}" for n, v in given.items()]
+    settings = [f"{name}={_literal(value) or name}" for name, value in parameters.items()]
+    return f"dblock.{name}({', '.join(settings)}).fit({', '.join(arguments)})"
+
+
+def _is_path(value: Any) -> bool:
+    return isinstance(value, str | os.PathLike)
+
+
+def _literal(value: Any) -> str:
+    if _is_path(value):
+        return repr(redact(value))
+    if isinstance(value, np.generic):
+        return _literal(value.item())
+    if isinstance(value, list | tuple):
+        items = [_literal(item) for item in value]
+        return f"[{', '.join(items)}]" if all(items) else ""
+    return repr(value) if value is None or isinstance(value, int | float) else ""

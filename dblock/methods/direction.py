@@ -2,9 +2,6 @@
 
 import warnings
 from collections.abc import Callable
-from typing import Any
-
-import numpy as np
 
 from dblock.errors import DblockWarning
 from dblock.graph.csr import Slab
@@ -29,15 +26,7 @@ def check_direction(graph: Graph) -> bool:
     return False
 
 
-def pattern(slab: Slab) -> Any:
-    """Which entries a slab has, as a SciPy matrix."""
-    from scipy.sparse import csr_array
-
-    arrays = np.ones(len(slab.indices), bool), slab.indices, slab.indptr
-    return csr_array(arrays, shape=(slab.n_rows, np.iinfo(np.int32).max))
-
-
 def _any_reversed(read_sent: Callable[[], Slab], read_received: Callable[[], Slab]) -> bool:
     sent = read_sent()
-    both = pattern(sent).multiply(pattern(read_received())).tocoo()
+    both = sent.to_scipy().astype(bool).multiply(read_received().to_scipy().astype(bool)).tocoo()
     return bool((both.row + sent.first_row != both.col).any())

@@ -1,28 +1,29 @@
 """DI-SIM: co-clustering of directed and bipartite graphs (Rohe, Qin and Yu, section 1.2)."""
 
-from dataclasses import replace
+from dataclasses import dataclass, replace
 from numbers import Integral, Real
 from typing import Any
 
 import numpy as np
 
 from dblock.clustering.blocks import block_sums
-from dblock.clustering.fragments import side_components, touched
+from dblock.clustering.choose_k.rank import singular_rank
+from dblock.clustering.fragments import in_support, side_components
 from dblock.clustering.kmeans import Clusters, kmeans
 from dblock.errors import InputError
 from dblock.graph.components import number_by_size
 from dblock.graph.graph import Graph
+from dblock.linalg.eigen.spectra import SingularTriplets, singular_triplets
 from dblock.linalg.laplacians import directed_laplacian
-from dblock.linalg.rank import chosen_triplets
-from dblock.linalg.spectra import MAX_PASSES, SingularTriplets, singular_triplets
-from dblock.linalg.tall import Tall, row_norms, unit_rows
+from dblock.methods.base import Estimator
 from dblock.methods.direction import check_direction
-from dblock.methods.estimator import Estimator
-from dblock.runtime.files import Location
 from dblock.runtime.job import note
-from dblock.runtime.seeds import RandomState, draw_seed, generator
+from dblock.runtime.seeds import draw_seed, generator
+from dblock.tall.array import Tall, row_norms, unit_rows
+from dblock.tall.export import export
 
 
+@dataclass(eq=False, repr=False, kw_only=True)
 class DiSim(Estimator):
     """Cluster nodes twice: by whom they send to, and by whom they receive from.
 
@@ -68,28 +69,10 @@ class DiSim(Estimator):
 
     method = "disim"
 
-    def __init__(
-        self,
-        n_clusters: int | None = None,
-        *,
-        n_column_clusters: int | None = None,
-        stacked: bool = False,
-        tau: float | None = None,
-        min_leverage: float = 0.0,
-        tol: float | None = None,
-        max_passes: int = MAX_PASSES,
-        checkpoint: Location | None = None,
-        random_state: RandomState = 0,
-    ) -> None:
-        self.n_clusters = n_clusters
-        self.n_column_clusters = n_column_clusters
-        self.stacked = stacked
-        self.tau = tau
-        self.min_leverage = min_leverage
-        self.tol = tol
-        self.max_passes = max_passes
-        self.checkpoint = checkpoint
-        self.random_state = random_state
+    n_column_clusters: int | None = None
+    stacked: bool = False
+    tau: float | None = None
+    min_leverage: float = 0.0
 
     def _fit(self, graph: Graph, rng: np.random.Generator) -> None:
         self._check(graph)
@@ -113,32 +96,29 @@ class DiSim(Estimator):
         if graph.bipartite:
             self.labels_, self.movement_ = np.append(senders.labels, receivers.labels), None
             self.confidence_ = np.append(senders.confidence, receivers.confidence)
-            self.embedding_ = Tall.stack(found.left, found.right).export()
+            self.embedding_ = export(Tall.stack(found.left, found.right))
         else:
             self.labels_, self.movement_ = senders.labels, row_norms(found.left - found.right)
             self.confidence_ = _lesser_confidence(senders, receivers)
-            self.embedding_ = found.left.beside(found.right).export()
+            self.embedding_ = export(found.left.beside(found.right))
         self._describe(graph, k_rows, k_columns)
 
     def _triplets(
         self, graph: Graph, rng: np.random.Generator
     ) -> tuple[SingularTriplets, int, int]:
         """K = min(k_y, k_z) singular triplets of the Laplacian, then k_y and k_z."""
-        k_rows, k_columns, tol = self.n_clusters, self.n_column_clusters, self.tol
+        k_rows, k_columns = self.n_clusters, self.n_column_clusters
         if k_rows is None:
-            found = chosen_triplets(graph, self.tau, rng, tol=tol, max_passes=self.max_passes)
-            k_rows = len(found.values)
-            k = slice(k_columns)
-            found = replace(found, left=found.left.columns(k), right=found.right.columns(k))
-            return replace(found, values=found.values[k]), k_rows, k_columns or k_rows
-        laplacian, rank = directed_laplacian(graph, self.tau), min(k_rows, k_columns or k_rows)
-        found = singular_triplets(laplacian, rank, rng, tol=tol, max_passes=self.max_passes)
-        return found, k_rows, k_columns or k_rows
+            found, rank = singular_rank(graph, self.tau, rng, self._stopping)
+            note(str(rank))
+            return found.first(k_columns), rank.k, k_columns or rank.k
+        laplacian, count = directed_laplacian(graph, self.tau), min(k_rows, k_columns or k_rows)
+        return singular_triplets(laplacian, count, rng, self._stopping), k_rows, k_columns or k_rows
 
     def _placed(
         self, vectors: Tall, components: np.ndarray, degrees: np.ndarray, side: str
     ) -> np.ndarray:
-        placed = touched(vectors, components, degrees)
+        placed = in_support(vectors, components, degrees)
         if not self.min_leverage:
             return placed
         faint = row_norms(vectors) <= self.min_leverage * np.sqrt(vectors.width / len(vectors))

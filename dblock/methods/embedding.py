@@ -7,14 +7,16 @@ import numpy as np
 
 from dblock.graph.graph import Graph
 from dblock.linalg.decompositions import check_solver
+from dblock.linalg.eigen.spectra import eigenpairs, singular_triplets
 from dblock.linalg.laplacians import directed_laplacian, regularized_laplacian
-from dblock.linalg.product import Adjacency
-from dblock.linalg.spectra import MAX_PASSES, eigenpairs, singular_triplets
-from dblock.linalg.tall import Tall
+from dblock.linalg.product.adjacency import Adjacency
+from dblock.linalg.stopping import Stopping
 from dblock.runtime.job import job
 from dblock.runtime.seeds import RandomState, generator
+from dblock.tall.array import Tall
+from dblock.tall.export import export
 
-TOLERANCE = 1e-3
+STOP = Stopping(tol=1e-3)
 
 
 @dataclass(frozen=True)
@@ -29,25 +31,27 @@ class Positions:
     """Orthonormal, as ``left`` is. For an undirected graph they are one object."""
 
     @classmethod
-    def of(cls, graph: Graph, count: int, rng: np.random.Generator, **stop: Any) -> "Positions":
+    def of(cls, graph: Graph, count: int, rng: np.random.Generator, stop: Stopping) -> "Positions":
         adjacency = Adjacency.of(graph)
         if graph.symmetric and not graph.bipartite:
-            pairs = eigenpairs(adjacency, count, rng, which="magnitude", **stop)
+            pairs = eigenpairs(adjacency, count, rng, stop, which="magnitude")
             return cls(pairs.values, pairs.spectrum, pairs.vectors, pairs.vectors)
-        found = singular_triplets(adjacency, count, rng, **stop)
+        found = singular_triplets(adjacency, count, rng, stop)
         return cls(found.values, found.spectrum, found.left, found.right)
 
     @classmethod
-    def scree(cls, graph: Graph, count: int, rng: np.random.Generator, **stop: Any) -> "Positions":
+    def scree(
+        cls, graph: Graph, count: int, rng: np.random.Generator, stop: Stopping
+    ) -> "Positions":
         """The same, far into the noise, but with the values' magnitudes alone.
 
-        Noise has as many values near −λ as near λ. It takes A hundreds of passes to part their
-        vectors, which are alike as noise, and AA need not.
+        Noise has as many values near −λ as near λ. Separating their vectors takes A hundreds of
+        passes. In AA they have one eigenvalue, and need no separating.
         """
         if graph.directed or graph.bipartite:
-            return cls.of(graph, count, rng, **stop)
-        adjacency, stop["max_passes"] = Adjacency.of(graph), max(stop["max_passes"] // 2, 1)
-        pairs = eigenpairs(adjacency @ adjacency, count, rng, squared=True, **stop)
+            return cls.of(graph, count, rng, stop)
+        adjacency = Adjacency.of(graph)
+        pairs = eigenpairs(adjacency @ adjacency, count, rng, stop.halved(), squared=True)
         spectrum = np.sqrt(np.maximum(pairs.spectrum, 0))
         return cls(spectrum[:count], spectrum, pairs.vectors, pairs.vectors)
 
@@ -72,8 +76,8 @@ class Positions:
 def adjacency_embedding(graph: Graph, dimensions: int, random_state: RandomState = 0) -> Any:
     """The leading vectors of A, each times the root of its value's magnitude, a row a node."""
     _check(graph, dimensions)
-    found = Positions.of(graph, dimensions, generator(random_state), tol=TOLERANCE)
-    return found.of_nodes(graph).export()
+    found = Positions.of(graph, dimensions, generator(random_state), STOP)
+    return export(found.of_nodes(graph))
 
 
 @job()
@@ -82,10 +86,10 @@ def laplacian_embedding(graph: Graph, dimensions: int, random_state: RandomState
     _check(graph, dimensions)
     rng = generator(random_state)
     if graph.bipartite:
-        found = singular_triplets(directed_laplacian(graph), dimensions, rng, tol=TOLERANCE)
-        return Tall.stack(found.left, found.right).export()
-    return eigenpairs(regularized_laplacian(graph), dimensions, rng, tol=TOLERANCE).vectors.export()
+        found = singular_triplets(directed_laplacian(graph), dimensions, rng, STOP)
+        return export(Tall.stack(found.left, found.right))
+    return export(eigenpairs(regularized_laplacian(graph), dimensions, rng, STOP).vectors)
 
 
 def _check(graph: Graph, dimensions: int) -> None:
-    check_solver(dimensions, graph.shape, TOLERANCE, MAX_PASSES, "The dimension (-d)")
+    check_solver(dimensions, graph.shape, STOP.tol, STOP.max_passes, "The dimension (-d)")

@@ -7,7 +7,7 @@ import pyarrow as pa
 
 from dblock.errors import InputError
 from dblock.neuro.images import Image
-from dblock.readers.covariates import listed
+from dblock.readers.nodes.covariates import listed
 
 UNITS = {"voxel": "voxel indices from 0", "voxel1": "voxel indices from 1", "mm": "millimetres"}
 # Rounding in a text file, or in an image's scaling, leaves a whole number this far off at most.

@@ -11,7 +11,7 @@ from typing import Any
 import numpy as np
 
 from dblock.errors import InputError
-from dblock.runtime import files, publishing
+from dblock.storage import files, publishing
 
 ENDINGS = (".nii", ".nii.gz")
 _MILLIMETRES = {1: 1000.0, 3: 0.001}  # in a metre and a micron, by their NIfTI codes

@@ -26,8 +26,8 @@ from dblock.neuro.coordinates import (
 from dblock.neuro.images import ENDINGS, Image
 from dblock.neuro.labels import label_columns
 from dblock.results.labelings import Labeling
-from dblock.runtime.files import Location, redact
 from dblock.runtime.job import note
+from dblock.storage.files import Location, redact
 
 REGION = "atlas_region"
 

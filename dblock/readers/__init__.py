@@ -3,17 +3,16 @@
 from dataclasses import replace
 from typing import Any
 
-from dblock.graph.builder import build_graph
-from dblock.graph.entries import Entries
-from dblock.graph.graph import Graph
-from dblock.graph.sorting import Rules
-from dblock.readers.extra_nodes import with_node_table
-from dblock.readers.formats import read
-from dblock.readers.node_tables import Alignment, align_node_table, read_node_table
+from dblock.graph.build.entries import Entries
+from dblock.graph.build.sorting import Rules
+from dblock.graph.graph import Graph, build_graph
+from dblock.readers.dispatch import read
+from dblock.readers.nodes.extra_nodes import with_node_table
+from dblock.readers.nodes.tables import Alignment, align_node_table, read_node_table
 from dblock.readers.options import Options
 from dblock.readers.source import Source
-from dblock.runtime import files, publishing
 from dblock.runtime.job import job, note
+from dblock.storage import files, publishing
 
 __all__ = ["Alignment", "align_node_table", "as_graph", "import_graph", "read_node_table"]
 

@@ -16,8 +16,8 @@ from typing import IO, Any
 import pyarrow as pa
 
 from dblock.errors import InputError
-from dblock.runtime import files
 from dblock.runtime.job import current_job
+from dblock.storage import files
 
 START_BYTES = 4096
 _COMPRESSIONS = {

@@ -10,12 +10,12 @@ import pyarrow as pa
 
 from dblock.errors import InputError
 from dblock.graph.arrow import to_arrow
-from dblock.graph.builder import MOST_NODES, TASK_BYTES, parts_of
-from dblock.graph.entries import BATCH_ENTRIES, Entries, Part
+from dblock.graph.build.builder import MOST_NODES, TASK_BYTES, parts_of
+from dblock.graph.build.entries import BATCH_ENTRIES, Entries, Part
+from dblock.graph.build.numbering import Batch, Edges, number_nodes, spill_edges
 from dblock.graph.graph import Graph
 from dblock.graph.ids import alike, first_repeat
 from dblock.graph.nodes import named
-from dblock.graph.numbering import Batch, Edges, number_nodes, spill_edges
 from dblock.runtime.job import current_job, note
 from dblock.runtime.memory import Workload
 

@@ -9,6 +9,7 @@ def _set(names: str) -> frozenset[str]:
     return frozenset(names.split())
 
 
+KONECT = re.compile(r"%\s*(sym|asym|bip)(\s+\w+)?\s*$")  # the first line of its files
 SOURCES = _set("source src from pre presynaptic presyn sender origin citing follower")
 TARGETS = _set(
     "target tgt trg dst dest destination to post postsynaptic postsyn receiver recipient "

@@ -17,7 +17,7 @@ def plot_spectrum(result: Any, ax: Axes | None = None) -> Axes:
     """The leading eigenvalues or singular values, with a line at K."""
     result = as_result(result)
     values, (rows, columns) = np.asarray(result.spectrum), sides(result)
-    directed_positions = result.method == "spherical" and ", directed" in result.graph
+    directed_positions = result.method == "spherical" and result.directed
     singular = rows is not columns or directed_positions
     ax = style.axes(ax, "Rank", "Singular value" if singular else "Eigenvalue")
     used = rows.vectors.stop - rows.vectors.start

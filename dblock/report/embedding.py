@@ -8,7 +8,7 @@ from matplotlib.axes import Axes
 
 from dblock.errors import InputError
 from dblock.report import style
-from dblock.report.reading import Side, as_result, side_of, take_rows
+from dblock.report.reading import Side, as_result, side_of
 
 POINTS, BACKGROUND_POINTS = 4000, 1500
 MOST_CLUSTERS = len(style.PALETTE)  # A plane cannot part many more, nor the eye tell their colours.
@@ -38,7 +38,7 @@ def plot_embedding(
     chosen = _chosen(nodes, clusters)
     others = np.setdiff1d(np.arange(len(nodes.sizes)), chosen)
     sample = np.union1d(nodes.sample(chosen, POINTS), nodes.sample(others, BACKGROUND_POINTS))
-    points = take_rows(result.embedding, nodes.first_row + sample)[:, nodes.vectors].astype(float)
+    points = result.embedding[nodes.first_row + sample][:, nodes.vectors].astype(float)
     labels = nodes.labels[sample]
     points, names = _flattened(points, labels, chosen)
 

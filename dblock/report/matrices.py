@@ -8,7 +8,7 @@ from matplotlib.colors import Normalize, PowerNorm
 from matplotlib.ticker import MaxNLocator
 
 from dblock.report import style
-from dblock.report.reading import Side, as_result, detail, sides, take_rows
+from dblock.report.reading import Side, as_result, detail, sides
 from dblock.results.result import Result
 
 MOST_RULED, MOST_WRITTEN = 30, 8  # clusters that get lines between them, and figures in cells
@@ -53,7 +53,7 @@ def plot_popularities(result: Any, ax: Axes | None = None) -> Axes:
     nodes = sides(result)[0]
     clusters = np.arange(len(nodes.sizes))
     sample = nodes.sample(clusters, POPULARITY_ROWS)
-    values, labels = take_rows(popularities, sample), nodes.labels[sample]
+    values, labels = popularities[sample], nodes.labels[sample]
     values = values[np.lexsort((-values[np.arange(len(values)), labels], labels))]
     ax = style.axes(ax, "Sampled nodes, by their own cluster", "Popularity in cluster")
     _heat_map(ax, values.T, np.ones(values.shape[1]), np.ones(len(values)), "Popularity", gamma=1)

@@ -11,7 +11,7 @@ from dblock.errors import InputError
 from dblock.report import style
 from dblock.report.reading import as_result, sides
 from dblock.results.result import Result
-from dblock.runtime.cards import shortened
+from dblock.runtime.html_repr import shortened
 
 MOST_BARS = 150
 MOVERS = 15

@@ -15,7 +15,7 @@ import dblock
 from dblock.report import contents, style, tables
 from dblock.report.reading import as_result
 from dblock.results.result import Result
-from dblock.runtime import files, publishing
+from dblock.storage import files, publishing
 
 INCHES, DPI = (5.4, 4.3), 180  # twice the pixels that the page gives a picture, for dense screens
 _LOOK = {

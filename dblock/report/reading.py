@@ -8,9 +8,7 @@ from typing import Any
 import numpy as np
 
 from dblock.errors import InputError
-from dblock.results.result import Result
-from dblock.results.store import open_result
-from dblock.results.summary import partitions
+from dblock.results.result import Result, open_result, partitions
 
 LEAST_SAMPLE = 40  # rows of each cluster, so that a small one shows
 
@@ -99,12 +97,3 @@ def detail(result: Result, name: str, source: str) -> Any:
             f"It comes from {source}."
         )
     return result.details[name]
-
-
-def take_rows(array: Any, rows: np.ndarray) -> np.ndarray:
-    """The rows at some ascending positions. A stored array is read one chunk at a time."""
-    if isinstance(array, np.ndarray):
-        return array[rows]
-    chunks, within = np.divmod(rows, array.chunk_rows)
-    parts = [array[array.rows_of(chunk)][within[chunks == chunk]] for chunk in np.unique(chunks)]
-    return np.concatenate([array[:0], *parts])

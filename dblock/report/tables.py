@@ -11,7 +11,7 @@ from dblock.report.nodes import top_movers
 from dblock.report.reading import Side, side_of, sides
 from dblock.report.style import figure
 from dblock.results.result import Result
-from dblock.runtime.cards import shortened
+from dblock.runtime.html_repr import shortened
 
 MOST_CLUSTERS = 100
 FLOWS = 10

@@ -10,7 +10,7 @@ import pyarrow as pa
 
 from dblock.errors import InputError
 from dblock.graph.ids import alike
-from dblock.readers.node_tables import sides_of
+from dblock.readers.nodes.tables import sides_of
 from dblock.results.labelings import Labeling
 from dblock.runtime.job import job, note
 

@@ -11,13 +11,12 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from dblock.errors import InputError
-from dblock.graph.store import open_graph
+from dblock.graph.graph import open_graph
 from dblock.readers import align_node_table, read_node_table
-from dblock.readers.node_tables import id_column_name
-from dblock.results.result import Result
-from dblock.results.store import open_result
+from dblock.readers.nodes.tables import id_column_name
+from dblock.results.result import Result, open_result
 from dblock.results.tables import FORMULA
-from dblock.runtime import files, seal
+from dblock.storage import files, manifest
 
 LABEL_COLUMNS = ("cluster", "send_cluster", "label", "community")
 
@@ -36,7 +35,7 @@ class Labeling:
         if not isinstance(source, str | os.PathLike):
             return cls(name, read_node_table(source))
         name = files.redact(source)
-        kind = (seal.attributes(files.absolute(source)) or {}).get("format", "")
+        kind = (manifest.attributes(files.absolute(source)) or {}).get("format", "")
         if kind == "dblock-result":
             return cls(name, open_result(source).table)
         if kind.startswith("dblock"):

@@ -7,9 +7,13 @@ import numpy as np
 import pyarrow as pa
 
 from dblock.graph.arrow import to_numpy
-from dblock.runtime.files import Location
+from dblock.results.store import FORMAT_VERSION, read_fields, write_fields
+from dblock.results.tables import write_table
+from dblock.runtime import html_repr
+from dblock.storage.files import Location
 
-FORMAT_VERSION = 1
+SIZES_SHOWN = 10
+ROWS_SHOWN = 5
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -36,6 +40,8 @@ class Result:
     details: dict[str, Any] = field(default_factory=dict)
     """The method's own findings: arrays, tables, numbers and text."""
     format_version: int = FORMAT_VERSION
+    directed: bool = False
+    """Whether the graph was."""
 
     @property
     def seed(self) -> int | None:
@@ -70,15 +76,11 @@ class Result:
 
     def write_labels(self, file: Location, *, exact_ids: bool = False) -> None:
         """Write the labels as CSV, TSV or Parquet, by the file's name."""
-        from dblock.results.tables import write_table
-
         write_table([self.table], file, exact_ids=exact_ids)
 
     def save(self, store: Location, *, overwrite: bool = False) -> None:
         """Write all of the result as a Zarr store."""
-        from dblock.results.store import save_result
-
-        save_result(self, store, overwrite=overwrite)
+        write_fields(vars(self), store, overwrite=overwrite)
 
     def among(self, ids: pa.Table, fitted: np.ndarray) -> "Result":
         """This result of a subgraph, with a row for every node of the whole graph."""
@@ -90,14 +92,62 @@ class Result:
         return replace(self, table=pa.table(spread), details=self.details | {"fitted": fitted})
 
     def __str__(self) -> str:
-        from dblock.results.summary import summary
-
-        return "\n".join(summary(self))
+        said = facts(self).items()
+        return "\n".join(f"{name}{'' if name == 'Modularity' else ':'} {it}." for name, it in said)
 
     def _repr_html_(self) -> str:
-        from dblock.results.summary import result_card
-
-        return result_card(self, "Result")
+        return result_panel(self, "Result")
 
     def __repr__(self) -> str:
         return f"<Result of {self.method}: {self.n_clusters} clusters, {len(self.table):,} nodes>"
+
+
+def open_result(store: Location) -> Result:
+    """Open what ``dblock cluster --save`` or `Result.save` wrote.
+
+    An array that would take over an eighth of the memory budget stays on disk, Zarr-backed.
+    """
+    return Result(**read_fields(store))
+
+
+def facts(result: Result) -> dict[str, str]:
+    """What a summary says, under its headings."""
+    state = "converged" if result.converged else "NOT converged"
+    said = {
+        "Graph": result.graph,
+        "Method": f"{result.method}, K={result.n_clusters}; {state} in {result.n_passes} passes "
+        f"(residual {result.residual:.1g})",
+    }
+    said |= {f"{name} sizes": _sizes(labels) for name, labels in partitions(result).items()}
+    if "modularity" in result.details:
+        modularity, conductance = result.details["modularity"], result.details["conductance"]
+        said["Modularity"] = f"{modularity:.3f}, mean conductance {conductance:.3f}"
+    if unplaced := result.n_unplaced:
+        said["Unplaced"] = (
+            f"{unplaced:,} of {len(result.table):,} nodes have -1: they have no edges on that "
+            "side, or lie in a fragment that was left out or in which the vectors are zero"
+        )
+    return said
+
+
+def result_panel(result: Result, title: str, *parts: str) -> str:
+    first = html_repr.table("The first labels", result.table.slice(0, ROWS_SHOWN).to_pylist())
+    return html_repr.panel(title, facts(result), html_repr.bullet_list(result.notes), first, *parts)
+
+
+def partitions(result: Result) -> dict[str, np.ndarray]:
+    """The labels of each partition that a result holds, under its name."""
+    if "side" in result.table.column_names:
+        rows = np.asarray(result.table["side"].cast("string").to_numpy() == "row")
+        return {"Row cluster": result.labels[rows], "Column cluster": result.labels[~rows]}
+    return {
+        name.replace("_", " ").capitalize(): to_numpy(result.table[name])
+        for name in result.label_columns
+    }
+
+
+def _sizes(labels: np.ndarray) -> str:
+    sizes = [f"{size:,}" for size in np.bincount(labels[labels >= 0])]
+    if len(sizes) > SIZES_SHOWN:
+        sizes[SIZES_SHOWN - 2 : -1] = ["..."]
+    return "; ".join(sizes) or "none"

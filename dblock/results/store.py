@@ -7,33 +7,35 @@ import pyarrow as pa
 
 from dblock.errors import InputError
 from dblock.graph.nodes import read_table, write_table
-from dblock.results.result import FORMAT_VERSION, Result
-from dblock.runtime import files, publishing, seal
-from dblock.runtime.arrays import ZarrArray
 from dblock.runtime.settings import memory_budget
+from dblock.storage import files, manifest, publishing
+from dblock.storage.arrays import ZarrArray
 
+FORMAT_VERSION = 1
 CHUNK_BYTES = 2**23
+_ARRAYS = ("embedding", "spectrum")
 _FACTS = ("method", "parameters", "graph", "n_clusters", "n_passes", "converged", "residual")
 
 
 def check_target(store: files.Location) -> None:
     """Refuse a place that holds anything but an earlier result, or the start of one."""
     publishing.check_replaceable(store, overwrite=True)
-    facts = seal.attributes(files.absolute(store))
+    facts = manifest.attributes(files.absolute(store))
     if facts is not None and facts.get("format") != "dblock-result":
         raise InputError(f"{files.redact(store)} exists and is not a result. Choose another name.")
 
 
-def save_result(result: Result, store: files.Location, *, overwrite: bool) -> None:
+def write_fields(result: dict[str, Any], store: files.Location, *, overwrite: bool) -> None:
+    """Save the fields of a `Result`."""
     check_target(store)
     with publishing.whole_folder(store, overwrite=overwrite) as url:
-        seal.begin(url, "result")
-        write_table(f"{url}/labels", result.table)
-        _save_array(f"{url}/embedding", result.embedding)
-        _save_array(f"{url}/spectrum", result.spectrum)
-        seal.begin(f"{url}/details")
+        manifest.begin(url, "result")
+        write_table(f"{url}/labels", result["table"])
+        for name in _ARRAYS:
+            _save_array(f"{url}/{name}", result[name])
+        manifest.begin(f"{url}/details")
         plain, stored = {}, {}
-        for name, value in result.details.items():
+        for name, value in result["details"].items():
             if isinstance(value, pa.Table):
                 stored[name] = "table"
                 write_table(f"{url}/details/{name}", value)
@@ -42,31 +44,28 @@ def save_result(result: Result, store: files.Location, *, overwrite: bool) -> No
                 _save_array(f"{url}/details/{name}", value)
             else:
                 plain[name] = value
-        facts = {name: getattr(result, name) for name in _FACTS}
-        facts |= {"seed": result.seed, "notes": result.notes, "details": plain, "stored": stored}
-        seal.seal(url, "result", FORMAT_VERSION, facts)
+        facts = {name: result[name] for name in (*_FACTS, "directed", "notes")}
+        seed = result["parameters"].get("random_state")
+        facts |= {"seed": seed, "details": plain, "stored": stored}
+        manifest.write(url, "result", FORMAT_VERSION, facts)
 
 
-def open_result(store: files.Location) -> Result:
-    """Open what ``dblock cluster --save`` or `Result.save` wrote.
-
-    An array that would take over an eighth of the memory budget stays on disk, Zarr-backed.
-    """
+def read_fields(store: files.Location) -> dict[str, Any]:
+    """What `write_fields` saved."""
     url = files.absolute(store)
-    facts = seal.unseal(url, "result", FORMAT_VERSION)
+    facts = manifest.read(url, "result", FORMAT_VERSION)
     readers = {"table": read_table, "array": _open_array}
     stored = {
         name: readers[kind](f"{url}/details/{name}") for name, kind in facts["stored"].items()
     }
-    return Result(
-        **{name: facts[name] for name in _FACTS},
-        table=read_table(f"{url}/labels"),
-        embedding=_open_array(f"{url}/embedding"),
-        spectrum=_open_array(f"{url}/spectrum"),
-        notes=tuple(facts["notes"]),
-        details=facts["details"] | stored,
-        format_version=facts["format_version"],
-    )
+    return {name: facts[name] for name in (*_FACTS, "format_version")} | {
+        **{name: _open_array(f"{url}/{name}") for name in _ARRAYS},
+        "table": read_table(f"{url}/labels"),
+        "notes": tuple(facts["notes"]),
+        "details": facts["details"] | stored,
+        # Results of dblock 0.1.0 say it only in the graph's description.
+        "directed": facts.get("directed", ", directed" in facts["graph"]),
+    }
 
 
 def _save_array(url: str, values: Any) -> None:
@@ -76,4 +75,4 @@ def _save_array(url: str, values: Any) -> None:
 
 def _open_array(url: str) -> Any:
     array = ZarrArray.open(url)
-    return array[:] if 8 * np.prod(array.shape) * array.dtype.itemsize < memory_budget() else array
+    return array[:] if 8 * array.nbytes < memory_budget() else array

@@ -1,9 +1,9 @@
-"""Write a table as CSV, TSV or Parquet, a batch at a time."""
+"""Write labels or an embedding as CSV, TSV or Parquet, a batch at a time."""
 
 import sys
 from collections.abc import Iterable
 from itertools import chain
-from typing import BinaryIO
+from typing import Any, BinaryIO
 
 import fsspec
 import numpy as np
@@ -12,8 +12,8 @@ import pyarrow.compute as pc
 
 from dblock.errors import InputError
 from dblock.graph.arrow import text_array
-from dblock.runtime import files, publishing
 from dblock.runtime.job import note
+from dblock.storage import files, publishing
 
 BATCH_CELLS = 2**19
 
@@ -39,6 +39,32 @@ def write_table(
             _write_parquet(parts, stream)
         else:
             _write_text(parts, stream, "\t" if ending == "tsv" else ",", exact_ids)
+
+
+def write_embedding(
+    ids: dict[str, Any], embedding: Any, file: files.Location | None, *, exact_ids: bool = False
+) -> None:
+    """Write a table of ids and coordinates ``x1``, ``x2``..., or a bare ``.npy`` array."""
+    step = max(BATCH_CELLS // embedding.shape[1], 1)
+    batches = [slice(start, start + step) for start in range(0, len(embedding), step)]
+    if file is None or not is_array_file(file):
+        parts = (_coordinates(ids, embedding, rows) for rows in batches)
+        write_table(parts, file, exact_ids=exact_ids)
+        return
+    header = {"descr": embedding.dtype.str, "fortran_order": False, "shape": embedding.shape}
+    with publishing.whole_file(file) as draft, fsspec.open(draft, "wb") as stream:
+        np.lib.format.write_array_header_1_0(stream, header)
+        for rows in batches:
+            stream.write(embedding[rows].tobytes())
+
+
+def is_array_file(file: files.Location) -> bool:
+    return str(file).lower().endswith(".npy")
+
+
+def _coordinates(ids: dict[str, Any], embedding: Any, rows: slice) -> pa.Table:
+    coordinates = {f"x{number}": x for number, x in enumerate(embedding[rows].T, start=1)}
+    return pa.table({name: column[rows] for name, column in ids.items()} | coordinates)
 
 
 def table_format(file: files.Location) -> tuple[str, str | None]:

@@ -1,1 +1,1 @@
-"""Where tasks run, scratch space, the memory budget, progress and checkpoints."""
+"""Jobs: where tasks run, scratch space, the memory budget and progress."""

@@ -14,12 +14,12 @@ import numpy as np
 from dask.task_spec import Task
 from threadpoolctl import threadpool_limits
 
-from dblock.runtime.arrays import ZarrArray
 from dblock.runtime.memory import Plan, Workload, plan
 from dblock.runtime.progress import Progress
 from dblock.runtime.schedulers import Cluster, Tasks, active_scheduler
 from dblock.runtime.scratch import Scratch
 from dblock.runtime.settings import memory_setting
+from dblock.storage.arrays import ZarrArray
 
 T = TypeVar("T")
 
@@ -42,7 +42,6 @@ class Job:
         cleanup.callback(self.progress.close)
         self.plan = Plan(self.scheduler.threads)
         self.notes: list[str] = []
-        self.rough = False
         self.converged = True
         self.residual = 0.0
         self.cache: dict[Hashable, Any] = {}
@@ -85,15 +84,6 @@ class Job:
         """Refuse to go on unless every worker sees a file, which may stand for its folder."""
         if isinstance(self.scheduler, Cluster):
             self.scheduler.preflight.require_visible(file, what, write=write)
-
-    @contextmanager
-    def roughly(self, rough: bool = True) -> Iterator[None]:
-        """Within a block, let products round X to 16 bits, which halves their time."""
-        before, self.rough = self.rough, rough
-        try:
-            yield
-        finally:
-            self.rough = before
 
     def record_solve(self, residual: float, converged: bool) -> None:
         """A job has converged if all its solves have, and its residual is that of the last."""

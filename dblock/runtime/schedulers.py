@@ -1,10 +1,8 @@
 """The two places where a task graph runs: dask's threads, or a ``distributed`` cluster."""
 
-import math
 import sys
-from collections.abc import Callable, Hashable, Mapping, Sequence
+from collections.abc import Hashable, Sequence
 from concurrent.futures import ThreadPoolExecutor
-from functools import partial
 from typing import Any
 
 import dask.config
@@ -12,17 +10,8 @@ from dask.base import get_scheduler
 from dask.local import get_async, get_sync
 from dask.system import CPU_COUNT
 
-from dblock.runtime.faults import await_tasks
+from dblock.runtime.cluster.scheduler import Cluster, Tasks, Tick
 from dblock.runtime.memory import machine_memory
-from dblock.runtime.notebooks import shield_workers
-from dblock.runtime.preflight import Preflight
-
-Tasks = Mapping[Any, Any]
-Tick = Callable[[], None]
-
-# By default a worker starts to spill its data to disk at this share of its limit.
-WORKER_MEMORY_SHARE = 0.7
-MOST_BUNDLED = 8  # blocks in a task, which should stay short enough to steal or to cancel
 
 
 class Threads:
@@ -57,64 +46,6 @@ class Threads:
 
     def close(self) -> None:
         self._pool.shutdown(cancel_futures=True)
-
-
-class Cluster:
-    """The user's ``distributed.Client``."""
-
-    def __init__(self, client: Any) -> None:
-        self.client = client
-        self.preflight = Preflight(client)
-        shield_workers(client)
-        workers = client.scheduler_info(n_workers=-1)["workers"].values()
-        self.workers = max(len(workers), 1)
-        self.threads = max((worker["nthreads"] for worker in workers), default=1)
-        self._limits = [worker["memory_limit"] for worker in workers if worker["memory_limit"]]
-
-    def default_budget(self) -> int:
-        if self._limits:
-            return int(WORKER_MEMORY_SHARE * min(self._limits))
-        return machine_memory() // 2
-
-    def throttle(self, threads: int) -> None:
-        """A worker's threads are its owner's choice."""
-
-    def bundles(self, blocks: int) -> int:
-        """A task costs a cluster milliseconds, so each takes several blocks: as many a thread."""
-        threads = self.workers * self.threads
-        return min(threads * math.ceil(blocks / threads / MOST_BUNDLED), blocks)
-
-    def compute(self, tasks: Tasks, keys: Sequence[Hashable], tick: Tick) -> list[Any]:
-        return self.client.gather(self.persist(tasks, keys, tick))
-
-    def persist(self, tasks: Tasks, keys: Sequence[Hashable], tick: Tick) -> list[Any]:
-        """Futures for ``keys``, finished, whose values stay on the workers."""
-        from dask.highlevelgraph import HighLevelGraph, MaterializedLayer
-
-        # A bare dict would be hashed, which takes longer than sending it.
-        layer = MaterializedLayer(dict(tasks), annotations=self._placement())
-        graph = HighLevelGraph({"tasks": layer}, {"tasks": set()})
-        futures = self.client.get(graph, list(keys), sync=False)
-        await_tasks(self.preflight, futures, tick)
-        return futures
-
-    def _placement(self) -> dict[str, Any]:
-        """Ask that block i of every array be on one worker, so that only gathers move data.
-
-        It is a preference. The scheduler may still steal a task, and replaces a lost worker.
-        """
-        addresses = sorted(self.client.nthreads())
-        self.workers = max(len(addresses), 1)
-        hints = {"workers": partial(_home, addresses), "allow_other_workers": True}
-        return hints if len(addresses) > 1 else {}
-
-    def close(self) -> None:
-        """The client is the user's, and stays open."""
-
-
-def _home(addresses: list[str], key: Hashable) -> list[str] | None:
-    """The worker for the task of a block, whose key is a name and a number."""
-    return [addresses[key[1] % len(addresses)]] if isinstance(key, tuple) else None
 
 
 def active_scheduler() -> Threads | Cluster:

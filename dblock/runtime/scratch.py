@@ -11,9 +11,9 @@ from contextlib import suppress
 from pathlib import Path
 
 from dblock.errors import BudgetError, InputError
-from dblock.runtime import files
 from dblock.runtime.memory import format_size
 from dblock.runtime.settings import setting
+from dblock.storage import files
 
 
 class Scratch:

@@ -14,7 +14,7 @@ def generator(random_state: RandomState) -> np.random.Generator:
         return np.random.default_rng(random_state)
     except (TypeError, ValueError) as error:
         raise InputError(
-            f"random_state must be a whole number of 0 or more, a NumPy generator or None; "
+            "A seed (random_state) must be a whole number of 0 or more, a NumPy generator or None; "
             f"it is {random_state!r}."
         ) from error
 

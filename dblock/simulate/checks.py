@@ -7,12 +7,10 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from dblock.errors import InputError
-from dblock.graph.builder import MOST_NODES, TASK_BYTES
-from dblock.runtime import files, publishing
+from dblock.graph.build.builder import MOST_NODES, TASK_BYTES
 from dblock.runtime.job import current_job
 from dblock.runtime.memory import Workload
-
-Seed = int | np.random.Generator | None
+from dblock.storage import files, publishing
 
 
 def check_range(name: str, value: float, low: float, high: float = math.inf) -> None:
@@ -59,10 +57,3 @@ def check_job(n_nodes: int, n_clusters: int, store: files.Location | None, overw
 def reserve(n_nodes: int, held: int = 0) -> None:
     """Refuse a budget too small for the builder and ``held`` more bytes of the model."""
     current_job().reserve(Workload(n_nodes, TASK_BYTES + held))
-
-
-def generator(seed: Seed) -> np.random.Generator:
-    try:
-        return np.random.default_rng(seed)
-    except (TypeError, ValueError) as error:
-        raise InputError(f"A seed is a whole number from 0 up, not {seed!r}.") from error

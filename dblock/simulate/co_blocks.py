@@ -5,21 +5,14 @@ from collections.abc import Iterator
 import numpy as np
 
 from dblock.errors import InputError
-from dblock.runtime.files import Location
 from dblock.runtime.job import job
-from dblock.simulate.checks import (
-    Seed,
-    check_count,
-    check_degree,
-    check_job,
-    check_range,
-    generator,
-    reserve,
-)
+from dblock.runtime.seeds import RandomState, generator
+from dblock.simulate.checks import check_count, check_degree, check_job, check_range, reserve
 from dblock.simulate.nodes import draw_labels, draw_propensities
 from dblock.simulate.sampling import sample
 from dblock.simulate.simulation import Simulation
 from dblock.simulate.tiles import Side, Tile, Tiling, strip
+from dblock.storage.files import Location
 
 
 @job()
@@ -29,7 +22,7 @@ def scbm(
     degree: float,
     *,
     store: Location | None = None,
-    random_state: Seed = 0,
+    random_state: RandomState = 0,
     overwrite: bool = False,
     n_columns: int | None = None,
     n_column_clusters: int | None = None,

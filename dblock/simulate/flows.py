@@ -6,19 +6,14 @@ from dataclasses import replace
 import numpy as np
 
 from dblock.errors import InputError
-from dblock.runtime.files import Location
 from dblock.runtime.job import job
-from dblock.simulate.checks import (
-    Seed,
-    check_degree,
-    check_job,
-    check_range,
-    generator,
-)
+from dblock.runtime.seeds import RandomState, generator
+from dblock.simulate.checks import check_degree, check_job, check_range
 from dblock.simulate.nodes import draw_labels
 from dblock.simulate.sampling import sample
 from dblock.simulate.simulation import Simulation
 from dblock.simulate.tiles import Side, Tile, Tiling, strip
+from dblock.storage.files import Location
 
 
 @job()
@@ -28,7 +23,7 @@ def dsbm(
     degree: float,
     *,
     store: Location | None = None,
-    random_state: Seed = 0,
+    random_state: RandomState = 0,
     overwrite: bool = False,
     ratio: float = 1.0,
     eta: float = 0.1,

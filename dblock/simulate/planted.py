@@ -6,15 +6,13 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from dblock.errors import InputError
-from dblock.runtime.files import Location
 from dblock.runtime.job import job
+from dblock.runtime.seeds import RandomState, generator
 from dblock.simulate.checks import (
-    Seed,
     check_count,
     check_degree,
     check_job,
     check_range,
-    generator,
     nonnegative_array,
     reserve,
 )
@@ -22,6 +20,7 @@ from dblock.simulate.nodes import draw_labels, draw_moves, draw_propensities
 from dblock.simulate.sampling import sample
 from dblock.simulate.simulation import Simulation
 from dblock.simulate.tiles import Side, Tile, Tiling, strip
+from dblock.storage.files import Location
 
 
 @job()
@@ -31,7 +30,7 @@ def dcsbm(
     degree: float | None,
     *,
     store: Location | None = None,
-    random_state: Seed = 0,
+    random_state: RandomState = 0,
     overwrite: bool = False,
     mixing: float = 0.5,
     spread: float = 4.0,
@@ -94,7 +93,7 @@ def ncsbm(
     degree: float,
     *,
     store: Location | None = None,
-    random_state: Seed = 0,
+    random_state: RandomState = 0,
     overwrite: bool = False,
     ratio: float | None = None,
     n_covariates: int | None = None,

@@ -4,20 +4,14 @@ from itertools import combinations_with_replacement
 
 import numpy as np
 
-from dblock.runtime.files import Location
 from dblock.runtime.job import job
-from dblock.simulate.checks import (
-    Seed,
-    check_degree,
-    check_job,
-    check_range,
-    generator,
-    reserve,
-)
+from dblock.runtime.seeds import RandomState, generator
+from dblock.simulate.checks import check_degree, check_job, check_range, reserve
 from dblock.simulate.nodes import draw_labels
 from dblock.simulate.sampling import sample
 from dblock.simulate.simulation import Simulation
 from dblock.simulate.tiles import Side, Tile, Tiling
+from dblock.storage.files import Location
 
 
 @job()
@@ -27,7 +21,7 @@ def pabm(
     degree: float | None = None,
     *,
     store: Location | None = None,
-    random_state: Seed = 0,
+    random_state: RandomState = 0,
     overwrite: bool = False,
     omega: float = 0.8,
     imbalance: float = 1.0,

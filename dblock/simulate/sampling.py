@@ -7,14 +7,13 @@ from functools import partial
 
 import numpy as np
 
-from dblock.graph.builder import build_graph
-from dblock.graph.entries import BATCH_ENTRIES, Entries
-from dblock.graph.graph import Graph
+from dblock.graph.build.entries import BATCH_ENTRIES, Entries
+from dblock.graph.build.sorting import Rules
+from dblock.graph.graph import Graph, build_graph
 from dblock.graph.nodes import numbered_nodes
-from dblock.graph.sorting import Rules
-from dblock.runtime.files import Location
 from dblock.runtime.job import current_job
 from dblock.simulate.tiles import Tile, Tiling
+from dblock.storage.files import Location
 
 # The mean number of edges in a part, such that even mirrored it is one batch and so one run.
 PART_EDGES = 0.45 * BATCH_ENTRIES

@@ -4,8 +4,8 @@ import numpy as np
 import pyarrow as pa
 from pyarrow import csv
 
-from dblock.runtime import files
 from dblock.simulate.simulation import Simulation
+from dblock.storage import files
 
 
 def write_truth(simulation: Simulation, url: str) -> None:

@@ -9,15 +9,16 @@ import numpy as np
 import pyarrow as pa
 
 from dblock.errors import InputError
-from dblock.graph.builder import build_graph
-from dblock.graph.entries import Entries
-from dblock.graph.sorting import Rules
-from dblock.runtime.files import Location
+from dblock.graph.build.entries import Entries
+from dblock.graph.build.sorting import Rules
+from dblock.graph.graph import build_graph
 from dblock.runtime.job import current_job, job
+from dblock.runtime.seeds import RandomState, generator
 from dblock.simulate import sampling
 from dblock.simulate.anatomy import Anatomy, draw_anatomy
-from dblock.simulate.checks import Seed, check_degree, check_job, check_range, generator, reserve
+from dblock.simulate.checks import check_degree, check_job, check_range, reserve
 from dblock.simulate.simulation import Simulation
+from dblock.storage.files import Location
 
 BYTES_PER_VOXEL = 32  # its coordinates and its share of the volume
 REACH = 8  # in decay lengths; longer edges would be 1.4% of all
@@ -32,7 +33,7 @@ def spatial(
     degree: float,
     *,
     store: Location | None = None,
-    random_state: Seed = 0,
+    random_state: RandomState = 0,
     overwrite: bool = False,
     crossing: float = 0.5,
     variation: float = 0.5,

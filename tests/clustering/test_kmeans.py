@@ -6,8 +6,8 @@ from sklearn.metrics import adjusted_rand_score
 from dblock.clustering import kmeans as module
 from dblock.clustering.centres import pivoted_start
 from dblock.clustering.kmeans import kmeans
-from dblock.linalg.tall import Tall
 from dblock.runtime.job import job
+from dblock.tall.array import Tall
 
 
 def blobs(size, k, dimensions, noise):
@@ -57,3 +57,11 @@ def test_rows_that_are_left_out_move_no_centre():
 
 def test_too_few_distinct_rows_give_fewer_clusters():
     assert cluster(np.ones((6, 4), np.float32), 3).labels.tolist() == [0] * 6
+
+
+def test_even_a_last_small_step_on_all_rows_is_applied(monkeypatch):
+    monkeypatch.setattr(module, "SAMPLE_ROWS", 2000)
+    points, _ = blobs(9000, 3, 3, 0.1)
+    found = cluster(points, 3)
+    means = [points[found.labels == label].mean(axis=0, dtype=float) for label in range(3)]
+    np.testing.assert_allclose(found.centres, means, atol=1e-6)  # The sample's are 0.004 off.

@@ -5,8 +5,8 @@ from sklearn.metrics import adjusted_rand_score
 
 import dblock
 from dblock.clustering.refinement import Partition, PoissonRule, Scores, refine, shrunk_rates
-from dblock.linalg.tall import Tall
 from dblock.runtime.job import job
+from dblock.tall.array import Tall
 from tests.graphs import cliques, planted
 
 
@@ -76,16 +76,15 @@ def test_unplaced_nodes_stay_unplaced():
     assert (refined(cliques(2, 5), np.full(10, -1)).labels == -1).all()
 
 
-@pytest.mark.parametrize(("may_empty", "clusters"), [(False, 3), (True, 1)])
-def test_a_rule_of_ones_own_may_empty_clusters_only_if_allowed(may_empty, clusters):
+def test_no_cluster_is_emptied():
     def all_to_first(partition):
         scores = np.tile(np.float32([1, 0, 0]), (30, 1))
         return Scores(Tall.of(scores, (0, 30)), float(partition.totals()[0]))
 
     with job():
         rng = np.random.default_rng(0)
-        found = refine(np.arange(30) % 3, all_to_first, rng, may_empty=may_empty)
-    assert found.labels.max() + 1 == clusters
+        found = refine(np.arange(30) % 3, all_to_first, rng)
+    assert found.labels.max() + 1 == 3
 
 
 def test_a_cluster_gives_the_same_labels_as_threads(on_cluster, small_slabs):

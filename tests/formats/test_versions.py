@@ -11,8 +11,10 @@ import numpy as np
 import pytest
 
 import dblock
+from dblock.cli.methods import ESTIMATORS
 from tests.graphs import ring, to_scipy
 
+VERSION_1_METHODS = "auto", "disim", "spherical", "casc", "hermitian", "pabm"
 EDGES = [[0, 2, 1, 0], [0, 0, 3, 0], [0.5, 0, 0, 0], [0, 0, 0, 0]]
 
 
@@ -47,3 +49,29 @@ def test_a_checkpoint_of_version_1(version_1):
     fresh = dblock.RegularizedSpectral(3).fit(ring(60))
     assert resumed.n_passes_ < fresh.n_passes_
     assert resumed.eigenvalues_ == pytest.approx(np.cos([0, np.pi / 30, np.pi / 30]) / 2, rel=1e-4)
+
+
+@pytest.mark.parametrize("method", VERSION_1_METHODS)
+def test_each_methods_checkpoint_of_version_1(tmp_path, method):
+    """Each is that of the fit below, stopped after four fifths of its passes."""
+    shutil.unpack_archive(Path(__file__).with_name("version-1-methods.zip"), tmp_path)
+    kind, truth = getattr(dblock, ESTIMATORS[method]), np.arange(48) % 2
+    inputs = (
+        {"covariates": truth[:, None] + np.arange(48)[:, None] % 3 / 4} if method == "casc" else {}
+    )
+    resumed = kind(2, checkpoint=tmp_path / method).fit(tmp_path / "graph.zarr", **inputs)
+    fresh = kind(2).fit(tmp_path / "graph.zarr", **inputs)
+    assert resumed.n_passes_ < fresh.n_passes_
+    assert resumed.labels_.tolist() == fresh.labels_.tolist()
+
+
+def test_a_checkpoint_of_an_earlier_algorithm_is_left_as_it_is(version_1, monkeypatch):
+    folder = version_1 / "checkpoint"
+    before = {file: file.read_bytes() for file in folder.rglob("*") if file.is_file()}
+    monkeypatch.setattr(dblock.RegularizedSpectral, "revision", 99)
+    first, again = (dblock.RegularizedSpectral(3, checkpoint=folder).fit(ring(60)) for _ in "12")
+    assert "starts again beside it" in first.result_.notes[0]
+    assert (
+        first.n_passes_ == dblock.RegularizedSpectral(3).fit(ring(60)).n_passes_ > again.n_passes_
+    )
+    assert {file: file.read_bytes() for file in before} == before

@@ -6,10 +6,10 @@ from scipy import sparse
 
 from dblock.errors import ConvergenceWarning, InputError
 from dblock.linalg import as_operator, eigh, svd
+from dblock.linalg.eigen.qr import orthonormalize
 from dblock.linalg.operators import LowRank
-from dblock.linalg.qr import orthonormalize
-from dblock.linalg.tall import Tall
 from dblock.runtime.job import job
+from dblock.tall.array import Tall
 from tests.graphs import cliques, path, planted, ring, spatial
 
 pytestmark = pytest.mark.filterwarnings("error::dblock.errors.ConvergenceWarning")
@@ -100,7 +100,7 @@ def test_a_complex_hermitian_operator(small_slabs):
     with job():
         a = as_operator(matrix)
         tall = Tall.of(factor, a.row_cuts)
-        operator = 1j * (a - a.H) + LowRank(tall, tall)
+        operator = 1j * (a - a.H) + LowRank(tall)
         values, vectors = eigh(operator, 4)
         u, s, vt = svd(operator, 3)
     np.testing.assert_allclose(values, np.linalg.eigvalsh(dense)[:-5:-1], rtol=1e-4)
@@ -150,3 +150,15 @@ def test_dependent_columns_still_give_a_whole_basis():
 def test_bad_arguments_are_named(options, message):
     with pytest.raises(InputError, match=message):
         eigh(path(6), **options)
+
+
+@pytest.mark.parametrize("shape", [(300, 200), (200, 300), (8, 300)])
+@pytest.mark.parametrize("smallest", [3e-3, 3e-5, 5e-6])
+def test_singular_values_far_below_the_largest(shape, smallest):
+    rng, rank = np.random.default_rng(0), min(shape)
+    left, right = (np.linalg.qr(rng.normal(size=(size, rank)))[0] for size in shape)
+    values = np.append(np.geomspace(1, smallest, 5), smallest * np.linspace(0.7, 0.1, rank - 5))
+    u, found, vt = svd(left * values @ right.T, 5)
+    np.testing.assert_allclose(found, values[:5], rtol=5e-3)
+    np.testing.assert_allclose(abs(left.T @ u).diagonal(), 1, atol=1e-2)
+    np.testing.assert_allclose(abs(vt @ right).diagonal(), 1, atol=1e-2)

@@ -6,17 +6,16 @@ import dblock
 from dblock.errors import InputError
 from dblock.linalg import as_operator
 from dblock.linalg.laplacians import directed_laplacian, regularized_laplacian
-from dblock.linalg.operators import Diagonal, LowRank
-from dblock.linalg.tall import Tall
+from dblock.linalg.operators import Diagonal, LowRank, Precision
 from dblock.runtime.job import job
+from dblock.tall.array import Tall
 
 SIZE = 300
 RNG = np.random.default_rng(0)
 A = sparse.random_array((SIZE, SIZE), density=0.05, rng=0).toarray()
 WIDE = sparse.random_array((SIZE, 500), density=0.05, rng=1).toarray()
 D = RNG.normal(size=SIZE) + 1j * RNG.normal(size=SIZE)
-U, V = (RNG.normal(size=(2, SIZE, 3)) + 1j * RNG.normal(size=(2, SIZE, 3))).astype(np.complex64)
-CORE = RNG.normal(size=(3, 3)) * 1j
+U = (RNG.normal(size=(SIZE, 3)) + 1j * RNG.normal(size=(SIZE, 3))).astype(np.complex64)
 
 
 def normalized(matrix, tau):
@@ -24,7 +23,7 @@ def normalized(matrix, tau):
 
 
 def low_rank(a):
-    return LowRank(Tall.of(U, a.row_cuts), Tall.of(V, a.row_cuts), CORE)
+    return LowRank(Tall.of(U, a.row_cuts), -2.5)
 
 
 OPERATORS = {
@@ -38,8 +37,8 @@ OPERATORS = {
     "product": (lambda a: a @ a.H @ a, A @ A.T @ A),
     "diagonal": (lambda a: Diagonal(D, a.row_cuts), np.diag(D)),
     "scaled": (lambda a: a.scaled(D, D.real), D[:, None] * A * D.real),
-    "low rank": (low_rank, U @ CORE @ V.conj().T),
-    "low rank of a product": (lambda a: low_rank(a) @ a, U @ CORE @ V.conj().T @ A),
+    "low rank": (low_rank, -2.5 * U @ U.conj().T),
+    "low rank of a product": (lambda a: low_rank(a) @ a, -2.5 * U @ U.conj().T @ A),
     "laplacian": (lambda a: regularized_laplacian(dblock.as_graph(A), 2), normalized(A + A.T, 2)),
     "directed laplacian": (lambda a: directed_laplacian(dblock.as_graph(A), 2), normalized(A, 2)),
 }
@@ -86,11 +85,16 @@ def test_shapes_that_do_not_fit_are_refused():
         as_operator(WIDE) @ np.ones(SIZE)
 
 
-def test_a_rough_product_keeps_two_digits_of_any_size_and_all_of_an_indicator():
+@job()
+def in_bfloat16(matrix, x):
+    a = as_operator(matrix)
+    return a.apply(Tall.of(np.float32(x), a.column_cuts), Precision.BFLOAT16).to_numpy()
+
+
+def test_a_bfloat16_product_keeps_two_digits_of_any_size_and_all_of_an_indicator():
     x = np.random.default_rng(0).normal(size=(SIZE, 3)) * [1e-30, 1, 1e30]
     indicators = np.eye(3)[np.arange(SIZE) % 3]
-    with job() as running, running.roughly():
-        rough, counts = as_operator(A) @ x, as_operator(A > 0) @ indicators
+    rough, counts = in_bfloat16(A, x), in_bfloat16(A > 0, indicators)
     errors = np.linalg.norm(rough - A @ x, axis=0) / np.linalg.norm(A @ x, axis=0)
     assert ((errors > 1e-4) & (errors < 2.5e-3)).all()
     assert (counts == (A > 0) @ indicators).all()

@@ -49,7 +49,7 @@ def test_an_interrupted_fit_leaves_the_earlier_one_whole(monkeypatch):
     def interrupt(*_):
         raise KeyboardInterrupt
 
-    monkeypatch.setattr("dblock.methods.estimator.binned_adjacency", interrupt)
+    monkeypatch.setattr("dblock.results.bins.binned_adjacency", interrupt)
     with pytest.raises(KeyboardInterrupt):
         model.fit(cliques(2, 9))
     assert len(model.labels_) == len(model.embedding_) == len(model.to_frame()) == 8

@@ -233,7 +233,7 @@ def test_a_full_disk_leaves_the_earlier_file(tmp_path, monkeypatch):
             stream.write(content[:100])
         raise OSError(28, "No space left on device")
 
-    monkeypatch.setattr("dblock.runtime.files.write_bytes", write_half)
+    monkeypatch.setattr("dblock.storage.files.write_bytes", write_half)
     (file := tmp_path / "labels.nii").write_text("earlier")
     with pytest.raises(OSError, match="No space"):
         dblock.neuro.locate(nodes(), image()).write_labels([0, 0, 1, 1], file)

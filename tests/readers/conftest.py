@@ -27,6 +27,13 @@ def small_blocks(monkeypatch):
     """Cut even a small file into many shares, blocks and batches."""
     monkeypatch.setattr("dblock.readers.text.lines.BLOCK_BYTES", 1500)
     monkeypatch.setattr("dblock.readers.text.sniffing.SAMPLE_ROWS", 20)
-    for module in ("text.table", "arrays", "numpy_files", "parquet", "frames", "source"):
+    for module in (
+        "text.table",
+        "matrices.arrays",
+        "matrices.numpy_files",
+        "edges.parquet",
+        "edges.frames",
+        "source",
+    ):
         monkeypatch.setattr(f"dblock.readers.{module}.BATCH_ENTRIES", 500)
-    monkeypatch.setattr("dblock.graph.numbering.BATCH_ENTRIES", 500)
+    monkeypatch.setattr("dblock.graph.build.numbering.BATCH_ENTRIES", 500)

@@ -10,8 +10,8 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from dblock.errors import InputError
-from dblock.readers.formats import read
-from dblock.readers.node_tables import read_node_table
+from dblock.readers.dispatch import read
+from dblock.readers.nodes.tables import read_node_table
 from dblock.readers.options import Options
 from dblock.runtime.job import job
 

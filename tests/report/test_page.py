@@ -9,8 +9,8 @@ import pytest
 
 import dblock
 from dblock import simulate
-from dblock.clustering.bins import Bins
-from dblock.runtime.arrays import ZarrArray
+from dblock.results.bins import Bins
+from dblock.storage.arrays import ZarrArray
 from tests.graphs import cliques
 from tests.report.pages import NAMES, Page
 
@@ -110,7 +110,7 @@ def test_a_brain_sized_result_makes_a_small_page_a_chunk_at_a_time(tmp_path, mon
     bins, read = Bins.of(labels, np.ones(n), k), []
 
     def read_rows(_, rows):
-        read.append(len(range(n)[rows]))
+        read.append(len(np.arange(n)[rows]))
         return chunk[: read[-1]]
 
     monkeypatch.setattr(ZarrArray, "__getitem__", read_rows)

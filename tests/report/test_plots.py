@@ -8,7 +8,7 @@ from scipy import sparse
 import dblock
 from dblock import report
 from dblock.errors import InputError
-from dblock.runtime.arrays import ZarrArray
+from dblock.storage.arrays import ZarrArray
 from tests.graphs import cliques, planted, ring
 
 SHARED = [getattr(report, f"plot_{n}") for n in ("spectrum", "embedding", "adjacency", "sizes")]

@@ -5,9 +5,9 @@ import pytest
 
 import dblock
 from dblock.errors import InputError
-from dblock.runtime import files
 from dblock.runtime.job import job
 from dblock.runtime.scratch import Scratch
+from dblock.storage import files
 from tests.graphs import spatial
 
 
@@ -52,4 +52,4 @@ def test_a_passing_read_error_is_retried(monkeypatch):
             raise outcome
         return outcome
 
-    assert files.patiently(read) == b"chunk"
+    assert files.with_retries(read) == b"chunk"

@@ -13,7 +13,7 @@ import pyarrow.compute as pc
 
 from dblock.errors import InputError
 from dblock.graph.arrow import to_arrow, to_numpy
-from dblock.graph.entries import BATCH_ENTRIES
+from dblock.graph.build.entries import BATCH_ENTRIES
 from dblock.readers.text.dialect import Dialect
 from dblock.readers.text.headers import Row
 from dblock.readers.text.lines import Lines

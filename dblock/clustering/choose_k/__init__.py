@@ -1,0 +1,1 @@
+"""The choice of K from a spectrum: the edge of the noise, and gaps above it."""

@@ -1,0 +1,105 @@
+"""How many of a matrix's leading vectors stand above the noise of a random graph like it.
+
+Saade, Krzakala and Zdeborová count communities as the negative eigenvalues of the Bethe Hessian
+(r² − 1)I + D − rA, where r² is the mean excess degree. For a matrix M with weights, a row's sum of
+squares takes the place of its degree, and the row's typical square that of the 1. The count is
+made within the span of vectors that are at hand, so it takes no solve and cannot be too high.
+"""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import partial
+from typing import Any
+
+import numpy as np
+
+from dblock.graph.csr import Csr, Cuts, Slab
+from dblock.graph.graph import Graph
+from dblock.runtime.job import current_job
+from dblock.tall.array import Tall
+from dblock.tall.reductions import gram
+
+
+@dataclass(frozen=True)
+class Noise:
+    """What the entries of each row of a matrix would add to its spectrum if they fell at random."""
+
+    variances: np.ndarray
+    """The sum of squares about the row's mean: its degree, if it is sparse and has no weights."""
+    steps: np.ndarray
+    """The typical square of one entry: what a walk loses by not turning back."""
+
+    @property
+    def branching(self) -> float:
+        """r²: the factor by which the squared weight of non-backtracking walks grows each step."""
+        total = max(float(self.variances.sum()), 1e-300)
+        return max(float(self.variances @ (self.variances - self.steps)) / total, 1e-12)
+
+    def whitening(self, vectors: Tall, branching: float) -> np.ndarray:
+        """W such that, in the basis VW, the Bethe Hessian over r is I − WᵀVᵀMVW."""
+        diagonal = (branching + self.variances - np.minimum(self.steps, branching)) / branching**0.5
+        roots = Tall.of(np.sqrt(diagonal, dtype=np.float32)[:, None], vectors.cuts)
+        values, basis = np.linalg.eigh((vectors * roots).sum(gram))
+        return basis / np.sqrt(np.maximum(values, 1e-12))
+
+
+def eigen_strengths(noise: Noise, values: np.ndarray, vectors: Tall) -> np.ndarray:
+    """The eigenvalues over the edge of the noise, the largest first. Past ±1 they are signal."""
+    whiten = noise.whitening(vectors, noise.branching)
+    return np.linalg.eigvalsh(whiten.conj().T * values @ whiten)[::-1]
+
+
+def singular_strengths(
+    rows: Noise, columns: Noise, left: Tall, values: np.ndarray, right: Tall
+) -> np.ndarray:
+    """The same for singular values, for which a walk alternates between rows and columns."""
+    branching = (rows.branching * columns.branching) ** 0.5
+    core = rows.whitening(left, branching).T * values @ columns.whitening(right, branching)
+    return np.linalg.svd(core, compute_uv=False)
+
+
+def undirected_noise(graph: Graph, scale: np.ndarray, sign: int = 1) -> Noise:
+    """The noise of SAS for the diagonal S, or of S(A ± Aᵀ)S if the graph is directed."""
+    matrices = [graph.adjacency] if graph.symmetric else [graph.adjacency, graph.transpose]
+    return _noise(matrices, sign, graph.row_cuts, scale, scale)
+
+
+def directed_noise(graph: Graph, rows: np.ndarray, columns: np.ndarray) -> tuple[Noise, Noise]:
+    """The noise of diag(rows) · A · diag(columns), and that of its transpose."""
+    return (
+        _noise([graph.adjacency], 1, graph.row_cuts, rows, columns),
+        _noise([graph.transpose], 1, graph.column_cuts, columns, rows),
+    )
+
+
+def _noise(
+    matrices: list[Csr], sign: int, cuts: Cuts, rows: np.ndarray, columns: np.ndarray
+) -> Noise:
+    job = current_job()
+    for _ in matrices:
+        job.progress.count_pass()
+    powers = partial(_power_sums, job.share(rows), job.share(columns.astype(np.float32)), sign)
+    parts = job.map(powers, *(matrix.readers(cuts) for matrix in matrices))
+    sums, squares, fourths = np.concatenate(parts, axis=1)
+    squares = np.maximum(squares, 1e-300)
+    varying = np.maximum(1 - sums**2 / squares / np.count_nonzero(columns), 0)
+    return Noise(varying * squares, varying * fourths / squares)
+
+
+def _power_sums(rows: Any, columns: Any, sign: int, *readers: Callable[[], Slab]) -> np.ndarray:
+    """Each row's sum of its scaled entries, of their squares and of their fourth powers."""
+    slab = readers[0]()
+    if len(readers) > 1:
+        total = slab.to_scipy() + sign * readers[1]().to_scipy()
+        slab = Slab(slab.first_row, total.indptr, total.indices, total.data)
+    own = rows[slab.first_row : slab.first_row + slab.n_rows]
+    entries = columns[:][slab.indices]
+    entries *= np.repeat(own.astype(np.float32), np.diff(slab.indptr))
+    if slab.weights is not None:
+        entries *= slab.weights
+    weighted = Slab(slab.first_row, slab.indptr, slab.indices, entries)
+    sums = [weighted.row_sums()]
+    for _ in range(2):
+        entries *= entries
+        sums.append(weighted.row_sums())
+    return np.array(sums)

@@ -1,0 +1,110 @@
+"""Build a store from entries, out of core."""
+
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import replace
+from functools import partial
+
+import pyarrow as pa
+
+from dblock.errors import InputError
+from dblock.graph import store
+from dblock.graph.build.entries import BATCH_ENTRIES, Entries, Part
+from dblock.graph.build.sorting import Rules, sort_entries
+from dblock.graph.csr import Csr, Slab, balanced_cuts
+from dblock.graph.matrices import Matrices
+from dblock.graph.statistics import no_edges
+from dblock.runtime.job import current_job, job
+from dblock.runtime.memory import Workload
+from dblock.runtime.scratch import Scratch
+from dblock.storage import files, manifest, publishing
+
+MOST_NODES = 2**31 - 1
+TASK_BYTES = 72 * BATCH_ENTRIES  # a weighted batch, its keys, their order and the sorted copies
+SCRATCH_BYTES_PER_ENTRY = 24  # a weighted entry in a run, and again in a bucket
+
+
+@job()
+def build_matrices(
+    parts: Sequence[Part],
+    shape: tuple[int, int],
+    nodes: pa.Table,
+    url: files.Location | None = None,
+    *,
+    bipartite: bool = False,
+    directed: bool | None = None,
+    rules: Rules = Rules(),  # noqa: B008 (frozen)
+    overwrite: bool = False,
+    expected_entries: int = 0,
+) -> Matrices:
+    """Write the matrix that ``parts`` yield as a store at ``url``, or else in scratch.
+
+    With ``directed=None`` the graph is undirected if every entry has its equal reverse. With
+    False, a matrix that is not symmetric has its transpose added, loops staying as they are.
+    ``expected_entries`` lets a disk that is too small be refused at the start.
+    """
+    if not min(shape):
+        raise no_edges()
+    if len(nodes) > MOST_NODES:
+        raise InputError(f"The graph has {len(nodes):,} nodes, and the limit is {MOST_NODES:,}.")
+    current_job().reserve(Workload(len(nodes), TASK_BYTES))
+    current_job().scratch.check_room(SCRATCH_BYTES_PER_ENTRY * expected_entries)
+    if url is None:
+        scratch = Scratch()
+        temporary = scratch.new("graph")
+        try:
+            _write(temporary, parts, shape, nodes, bipartite, directed, rules)
+        except BaseException:
+            current_job().on_exit(scratch.close)
+            raise
+        graph = store.open_matrices(temporary)
+        adjacency = replace(graph.adjacency, keeps_alive=scratch)
+        transpose = adjacency if graph.symmetric else replace(graph.transpose, keeps_alive=scratch)
+        return replace(graph, adjacency=adjacency, transpose=transpose)
+    with publishing.whole_folder(url, overwrite=overwrite) as draft:
+        _write(draft, parts, shape, nodes, bipartite, directed, rules)
+    return store.open_matrices(files.absolute(url))
+
+
+def parts_of(matrix: Csr, change: Callable[[Entries], Entries] | None = None) -> list[Part]:
+    """A matrix's slabs as parts from which to build another."""
+    readers = matrix.readers(balanced_cuts(matrix.indptr[:]))
+    return [partial(_slab_entries, read, change) for read in readers]
+
+
+def _write(
+    url: str,
+    parts: Sequence[Part],
+    shape: tuple[int, int],
+    nodes: pa.Table,
+    bipartite: bool,
+    directed: bool | None,
+    rules: Rules,
+) -> None:
+    manifest.begin(url)
+    current_job().require_visible(f"{url}/zarr.json", "new store", write=True)
+    fold = directed is False and not (bipartite or rules.mirror)
+    # The threshold is for the final weights, so it waits while the two directions may be added.
+    matrix = sort_entries(parts, shape, replace(rules, min_weight=None) if fold else rules)
+    matrix.statistics.check(nodes["node"], shape, bipartite)
+    if fold and (rules.min_weight is not None or not matrix.statistics.symmetric):
+        as_written = current_job().scratch.new("directed")
+        folding = replace(rules, mirror=not matrix.statistics.symmetric)
+        matrix = sort_entries(parts_of(matrix.write(as_written)), shape, folding)
+        files.remove(as_written)
+        matrix.statistics.check(nodes["node"], shape, bipartite)
+    adjacency = matrix.write(f"{url}/adjacency")
+    symmetric = not (bipartite or directed) and (
+        rules.mirror or fold or matrix.statistics.symmetric
+    )
+    if not symmetric:
+        reverse = parts_of(adjacency, Entries.transposed)
+        sort_entries(reverse, (shape[1], shape[0]), Rules()).write(f"{url}/transpose")
+    totals = matrix.statistics.totals
+    store.finish(url, adjacency, nodes, totals, symmetric=symmetric, bipartite=bipartite)
+
+
+def _slab_entries(
+    read: Callable[[], Slab], change: Callable[[Entries], Entries] | None
+) -> Iterator[Entries]:
+    entries = Entries.of(read())
+    yield entries if change is None else change(entries)

@@ -1,0 +1,184 @@
+"""An external sort of a matrix's entries, in three rounds of tasks.
+
+1. Each part is spilled to scratch as sorted *runs*.
+2. Each *bucket* of consecutive rows merges its share of every run.
+3. Each chunk of the store is copied from the buckets, by one task alone.
+"""
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import partial
+from itertools import pairwise
+
+import numpy as np
+
+from dblock.graph import store
+from dblock.graph.build.entries import BATCH_ENTRIES, Entries, Keyed, Part, batched, compact, merge
+from dblock.graph.csr import Csr, Slab
+from dblock.graph.statistics import Statistics, summarize
+from dblock.runtime.job import current_job
+from dblock.storage import files
+from dblock.storage.arrays import ZarrArray
+
+STRIPS = 8192  # Runs are indexed by strips of rows, and buckets are made of whole strips.
+CHUNKS_PER_TASK = 16
+
+
+@dataclass(frozen=True)
+class Rules:
+    """How entries become a matrix."""
+
+    mirror: bool = False
+    """Each entry off the diagonal stands for its reverse too."""
+    binary: bool = False
+    """Repeated pairs count once."""
+    min_weight: float | None = None
+    """Pairs whose summed weight is less are dropped."""
+
+
+@dataclass(frozen=True)
+class Spill:
+    """A file of ``length`` numbers of one type, then as many weights if it has any."""
+
+    url: str
+    length: int
+    types: tuple[type, type]
+    weighted: bool
+
+    @classmethod
+    def write(cls, url: str, numbers: np.ndarray, weights: np.ndarray | None) -> "Spill":
+        arrays = [numbers] if weights is None else [numbers, weights]
+        files.write_bytes(url, *(array.view(np.uint8).data for array in arrays))
+        return cls(url, len(numbers), (numbers.dtype.type, arrays[-1].dtype.type), len(arrays) > 1)
+
+    def read(self, start: int, stop: int) -> tuple[np.ndarray, np.ndarray | None]:
+        def section(kind: type, skip: int) -> np.ndarray:
+            size = np.dtype(kind).itemsize
+            raw = files.read_bytes(self.url, skip + size * start, skip + size * stop)
+            return np.frombuffer(raw, kind)
+
+        numbers_end = self.length * np.dtype(self.types[0]).itemsize
+        weights = section(self.types[1], numbers_end) if self.weighted else None
+        return section(self.types[0], 0), weights
+
+
+@dataclass(frozen=True)
+class Sorted:
+    """A matrix that waits in scratch, bucket by bucket."""
+
+    shape: tuple[int, int]
+    buckets: list[Spill]
+    statistics: Statistics
+
+    def write(self, url: str) -> Csr:
+        """Move the matrix from scratch to a store."""
+        weighted = self.statistics.weighted
+        arrays = store.create_csr(
+            url, self.shape, self.statistics.counts, self.statistics.degrees, weighted
+        )
+        indices, data = arrays
+        ends = np.cumsum([bucket.length for bucket in self.buckets]).tolist()
+        placed = [(end - b.length, end, b) for end, b in zip(ends, self.buckets, strict=True)]
+        chunks = range(indices.n_chunks)
+        shares = [chunks[first : first + CHUNKS_PER_TASK] for first in chunks[::CHUNKS_PER_TASK]]
+        spans = [(indices.rows_of(s[0]).start, indices.rows_of(s[-1]).stop) for s in shares]
+        sources = [[p for p in placed if p[0] < stop and start < p[1]] for start, stop in spans]
+        write = partial(_write_chunks, indices, data if weighted else None)
+        current_job().map(write, shares, sources, phase="Writing the store")
+        self.discard()
+        return store.open_csr(url, self.shape, weighted)
+
+    def discard(self) -> None:
+        files.remove(self.buckets[0].url.rpartition("/")[0])
+
+
+def sort_entries(parts: Sequence[Part], shape: tuple[int, int], rules: Rules) -> Sorted:
+    """Sort a matrix's entries into buckets, summing repeats and dropping zeros."""
+    job = current_job()
+    strips = np.append(np.arange(0, shape[0], math.ceil(shape[0] / STRIPS)), shape[0])
+    run_folder, bucket_folder = job.scratch.new("runs"), job.scratch.new("buckets")
+
+    urls = [f"{run_folder}/{number}" for number in range(len(parts))]
+    spill = partial(_spill_part, job.share(strips), rules)
+    runs = [run for part in job.map(spill, parts, urls, phase="Sorting edges") for run in part]
+
+    totals = sum((offsets.astype(np.int64) for _, offsets in runs), np.zeros(len(strips), np.int64))
+    targets = np.linspace(0, totals[-1], math.ceil(totals[-1] / BATCH_ENTRIES) + 1)[1:-1]
+    bounds = list(pairwise(np.unique([0, *np.searchsorted(totals, targets), len(strips) - 1])))
+    spills = [run for run, _ in runs]
+    merged = job.map(
+        partial(_merge_bucket, spills, rules),
+        [np.array([offsets[[low, high]] for _, offsets in runs]) for low, high in bounds],
+        [range(strips[low], strips[high]) for low, high in bounds],
+        [f"{bucket_folder}/{number}" for number in range(len(bounds))],
+        phase="Merging edges",
+    )
+    files.remove(run_folder)
+    return Sorted(shape, [bucket for bucket, _ in merged], Statistics.join([s for _, s in merged]))
+
+
+def _spill_part(
+    strips: np.ndarray, rules: Rules, part: Part, url: str
+) -> list[tuple[Spill, np.ndarray]]:
+    """Write a run for each batch. Each comes back with the offsets of its strips."""
+    first_keys = strips[:].astype(np.int64) << 32
+    step = BATCH_ENTRIES // 2 if rules.mirror else BATCH_ENTRIES
+    runs: list[tuple[Spill, np.ndarray]] = []
+    for batch in batched(part(), step):
+        run = _sorted_run(batch, rules)
+        offsets = np.searchsorted(run.keys, first_keys).astype(np.int32)
+        runs.append((Spill.write(f"{url}-{len(runs)}", run.keys, run.weights), offsets))
+    return runs
+
+
+def _sorted_run(batch: Entries, rules: Rules) -> Keyed:
+    pieces = [Keyed.of(batch)]
+    if rules.mirror:
+        pieces.append(Keyed.of(batch[batch.rows != batch.columns].transposed()))
+    run = merge(pieces, binary=rules.binary)
+    return run if run.weights is None else Keyed(run.keys, compact(run.weights))
+
+
+def _merge_bucket(
+    runs: list[Spill], rules: Rules, spans: np.ndarray, rows: range, url: str
+) -> tuple[Spill, Statistics]:
+    pieces, waiting = [Keyed(np.empty(0, np.int64), None)], 0
+    for run, (start, stop) in zip(runs, spans.tolist(), strict=True):
+        if start < stop:
+            pieces.append(Keyed(*run.read(start, stop)))
+            waiting += stop - start
+        # A strip can be far larger than a bucket when the same pairs come again and again.
+        if waiting > max(1.5 * BATCH_ENTRIES, len(pieces[0].keys)):
+            pieces, waiting = [merge(pieces, binary=rules.binary)], 0
+    merged = _without_light(merge(pieces, binary=rules.binary), rules.min_weight)
+    del pieces
+    indptr = np.searchsorted(merged.keys, np.arange(rows.start, rows.stop + 1) << 32)
+    slab = Slab(rows.start, indptr, merged.columns().copy(), merged.weights)
+    narrowed, found = summarize(slab)
+    return Spill.write(url, narrowed.indices, narrowed.weights), found
+
+
+def _without_light(merged: Keyed, min_weight: float | None) -> Keyed:
+    if merged.weights is None:
+        return merged if min_weight is None or min_weight <= 1 else Keyed(merged.keys[:0], None)
+    light = merged.weights == 0
+    if min_weight is not None:
+        light |= merged.weights < np.float64(min_weight)
+    return Keyed(merged.keys[~light], merged.weights[~light]) if light.any() else merged
+
+
+def _write_chunks(
+    indices: ZarrArray, data: ZarrArray | None, chunks: range, placed: list[tuple[int, int, Spill]]
+) -> None:
+    for chunk in chunks:
+        span = indices.rows_of(chunk)
+        pieces = [
+            bucket.read(max(span.start, first) - first, min(span.stop, end) - first)
+            for first, end, bucket in placed
+            if max(span.start, first) < min(span.stop, end)
+        ]
+        indices.write_chunk(chunk, np.concatenate([columns for columns, _ in pieces]))
+        if data is not None:
+            weights = [np.ones(len(c), np.float32) if w is None else w for c, w in pieces]
+            data.write_chunk(chunk, np.concatenate(weights))

@@ -1,0 +1,1 @@
+"""The eigensolver: subspace iteration with Chebyshev filters."""

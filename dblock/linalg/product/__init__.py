@@ -1,0 +1,1 @@
+"""The blocked product A·X: the one operator that reads edges."""

@@ -1,0 +1,189 @@
+"""What all estimators share: a fit is one job, and ends in a `Result`."""
+
+import os
+from collections.abc import Iterator
+from contextlib import AbstractContextManager, contextmanager
+from dataclasses import dataclass
+from typing import Any, ClassVar, Self
+
+import numpy as np
+import pyarrow as pa
+
+from dblock.errors import InputError
+from dblock.graph.arrow import to_arrow
+from dblock.graph.graph import Graph
+from dblock.linalg.decompositions import check_solver
+from dblock.linalg.stopping import Stopping
+from dblock.methods.conventions import Conventions, conventional, python_call
+from dblock.readers import as_graph
+from dblock.results.bins import block_details
+from dblock.results.result import Result, result_panel
+from dblock.resume.checkpoints import checkpointing
+from dblock.resume.fingerprints import file_fingerprint
+from dblock.resume.iteration import saving_loops
+from dblock.runtime import html_repr
+from dblock.runtime.job import current_job, job, note
+from dblock.runtime.seeds import generator
+from dblock.storage import files
+
+
+class Estimator(Conventions):
+    """A subclass writes `_fit`, and may add to the labels file and to the result's details."""
+
+    method: ClassVar[str]
+    """The estimator's name after ``--method``."""
+
+    revision: ClassVar[int] = 1
+    """Raised when the algorithm changes, so that a fit does not resume from the earlier one."""
+
+    labels_: np.ndarray
+    confidence_: np.ndarray
+    embedding_: Any
+    spectrum_: np.ndarray
+    n_clusters_: int
+    n_passes_: int
+    converged_: bool
+    n_features_in_: int
+    result_: Result
+
+    def fit(self, graph: Any, y: None = None) -> Self:
+        """Find the communities of anything that `dblock.as_graph` takes. ``y`` is ignored."""
+        return self._run(graph)
+
+    def fit_predict(self, graph: Any, y: None = None, **inputs: Any) -> np.ndarray:
+        """`fit`, and return ``labels_``."""
+        return self.fit(graph, **inputs).labels_
+
+    def to_frame(self) -> Any:
+        """The labels beside the nodes' own ids, as a pandas frame."""
+        self._require_fitted()
+        return self.result_.to_frame()
+
+    def _repr_html_(self) -> str:
+        shown = {
+            name: files.redact(value) if isinstance(value, str) else value
+            for name, value in self.get_params().items()
+        }
+        name = type(self).__name__
+        if not self.__sklearn_is_fitted__():
+            return html_repr.panel(f"{name}, not fitted", shown)
+        rows = [{"parameter": key, "value": str(value)} for key, value in shown.items()]
+        return result_panel(self.result_, f"{name}, fitted", html_repr.table("Parameters", rows))
+
+    def _fit(self, graph: Graph, rng: np.random.Generator) -> None:
+        """Set ``labels_``, ``confidence_``, ``embedding_`` and ``spectrum_``."""
+        raise NotImplementedError
+
+    def _columns(self, graph: Graph) -> dict[str, np.ndarray]:
+        """The labels file's columns after the ids."""
+        return {"cluster": self.labels_, "confidence": self.confidence_.round(4)}
+
+    def _sides(self, graph: Graph) -> tuple[np.ndarray, np.ndarray]:
+        """The labels of the adjacency matrix's rows, and of its columns."""
+        if graph.bipartite:
+            return self.labels_[: graph.shape[0]], self.labels_[graph.shape[0] :]
+        return self.labels_, self.labels_
+
+    def _details(self) -> dict[str, Any]:
+        """The method's own findings, to save and report: arrays, Arrow tables, numbers, text."""
+        return {}
+
+    @property
+    def _stopping(self) -> Stopping:
+        return Stopping(self.tol, self.max_passes)
+
+    def _run(self, data: Any, **inputs: Any) -> Self:
+        """Fit, handing ``inputs`` on to `_fit`."""
+        with Fitting.of(self, data, inputs) as fitting:
+            fitting.fit(self, fitting.rng, **inputs)
+        return self
+
+
+@dataclass(frozen=True)
+class Fitting:
+    """One call of ``fit``, which may hand the work on to another estimator."""
+
+    graph: Graph
+    rng: np.random.Generator
+    command: str
+    first_note: int
+    first_pass: int
+
+    @classmethod
+    @contextmanager
+    def of(cls, model: Estimator, data: Any, inputs: dict[str, Any]) -> Iterator[Self]:
+        """Open the job, the graph and any checkpoint folder."""
+        rng, changed = generator(model.random_state), _settings(model._changed())
+        command = python_call(type(model).__name__, changed, data, inputs)
+        with _unchanged_on_error(model), conventional(data) as taken, job() as running:
+            running.converged, before = True, (len(running.notes), running.progress.passes)
+            graph = as_graph(taken)
+            k = 1 if model.n_clusters is None else model.n_clusters
+            check_solver(k, graph.shape, model.tol, model.max_passes, "K (-k, n_clusters)")
+            with _checkpointing(model, graph, rng, inputs):
+                yield cls(graph, rng, command, *before)
+
+    def fit(self, model: Estimator, rng: np.random.Generator, **inputs: Any) -> None:
+        """Run a model's algorithm, and give it the attributes that all fitted models have."""
+        graph, running = self.graph, current_job()
+        model._fit(graph, rng, **inputs)
+        rows, columns = model._sides(graph)
+        model.n_clusters_ = k = int(max(rows.max(), columns.max())) + 1
+        if k < (model.n_clusters or 1):
+            note(f"The nodes fall into only {k} distinct clusters, not {model.n_clusters}.")
+        details = block_details(graph, rows, columns, k) | model._details()
+        model.n_passes_ = running.progress.passes - self.first_pass
+        model.converged_, model.n_features_in_ = running.converged, graph.shape[1]
+        found = {name: to_arrow(values) for name, values in model._columns(graph).items()}
+        model.result_ = Result(
+            method=model.method,
+            parameters=_settings(model.get_params()),
+            graph=str(graph),
+            directed=graph.directed,
+            table=pa.table(identities(graph) | found),
+            n_clusters=k,
+            embedding=model.embedding_,
+            spectrum=model.spectrum_,
+            n_passes=model.n_passes_,
+            converged=model.converged_,
+            residual=running.residual,
+            notes=tuple(running.notes[self.first_note :]),
+            details=details | {"command": self.command},
+        )
+
+
+@contextmanager
+def _unchanged_on_error(model: Estimator) -> Iterator[None]:
+    """After an error or an interrupt, the model is as it was, and not a mix of two fits."""
+    before = dict(vars(model))
+    try:
+        yield
+    except BaseException:
+        model.__dict__ = before
+        raise
+
+
+def _checkpointing(
+    model: Estimator, graph: Graph, rng: np.random.Generator, inputs: dict[str, Any]
+) -> AbstractContextManager[None]:
+    if model.checkpoint is None:
+        return saving_loops(None)
+    if model.random_state is None:
+        raise InputError("A fit can be resumed only from the same seed. Set random_state.")
+    owner = _settings(model.get_params()) | {"random_state": rng.bit_generator.state}
+    for name, value in inputs.items():
+        owner[name] = file_fingerprint(value) if isinstance(value, str | os.PathLike) else value
+    return checkpointing(model.checkpoint, graph, model.revision, method=model.method, **owner)
+
+
+def _settings(parameters: dict[str, Any]) -> dict[str, Any]:
+    """The parameters on which a result depends."""
+    return {name: value for name, value in parameters.items() if name != "checkpoint"}
+
+
+def identities(graph: Graph) -> dict[str, Any]:
+    """The columns that say which node a row is about."""
+    if not graph.bipartite:
+        return {"node": graph.node_ids}
+    sides = pa.array(["row", "column"]).take(np.repeat([0, 1], graph.shape))
+    return {"node": graph.node_ids, "side": sides}

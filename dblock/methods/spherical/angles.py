@@ -1,0 +1,64 @@
+"""From a spectrum to a dimension, and from positions to spherical coordinates."""
+
+import numpy as np
+
+from dblock.tall.array import Tall, unit_rows
+
+
+def elbows(values: np.ndarray, count: int) -> list[int]:
+    """Zhu and Ghodsi's elbows of falling values, each as the number of values up to it.
+
+    An elbow is the likeliest split into two normal samples of one variance. The next is sought
+    among the values after it.
+    """
+    found = [0]
+    while len(found) <= count and len(rest := values[found[-1] :]):
+        within = [_scatter(rest[:cut]) + _scatter(rest[cut:]) for cut in range(1, len(rest))]
+        found.append(found[-1] + 1 + int(np.argmin(within or [0])))
+    return found[1:]
+
+
+def angles(positions: Tall) -> Tall:
+    """Equations 3.1 and 3.2, less π/2 from the first angle and π from the others.
+
+    So noise has mean 0, and the first angle jumps at the back of the sphere, where no node is.
+    """
+    return positions.map(_angles)
+
+
+def facing_forward(positions: Tall, placed: np.ndarray, count: int) -> Tall:
+    """Reflect the first ``count`` coordinates so that their mean direction is the first axis.
+
+    The angles are singular where the first two coordinates are 0. Whole clusters lie there if the
+    first vector dwells on one part of the graph.
+    """
+    weights = Tall.of(placed.astype(np.float32)[:, None], positions.cuts)
+    mean = weights.inner(unit_rows(positions))[0]
+    mean[count:] = 0
+    if not mean.any():
+        return positions
+    normal = mean / np.linalg.norm(mean)
+    sign = np.copysign(1, normal[0])
+    normal[0] += sign
+    reflection = np.eye(len(mean)) - 2 * np.outer(normal, normal) / (normal @ normal)
+    reflection[:, 0] *= -sign
+    return positions @ reflection
+
+
+def combined(sending: Tall, receiving: Tall) -> Tall:
+    """One position for each node of a directed graph: the sum of its two, turned to agree."""
+    left, _, right = np.linalg.svd(receiving.inner(sending))
+    return sending + receiving @ (left @ right)
+
+
+def _scatter(values: np.ndarray) -> float:
+    return float(values.var() * len(values))
+
+
+def _angles(block: np.ndarray) -> np.ndarray:
+    if block.shape[1] == 1:  # All lie on one ray.
+        return np.zeros_like(block)
+    radii = np.sqrt(np.cumsum(np.square(block[:, :-1], dtype=np.float64), axis=1))
+    found = -2 * np.arctan2(block[:, 1:], radii)
+    found[:, 0] = -np.arctan2(block[:, 1], block[:, 0])
+    return found.astype(np.float32)

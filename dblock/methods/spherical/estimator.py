@@ -1,0 +1,195 @@
+"""Mixtures on spherical coordinates (Sanna Passino, Heard and Rubin-Delanchy, algorithm 1)."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pyarrow as pa
+
+from dblock.clustering.choose_k.rank import has_gap
+from dblock.clustering.fragments import in_support, side_components
+from dblock.errors import InputError
+from dblock.graph.graph import Graph
+from dblock.linalg.decompositions import check_solver
+from dblock.methods.base import Estimator
+from dblock.methods.embedding import Positions
+from dblock.methods.spherical.angles import angles, combined, elbows, facing_forward
+from dblock.methods.spherical.choice import Choice, Grid
+from dblock.methods.spherical.mixture_blocks import Memberships, fit_blocks
+from dblock.resume.iteration import stage
+from dblock.runtime.job import note
+from dblock.tall.array import Tall
+from dblock.tall.export import export
+
+ROLES = ("both", "send", "receive")
+SCREE, ELBOW = 25, 3  # As in the paper, m is the third elbow of 25 values.
+SCREE_TOLERANCE = 3e-2  # The last values converge slowly, and are only noise.
+SCREE_MARGIN = 5  # values beyond the largest K
+
+
+@dataclass(frozen=True)
+class _Side:
+    """Some nodes that one mixture is to cluster."""
+
+    name: str
+    positions: Tall
+    vectors: list[tuple[Tall, np.ndarray, np.ndarray]]
+    """The orthonormal vectors behind the positions, each with its components and degrees."""
+
+    def placed(self, count: int) -> np.ndarray:
+        """The nodes on which the first ``count`` vectors have weight. A zero row has no angle."""
+        masks = [in_support(own.columns(slice(count)), *rest) for own, *rest in self.vectors]
+        return np.logical_or.reduce(masks)
+
+
+@dataclass(eq=False, repr=False, kw_only=True)
+class SphericalMixture(Estimator):
+    """A mixture model for the angles of the adjacency spectral embedding, chosen by BIC.
+
+    Under a degree-corrected block model each community is a ray from the origin, whether or not
+    its nodes favour each other. The two sides of a bipartite graph get a mixture each.
+
+    Parameters
+    ----------
+    n_clusters : int, optional
+        K. By default it is chosen.
+    max_clusters : int
+        The largest K to try.
+    n_components : int, optional
+        m, the number of vectors. By default it is the third elbow of the spectrum, or K if given.
+    n_angles : int, optional
+        d, the number of angles that are not noise. By default it is chosen, or K − 1.
+    role : {"both", "send", "receive"}
+        Which of their edges place the nodes of a directed graph.
+    robust : bool
+        Whether to allow for noisy low-degree nodes and heavy tails, and count only components
+        that a valley parts. False gives the paper's algorithm.
+    tol, max_passes, checkpoint, random_state
+        As in `RegularizedSpectral`.
+
+    Attributes
+    ----------
+    probabilities_ : array of shape (n, K)
+        Each cluster's posterior probability. Zarr-backed if memory is short.
+    confidence_ : array of shape (n,)
+        That of the node's own cluster.
+    bic_ : Arrow table
+        A row for each (d, K) that was fitted.
+    embedding_ : array of shape (n, m), or (n, 2m) for a directed graph
+    n_components_, n_angles_ : int
+        m and d. For a bipartite graph, d is that of the rows.
+    labels_, n_clusters_, n_passes_, converged_, result_
+
+    Examples
+    --------
+    >>> two_cliques = np.kron(np.eye(2), np.ones((4, 4)))
+    >>> SphericalMixture().fit_predict(two_cliques).tolist()
+    [0, 0, 0, 0, 1, 1, 1, 1]
+    """
+
+    method = "spherical"
+
+    max_clusters: int = 20
+    n_components: int | None = None
+    n_angles: int | None = None
+    role: str = "both"
+    robust: bool = True
+
+    def _fit(self, graph: Graph, rng: np.random.Generator) -> None:
+        self._check(graph)
+        found = self._embed(graph, rng)  # lines 1 and 2
+        sizes = -np.sort(-np.abs(found.spectrum))
+        rank = max((k for k in range(len(found.values)) if has_gap(sizes, k + 1)), default=0) + 1
+        grid = Grid(self.n_clusters, self.n_angles, self.max_clusters, self.robust, rank)
+        fits = [self._cluster(graph, side, grid, rng) for side in self._sides_of(graph, found)]
+        choices, members = zip(*fits, strict=True)
+
+        self.labels_ = np.concatenate([own.labels for own in members])
+        self.confidence_ = np.concatenate([own.confidence for own in members])
+        width = max(own.probabilities.width for own in members)
+        padded = (own.probabilities.map(_padded, width) for own in members)
+        self.probabilities_ = export(Tall.stack(*padded))
+        self.n_components_, self.n_angles_ = len(found.values), choices[0].mixture.d
+        self.bic_ = pa.concat_tables(own.table for own in choices)
+        if graph.bipartite:
+            sides = np.repeat(["row", "column"], [len(own.table) for own in choices])
+            self.bic_ = self.bic_.add_column(0, "side", pa.array(sides))
+        self.spectrum_, self.embedding_ = found.spectrum, export(found.of_nodes(graph))
+
+    def _embed(self, graph: Graph, rng: np.random.Generator) -> Positions:
+        k, most = self.n_clusters, min(graph.shape)
+        least = self.n_angles + 1 if self.n_angles else k or 2
+        m = self.n_components or (least if self.robust and k else None)
+        count = m or min(max(SCREE, max(least, k or self.max_clusters) + SCREE_MARGIN), most)
+        solve = Positions.of if m else Positions.scree
+        found = solve(graph, count, rng, self._stopping.by_default(None if m else SCREE_TOLERANCE))
+        if m is None:
+            bends = elbows(-np.sort(-np.abs(found.values)), ELBOW)
+            m = min(max(bends[-1], least), most)
+            note(f"m={m}: the first {count} values have elbows at {', '.join(map(str, bends))}.")
+        return found.first(m)
+
+    def _sides_of(self, graph: Graph, found: Positions) -> list[_Side]:
+        left, right = found.scaled(found.left), found.scaled(found.right)
+        if not (graph.directed or graph.bipartite):
+            return [_Side("", left, [(found.left, graph.components(), graph.out_degrees)])]
+        rows, columns = side_components(graph)
+        sent = found.left, rows, graph.out_degrees
+        received = found.right, columns, graph.in_degrees
+        if graph.bipartite:
+            return [_Side("Rows: ", left, [sent]), _Side("Columns: ", right, [received])]
+        if self.role == "both":
+            note("The graph is directed: a node's sending and receiving positions are added.")
+            return [_Side("", combined(left, right), [sent, received])]
+        return [_Side("", left, [sent]) if self.role == "send" else _Side("", right, [received])]
+
+    def _cluster(
+        self, graph: Graph, side: _Side, grid: Grid, rng: np.random.Generator
+    ) -> tuple[Choice, Memberships]:
+        placed, positions = side.placed(side.positions.width), side.positions
+        precisions = placed.astype(np.float64)
+        if self.robust:  # An angle is a mean over a node's edges, so its variance is 1/degree.
+            precisions *= sum(degrees for _, _, degrees in side.vectors)
+            precisions /= precisions[placed].mean()
+            signal = grid.rank if grid.rank > 1 and not grid.k else positions.width
+            positions = facing_forward(positions, placed, signal)
+        theta = angles(positions)  # line 3
+
+        degree = len(side.vectors) * graph.adjacency.n_entries / placed.sum()
+        choice = grid.choose(theta, precisions, degree, rng)  # lines 4 to 10
+        d, k = choice.mixture.d, choice.mixture.k
+        if len(choice.table) > 1:
+            note(f"{side.name}Chose d={d} and K={k}, by BIC among {len(choice.table)} models.")
+        if self.n_clusters is None and k == self.max_clusters:
+            note(f"{side.name}That K is the largest tried. Raise --max-clusters (max_clusters).")
+
+        precisions = precisions * side.placed(d + 1)
+        start = choice.mixture.without_noise()
+        with stage(side.name.lower().strip(": ") or "nodes"):
+            return choice, fit_blocks(theta.columns(slice(d)), precisions, start)  # line 11
+
+    def _check(self, graph: Graph) -> None:
+        graph.require_nonnegative()
+        if self.role not in ROLES:
+            raise InputError(f"role must be one of {', '.join(ROLES)}; it is {self.role!r}.")
+        if self.role != "both" and not graph.directed:
+            note("The graph is not directed, so the role has no effect.")
+        if not isinstance(self.max_clusters, int | np.integer) or self.max_clusters < 1:
+            raise InputError(f"max_clusters must be 1 or more; it is {self.max_clusters!r}.")
+        if (m := self.n_components) is not None:
+            check_solver(m, graph.shape, None, 1, "n_components")
+        m, d = m or min(graph.shape), self.n_angles
+        if d is not None and not (isinstance(d, int | np.integer) and 1 <= d < m):
+            raise InputError(f"{m:,} vectors give from 1 to {m - 1:,} angles; n_angles is {d!r}.")
+
+    def _details(self) -> dict[str, Any]:
+        return {
+            "bic": self.bic_,
+            "n_components": self.n_components_,
+            "n_angles": self.n_angles_,
+            "probabilities": self.probabilities_,
+        }
+
+
+def _padded(block: np.ndarray, width: int) -> np.ndarray:
+    return np.pad(block, [(0, 0), (0, width - block.shape[1])])

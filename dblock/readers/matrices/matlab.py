@@ -1,0 +1,58 @@
+"""MATLAB files up to version 7, which SciPy reads whole. Version 7.3 is HDF5."""
+
+import zlib
+from collections.abc import Iterator, Mapping
+from typing import Any
+
+import numpy as np
+
+from dblock.graph.build.entries import Entries
+from dblock.readers.inputs import File
+from dblock.readers.matrices import arrays
+from dblock.readers.options import Options
+from dblock.readers.source import Source, parts_in_memory
+
+_NOT_NUMBERS = ("char", "cell", "object", "function", "opaque", "unknown")
+
+
+def read_matlab(file: File, options: Options) -> Source:
+    from scipy import io, sparse
+
+    options.allow("a MATLAB file", "key")
+    with file.unpacked().open() as stream:
+        try:
+            names = [name for name, _, kind in io.whosmat(stream) if kind not in _NOT_NUMBERS]
+            wanted = [name for name in names if name == (options.key or "").partition("/")[0]]
+            stream.seek(0)
+            loaded = io.loadmat(stream, variable_names=wanted or names, struct_as_record=True)
+        except (
+            io.matlab.MatReadError,
+            OSError,
+            ValueError,
+            TypeError,
+            IndexError,
+            zlib.error,
+        ) as error:
+            raise file.damaged(error) from error
+    found = dict(_matrices({name: loaded[name] for name in wanted or names if name in loaded}))
+    matrix = found[
+        arrays.choose_matrix({n: m.shape for n, m in found.items()}, options.key, file.name)
+    ]
+    arrays.check_not_edges(matrix.shape, options, file.name)
+    arrays.check_real(matrix.dtype, file.name)
+    matrix = sparse.coo_array(matrix.astype(np.float64, copy=False))
+    return Source.of_matrix(
+        parts_in_memory(Entries(matrix.row, matrix.col, matrix.data)), matrix.shape
+    )
+
+
+def _matrices(variables: Mapping[str, Any], inside: str = "") -> Iterator[tuple[str, Any]]:
+    """The numeric variables and fields of structures. SuiteSparse keeps its graph in Problem/A."""
+    for name, value in variables.items():
+        if not hasattr(value, "dtype"):
+            continue
+        if value.dtype.names and value.size == 1:
+            fields = {field: value[field].item() for field in value.dtype.names}
+            yield from _matrices(fields, f"{inside}{name}/")
+        elif value.dtype.kind in "biufc":
+            yield inside + name, value

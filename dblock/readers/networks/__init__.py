@@ -1,0 +1,1 @@
+"""Formats and objects that list their nodes and then their edges."""

@@ -1,0 +1,65 @@
+"""``--nodes``: a node table adds its columns to a graph, and the nodes that have no edges."""
+
+from dataclasses import replace
+from functools import partial
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
+
+from dblock.errors import InputError
+from dblock.graph.arrow import to_arrow, to_numpy
+from dblock.graph.build.entries import Entries
+from dblock.graph.ids import alike
+from dblock.readers.nodes.tables import align_node_table, sides_of
+from dblock.readers.source import Source
+from dblock.runtime.job import current_job, note
+
+
+def with_node_table(source: Source, table: pa.Table) -> Source:
+    nodes, rows = source.nodes, source.shape[0]
+    aligned = align_node_table(table, nodes["node"], rows if source.bipartite else None)
+    for name, column in zip(aligned.columns.column_names, aligned.columns.columns, strict=True):
+        nodes = nodes.drop_columns([name] if name in nodes.column_names else []).append_column(
+            name, column
+        )
+    note(
+        f"The node table adds {len(aligned.unknown):,} nodes that have no edges, and lacks "
+        f"{len(aligned.absent):,} of the graph's."
+    )
+    sides, added = [nodes], [aligned.unknown]
+    if source.bipartite:
+        sides, added = [nodes[:rows], nodes[rows:]], _by_side(aligned.unknown)
+    source = replace(source, sides=[_extended(*pair) for pair in zip(sides, added, strict=True)])
+    return _in_order(source) if source.sorted_ids and len(aligned.unknown) else source
+
+
+def _by_side(unknown: pa.Table) -> list[pa.Table]:
+    is_column = sides_of(unknown) if len(unknown) else np.zeros(0, bool)
+    if is_column is None:
+        raise InputError(
+            f"The node {unknown['node'][0]} has no edges, so its side of the bipartite graph is "
+            "unknown. Give the node table a column side, holding row or column."
+        )
+    return [unknown.filter(to_arrow(side)) for side in (~is_column, is_column)]
+
+
+def _extended(nodes: pa.Table, added: pa.Table) -> pa.Table:
+    if not len(added):
+        return nodes
+    ids = alike([nodes["node"], added["node"]])
+    tables = [
+        table.set_column(0, "node", own) for table, own in zip((nodes, added), ids, strict=True)
+    ]
+    return pa.concat_tables(tables, promote_options="default")
+
+
+def _in_order(source: Source) -> Source:
+    orders = [pc.sort_indices(side["node"]) for side in source.sides]
+    places = [current_job().share(np.argsort(to_numpy(order)).astype(np.int32)) for order in orders]
+    sides = [side.take(order) for side, order in zip(source.sides, orders, strict=True)]
+    return source.changed(partial(_moved, places[0], places[-1]), sides=sides)
+
+
+def _moved(rows: np.ndarray, columns: np.ndarray, entries: Entries) -> Entries:
+    return Entries(rows[:][entries.rows], columns[:][entries.columns], entries.weights)

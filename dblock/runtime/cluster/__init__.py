@@ -1,0 +1,1 @@
+"""What needs `distributed`: connecting, checking workers, and running tasks through faults."""

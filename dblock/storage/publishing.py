@@ -1,0 +1,217 @@
+"""Outputs that appear whole or not at all: built under a hidden name, and then moved into place."""
+
+import json
+import os
+import re
+import uuid
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
+
+from dblock.errors import DblockError, InputError
+from dblock.storage import s3
+from dblock.storage.files import (
+    Location,
+    absolute,
+    check_literal,
+    is_local,
+    is_stream,
+    locate,
+    names_in,
+    naming,
+    read_bytes,
+    redact,
+    remove,
+    resolved,
+    write_bytes,
+)
+
+LOCK_SECONDS = 60.0  # for another job to finish writing a file of the same name
+
+
+def check_writable(url: Location) -> None:
+    """Refuse now an output that could not be written after hours of work."""
+    if not is_local(url):
+        _try_writing(absolute(url))
+        return
+    folder = os.path.dirname(absolute(url))
+    if not os.path.isdir(folder):
+        raise InputError(f"Cannot write {url}: there is no folder {folder}. Create it first.")
+    if not os.access(folder, os.W_OK | os.X_OK):
+        raise InputError(f"Cannot write {url}: {folder} is read-only. Choose another folder.")
+
+
+def check_file_writable(url: Location) -> None:
+    if is_local(url) and os.path.isdir(absolute(url)):
+        raise InputError(f"Cannot write {url}: it is a folder. Give a file's name.")
+    if not is_stream(url):
+        check_writable(url)
+
+
+@contextmanager
+def whole_file(url: Location) -> Iterator[str]:
+    """Yield a temporary URL to write; it takes the name ``url`` if the block succeeds."""
+    check_file_writable(url)
+    if is_stream(url):
+        yield absolute(url)
+        return
+    target = resolved(url)
+    draft = _beside(target)
+    with sole_writer(target, LOCK_SECONDS), naming(target):
+        try:
+            yield draft
+            filesystem, path = locate(target)
+            if is_local(target):
+                with open(draft, "rb+") as file:  # or a crash could leave the name on an empty file
+                    os.fsync(file.fileno())
+            filesystem.mv(locate(draft)[1], path)
+        finally:
+            remove(draft)
+
+
+def check_replaceable(url: Location, *, overwrite: bool) -> None:
+    """Refuse to replace a store without leave, and anything but a store at all."""
+    check_writable(url)
+    filesystem, path = locate(url)
+    if not filesystem.exists(path) or (filesystem.isdir(path) and not filesystem.ls(path)):
+        return
+    if not filesystem.exists(f"{path}/zarr.json"):
+        raise InputError(f"{redact(url)} exists and is not a Zarr store. Choose another name.")
+    if not overwrite:
+        raise InputError(
+            f"{redact(url)} exists. Choose another name, or replace it with --overwrite "
+            "(overwrite=True)."
+        )
+
+
+@contextmanager
+def whole_folder(url: Location, *, overwrite: bool) -> Iterator[str]:
+    """Yield a URL at which to build a Zarr store. It stands at ``url`` if the block succeeds."""
+    check_writable(url)
+    target = resolved(url)
+    with sole_writer(target):
+        draft, before = _beside(target), _root_of(target)
+        check_replaceable(url, overwrite=overwrite)
+        try:
+            yield draft
+            _check_unchanged(target, before)
+            if is_local(target):
+                _swap(draft, target)
+                return
+        except BaseException as error:
+            remove(draft)
+            if isinstance(error, DblockError | FileNotFoundError):
+                _check_unchanged(target, before)  # A rival that won has cleared this draft away.
+            raise
+        _copy_over(draft, target)
+
+
+@contextmanager
+def sole_writer(target: str, wait: float = 0) -> Iterator[None]:
+    """Hold the lock of a local file or folder, and put right what a killed writer left."""
+    from filelock import FileLock, Timeout
+
+    if not is_local(target):
+        yield
+        return
+    folder, name = os.path.split(target)
+    lock = FileLock(f"{folder}/.{name}.lock", timeout=wait)
+    try:
+        lock.acquire()
+    except Timeout as error:
+        raise _other_writer(target) from error
+    except NotImplementedError:  # This file system has no locks, so a draft may be a live one.
+        pass
+    else:
+        for earlier in _left_beside(target, "earlier"):
+            remove(earlier) if os.path.exists(target) else os.rename(earlier, target)
+        for draft in _left_beside(target, "partial"):
+            remove(draft)
+    try:
+        yield
+    finally:
+        with suppress(OSError):
+            os.unlink(lock.lock_file)
+        lock.release()
+
+
+def _try_writing(url: str) -> None:
+    check_literal(url)
+    if "/" not in locate(url)[1].strip("/") and url.startswith(s3.PROTOCOLS):
+        raise InputError(f"Cannot write {url}: it is a bucket. Give a name within it.")
+    try:
+        write_bytes(trial := _beside(url, "trial"), b"")
+        remove(trial)
+    except (PermissionError, NotImplementedError):
+        raise InputError(
+            f"Cannot write {redact(url)}: it is read-only. Choose another place, or use "
+            "credentials that may write and delete there."
+        ) from None
+
+
+def _check_unchanged(target: str, root: bytes | None) -> None:
+    if _root_of(target) != root:
+        raise _other_writer(target)
+
+
+def _other_writer(target: str) -> InputError:
+    return InputError(f"Another job is writing {redact(target)}. Wait, or choose another name.")
+
+
+def _root_of(store: str) -> bytes | None:
+    try:
+        return read_bytes(f"{store}/zarr.json")
+    except FileNotFoundError:
+        return None
+
+
+def _swap(draft: str, target: str) -> None:
+    # A rename refuses to replace a full folder, so the earlier one steps aside first.
+    earlier = _beside(target, "earlier")
+    with suppress(FileNotFoundError):
+        os.rename(target, earlier)
+    try:
+        os.rename(draft, target)
+    except BaseException:
+        with suppress(OSError):
+            os.rename(earlier, target)
+        raise
+    remove(earlier)
+
+
+def _copy_over(draft: str, target: str) -> None:
+    """Object stores cannot rename or lock. The target's root first names its writer, which turns
+    rivals away and marks it unfinished, and the real root is copied last."""
+    filesystem, source = locate(draft)
+    place = locate(target)[1]
+    paths = [path for path in filesystem.find(source) if path != f"{source}/zarr.json"]
+    root = read_bytes(f"{draft}/zarr.json")
+    # A result's place may be taken only by another result, so the kind stays in sight.
+    facts = {"format": json.loads(root)["attributes"].get("format"), "copy_of": redact(draft)}
+    claim = json.dumps({"zarr_format": 3, "node_type": "group", "attributes": facts}).encode()
+    try:
+        write_bytes(f"{target}/zarr.json", claim)
+        if earlier := [path for path in filesystem.find(place) if path != f"{place}/zarr.json"]:
+            filesystem.rm(earlier)
+        _check_unchanged(target, claim)
+        filesystem.copy(paths, [place + path.removeprefix(source) for path in paths])
+        _check_unchanged(target, claim)
+    except InputError:  # After any other error the draft stays: it is the one whole copy.
+        remove(draft)
+        raise
+    write_bytes(f"{target}/zarr.json", root)
+    for left in _left_beside(target, "partial"):
+        remove(left)
+
+
+def _left_beside(url: str, kind: str) -> list[str]:
+    folder, _, name = url.rpartition("/")
+    pattern = re.compile(rf"\.{kind}-\w{{8}}-{re.escape(name)}")
+    with suppress(PermissionError):  # a folder that may be written but not listed
+        return [f"{folder}/{left}" for left in names_in(folder or "/") if pattern.fullmatch(left)]
+    return []
+
+
+def _beside(url: str, kind: str = "partial") -> str:
+    # The name keeps its ending, by which some libraries choose a format.
+    folder, _, name = url.rpartition("/")
+    return f"{folder}/.{kind}-{uuid.uuid4().hex[:8]}-{name}"

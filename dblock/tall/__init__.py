@@ -1,0 +1,1 @@
+"""Arrays with a row a node, in blocks that dask computes."""

@@ -1,0 +1,232 @@
+"""Tall arrays: a row a node, cut into the same blocks as the graph's slabs.
+
+Nothing is computed until a reduction or a conversion asks. An array that is used twice should be
+computed once, by `Tall.keep`, or by `Tall.spill` if the memory plan has no room for it.
+"""
+
+import operator
+import weakref
+from collections.abc import Callable, Hashable, Sequence
+from dataclasses import dataclass, field, replace
+from itertools import pairwise
+from typing import Any
+
+import numpy as np
+
+from dblock.graph.csr import Cuts
+from dblock.runtime.job import current_job
+from dblock.storage import files
+from dblock.storage.arrays import ZarrArray
+from dblock.tall.blocks import Blocks, Lineage, joint_lineage, recipe
+from dblock.tall.reductions import gram
+
+MOST_REPLAYED = 6  # passes that the loss of a worker may cost
+NARROW_BYTES = 8  # Rows this short stay in memory under any plan.
+
+
+@dataclass(frozen=True, eq=False, repr=False, kw_only=True)
+class Tall(Blocks):
+    """An array of one or two dimensions, whose blocks are NumPy arrays of consecutive rows."""
+
+    cuts: Cuts
+    meta: np.ndarray
+    """A block with no rows, which gives the width and the type."""
+    kept: bool = False
+    gathered: dict[Hashable, Any] = field(init=False, default_factory=dict)
+    """The tasks that gather this array for a product, for the next operator that wants them."""
+
+    __array_ufunc__ = None  # so that a NumPy number times a Tall comes to __rmul__
+
+    @classmethod
+    def of(cls, array: Any, cuts: Cuts) -> "Tall":
+        """Cut a NumPy or Zarr array. On a cluster it reaches the workers through scratch."""
+        source = current_job().share(array)
+        meta = np.empty((0, *array.shape[1:]), array.dtype)
+        spans = [slice(start, stop) for start, stop in pairwise(cuts)]
+        if isinstance(source, np.ndarray):
+            return cls([source[rows] for rows in spans], cuts=cuts, meta=meta, kept=True)
+        return cls([recipe(operator.getitem, source, rows) for rows in spans], cuts=cuts, meta=meta)
+
+    @classmethod
+    def of_stored(cls, stored: Sequence[ZarrArray]) -> "Tall":
+        """The array that `write_blocks` wrote."""
+        cuts = (0, *np.cumsum([len(block) for block in stored]).tolist())
+        return cls([recipe(np.asarray, block) for block in stored], cuts=cuts, meta=stored[0][:0])
+
+    @classmethod
+    def of_blocks(cls, parts: Blocks, cuts: Cuts, row: tuple[int, ...], dtype: Any) -> "Tall":
+        """Blocks that will be arrays of this type, with rows of the shape ``row``."""
+        return cls(parts.blocks, parts.lineage, cuts=cuts, meta=np.empty((0, *row), dtype))
+
+    @classmethod
+    def random(cls, cuts: Cuts, width: int, seed: int, dtype: Any = np.float32) -> "Tall":
+        """Independent entries of mean 0, which depend on the seed and the cuts alone."""
+        blocks = [recipe(_noise, (b - a, width), dtype, seed, a) for a, b in pairwise(cuts)]
+        return cls.of_blocks(Blocks(blocks), cuts, (width,), dtype)
+
+    @classmethod
+    def stack(cls, *parts: "Tall") -> "Tall":
+        """One array below another."""
+        cuts = [0]
+        for part in parts:
+            cuts += [cuts[-1] + cut for cut in part.cuts[1:]]
+        blocks = [block for part in parts for block in part.blocks]
+        kept = all(part.kept for part in parts)
+        return cls(blocks, joint_lineage(parts), cuts=tuple(cuts), meta=parts[0].meta, kept=kept)
+
+    @property
+    def shape(self) -> tuple[int, ...]:
+        return (self.cuts[-1], *self.meta.shape[1:])
+
+    @property
+    def width(self) -> int:
+        return int(np.prod(self.meta.shape[1:]))
+
+    @property
+    def dtype(self) -> np.dtype:
+        return self.meta.dtype
+
+    @property
+    def nbytes(self) -> int:
+        return len(self) * self.width * self.dtype.itemsize
+
+    def __len__(self) -> int:
+        return self.cuts[-1]
+
+    def each(self, function: Callable[..., Any], *arguments: Any) -> Blocks:
+        if any(own.cuts != self.cuts for own in arguments if isinstance(own, Tall)):
+            raise ValueError("Tall arrays that are cut differently cannot be combined.")
+        return super().each(function, *arguments)
+
+    def map(self, function: Callable[..., np.ndarray], *arguments: Any) -> "Tall":
+        """``function(block, *arguments)`` of each block; a `Tall` argument gives its own block.
+
+        The function must not change its arguments, and must accept blocks with no rows.
+        """
+        metas = [own.meta if isinstance(own, Tall) else own for own in (self, *arguments)]
+        parts = self.each(function, *arguments)
+        return Tall(parts.blocks, parts.lineage, cuts=self.cuts, meta=function(*metas))
+
+    def columns(self, which: Any) -> "Tall":
+        return self.map(_columns, which)
+
+    def compress(self, keep: np.ndarray) -> "Tall":
+        """The rows at which a boolean array is true, in blocks of their own cuts."""
+        if keep.all():
+            return self
+        chosen = self.map(operator.getitem, Tall.of(keep, self.cuts))
+        counts = np.add.reduceat(keep, self.cuts[:-1], dtype=np.int64)
+        blocks = [block for block, count in zip(chosen.blocks, counts, strict=True) if count]
+        return replace(chosen, cuts=(0, *counts[counts > 0].cumsum().tolist()), blocks=blocks)
+
+    def beside(self, *others: "Tall") -> "Tall":
+        return self.map(_beside, *others)
+
+    def times(self, small: np.ndarray) -> "Tall":
+        """X·C, for a small matrix C."""
+        precision = np.complex64 if np.iscomplexobj(small) else np.float32
+        return self.map(np.matmul, small.astype(np.result_type(self.dtype, precision)))
+
+    __matmul__ = times
+
+    def __add__(self, other: Any) -> "Tall":
+        return self.map(np.add, _weak(other))
+
+    def __sub__(self, other: Any) -> "Tall":
+        return self.map(np.subtract, _weak(other))
+
+    def __mul__(self, other: Any) -> "Tall":
+        return self.map(np.multiply, _weak(other))
+
+    __rmul__ = __mul__
+
+    def keep(self) -> "Tall":
+        """Compute the blocks once: into memory, or into scratch if the plan says so."""
+        job, source = current_job(), self
+        if self.kept:
+            return self
+        if job.plan.panel is not None and self.nbytes > NARROW_BYTES * len(self):
+            return self.spill()
+        if len(self.lineage.passes) >= MOST_REPLAYED:  # A lost block is then read from scratch.
+            source = self.spill()
+        blocks = source._unbundle(job.persist(*source._bundle("keep")))
+        # A cluster recomputes a lost block from its sources, so there those must stay.
+        lineage = replace(source.lineage, tasks={}) if job.on_cluster else Lineage()
+        return Tall(blocks, lineage, cuts=self.cuts, meta=self.meta, kept=True)
+
+    def spill(self) -> "Tall":
+        """Compute the blocks into scratch, where they stay until nothing refers to them."""
+        folder = _Folder(current_job().scratch.new("tall"))
+        stored = Tall.of_stored(write_blocks(self, folder.url))
+        return replace(stored, lineage=Lineage(holds=frozenset([folder])), kept=True)
+
+    def inner(self, other: "Tall") -> np.ndarray:
+        """XᴴY, in double precision."""
+        return self.sum(gram) if other is self else self.sum(gram, other)
+
+    def take(self, rows: np.ndarray) -> np.ndarray:
+        """The rows at some ascending positions."""
+        shares = np.split(rows, np.searchsorted(rows, self.cuts[1:-1]))
+        local = [share - start for share, start in zip(shares, self.cuts, strict=False)]
+        return np.concatenate(self.collect(operator.getitem, Blocks(local)))
+
+    def to_numpy(self) -> np.ndarray:
+        return np.concatenate(self.collect(np.asarray))
+
+
+def write_blocks(x: Tall, url: str, *, compressed: bool = False) -> list[ZarrArray]:
+    """Write each block as a Zarr array of one chunk."""
+    urls = Blocks([f"{url}/{number}" for number in range(len(x.blocks))])
+    return x.collect(_write_block, urls, compressed)
+
+
+def unit_rows(x: Tall) -> Tall:
+    """Scale each row to length 1. A zero row stays zero."""
+    return x.map(_unit_rows)
+
+
+def row_norms(x: Tall) -> np.ndarray:
+    return x.map(_row_norms).to_numpy()
+
+
+class _Folder:
+    """A folder in scratch that goes with the last reference to it."""
+
+    def __init__(self, url: str) -> None:
+        self.url = url
+        weakref.finalize(self, files.remove, url)
+
+
+def _noise(shape: tuple[int, int], dtype: Any, seed: int, first_row: int) -> np.ndarray:
+    # Uniform numbers serve a randomized method as well as Gaussian ones, and come faster.
+    rng, dtype = np.random.default_rng([seed, first_row]), np.dtype(dtype)
+    values = rng.random((shape[0], shape[1] * (2 if dtype.kind == "c" else 1)), np.float32)
+    values -= 0.5
+    return (values.view(np.complex64) if dtype.kind == "c" else values).astype(dtype, copy=False)
+
+
+def _write_block(block: np.ndarray, url: str, compressed: bool) -> ZarrArray:
+    return ZarrArray.save(url, block, len(block), compressed=compressed)
+
+
+def _weak(value: Any) -> Any:
+    """A NumPy float64 would promote a float32 block, and a Python float does not."""
+    return value.item() if isinstance(value, np.generic) else value
+
+
+def _columns(block: np.ndarray, which: Any) -> np.ndarray:
+    return np.ascontiguousarray(block[:, which])
+
+
+def _beside(*blocks: np.ndarray) -> np.ndarray:
+    return np.column_stack(blocks)
+
+
+def _row_norms(block: np.ndarray) -> np.ndarray:
+    return np.sqrt(np.einsum("ij,ij->i", block.conj(), block).real)
+
+
+def _unit_rows(block: np.ndarray) -> np.ndarray:
+    norms = _row_norms(block)
+    norms[norms == 0] = 1
+    return block / norms[:, None]

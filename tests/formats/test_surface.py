@@ -1,0 +1,34 @@
+"""A program written against a release keeps working. released.txt only ever grows."""
+
+from dataclasses import fields
+from pathlib import Path
+
+import dblock
+from dblock.cli.methods import ESTIMATORS
+from dblock.resume.states import LoopState
+from tests.formats.surface import surface
+
+# Changing a loop's fields means raising the revision of each estimator that runs it.
+LOOP_FIELDS = {
+    "Ascent": "factor previous objective shift residual products",
+    "Beliefs": "chances labels confidence likelihood steps",
+    "Climb": "labels best confidence likelihood steps stale",
+    "EmState": "sums likelihood count",
+    "PowerState": "vectors sigma gain steps",
+    "Regressed": "found",
+    "Rounded": "labels vectors spectrum block weights round",
+    "SolverState": "block values residual products degree bottom bfloat16",
+}
+
+
+def test_no_released_name_parameter_or_flag_is_lost():
+    released = Path(__file__).with_name("released.txt").read_text("utf-8").splitlines()
+    assert sorted(set(released) - set(surface())) == []
+
+
+def test_the_fields_that_checkpoints_store():
+    for name in ESTIMATORS.values():
+        getattr(dblock, name)
+    kinds = LoopState.__subclasses__()
+    stored = {kind.__name__: " ".join(own.name for own in fields(kind)[1:]) for kind in kinds}
+    assert stored == LOOP_FIELDS
