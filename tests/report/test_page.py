@@ -109,11 +109,11 @@ def test_a_brain_sized_result_makes_a_small_page_a_chunk_at_a_time(tmp_path, mon
     labels, chunk = rng.integers(k, size=n), rng.normal(size=(20_000, k)).astype(np.float32)
     bins, read = Bins.of(labels, np.ones(n), k), []
 
-    def read_rows(_, rows):
-        read.append(len(np.arange(n)[rows]))
+    def read_rows(_, start, stop):
+        read.append(stop - start)
         return chunk[: read[-1]]
 
-    monkeypatch.setattr(ZarrArray, "__getitem__", read_rows)
+    monkeypatch.setattr(ZarrArray, "_run_of_rows", read_rows)
     noise = {"bin_weights": rng.random((len(bins.sizes),) * 2), "block_weights": rng.random((k, k))}
     sides = {f"{side}_bins": bins.sizes for side in ("row", "column")} | {"row_hubs": bins.hubs}
     result = replace(
