@@ -15,6 +15,7 @@ _HOMES = {
     "DiSim": "methods.disim",
     "Graph": "graph.graph",
     "HermitianMLE": "methods.hermitian",
+    "HierarchicalSpectral": "methods.hierarchical",
     "RegularizedSpectral": "methods.regularized",
     "Result": "results.result",
     "SparseSubspace": "methods.pabm",

@@ -37,6 +37,7 @@ def cluster(
     neuro: Neuro,
     computing: Computing,
     solving: flags.SolvingOptions,
+    tree: flags.TreeOptions,
     regularized: flags.RegularizedOptions,
     disim: flags.DiSimOptions,
     hermitian: flags.HermitianOptions,
@@ -54,7 +55,7 @@ def cluster(
     with computing.started():
         whole = reading.read(location)
         name = method.value
-        options = (solving, regularized, disim, hermitian, casc, spherical, pabm)
+        options = (solving, tree, regularized, disim, hermitian, casc, spherical, pabm)
         model = estimator_for(name, k, seed, options)
         inputs: dict[str, Any] = {} if covariates is None else {"covariates": covariates}
         if inputs and "covariates" not in inspect.signature(model.fit).parameters:

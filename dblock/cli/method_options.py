@@ -8,6 +8,7 @@ import typer
 
 _solving = partial(typer.Option, rich_help_panel="Solving")
 _regularized = partial(typer.Option, rich_help_panel="--method regularized (auto chooses these)")
+_tree = partial(typer.Option, rich_help_panel="Every scale (--method auto or hierarchical)")
 _disim = partial(typer.Option, rich_help_panel="Co-clustering (--method disim)")
 _hermitian = partial(typer.Option, rich_help_panel="Flows (--method hermitian)")
 _casc = partial(typer.Option, rich_help_panel="Covariates (--method casc)")
@@ -31,6 +32,14 @@ class SolvingOptions:
     ] = None
     checkpoint: Annotated[
         str | None, _solving(metavar="DIR", help="Save progress here, and resume from it.")
+    ] = None
+
+
+@dataclass(frozen=True)
+class TreeOptions:
+    levels: Annotated[
+        str | None,
+        _tree(metavar="4,16,64", help="Also write the tree's cuts into so many clusters."),
     ] = None
 
 

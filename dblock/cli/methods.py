@@ -13,6 +13,7 @@ if TYPE_CHECKING:
 ESTIMATORS = {
     "auto": "AutoSpectral",
     "regularized": "RegularizedSpectral",
+    "hierarchical": "HierarchicalSpectral",
     "disim": "DiSim",
     "spherical": "SphericalMixture",
     "casc": "CovariateAssisted",

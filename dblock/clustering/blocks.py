@@ -3,14 +3,13 @@
 from dataclasses import dataclass
 
 import numpy as np
-from dask.task_spec import Task, TaskRef
 
 from dblock.graph.csr import Slab
 from dblock.graph.graph import Graph
 from dblock.linalg.product.slabs import slabs
-from dblock.runtime.job import current_job, task_name
+from dblock.runtime.job import current_job
 from dblock.tall.array import Tall
-from dblock.tall.blocks import Blocks, Lineage
+from dblock.tall.blocks import everywhere
 
 
 @dataclass(frozen=True)
@@ -56,12 +55,10 @@ def block_sums(graph: Graph, row_labels: np.ndarray, column_labels: np.ndarray) 
     job = current_job()
     job.progress.count_pass()
     rows, columns = int(row_labels.max()) + 1, int(column_labels.max()) + 1
-    key, cuts = task_name("labels"), graph.row_cuts
-    load = Task(key, np.asarray, job.share(np.ascontiguousarray(column_labels, np.int32)))
-    others = Blocks([TaskRef(key)] * (len(cuts) - 1), Lineage({key: load}))
-    own = Tall.of(np.ascontiguousarray(row_labels, np.int32), cuts)
-    sums = slabs(graph.adjacency, cuts).sum(_sum_slab, own, others, (rows + 1, columns + 1))
-    return BlockSums.of(sums)
+    edges = slabs(graph.adjacency, graph.row_cuts)
+    own = Tall.of(np.ascontiguousarray(row_labels, np.int32), graph.row_cuts)
+    others = everywhere(np.ascontiguousarray(column_labels, np.int32), edges)
+    return BlockSums.of(edges.sum(_sum_slab, own, others, (rows + 1, columns + 1)))
 
 
 def _sum_slab(

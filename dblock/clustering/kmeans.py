@@ -5,14 +5,22 @@ from dataclasses import dataclass
 import dask.config
 import numpy as np
 
-from dblock.clustering.centres import best_centres, closeness, squared_distances
-from dblock.graph.components import size_ranks
+from dblock.clustering.centres import (
+    best_centres,
+    closeness,
+    lloyd,
+    spread_start,
+    squared_distances,
+)
+from dblock.graph.components import number_by_size, size_ranks
 from dblock.runtime.job import current_job
 from dblock.tall.array import Tall
 from dblock.tall.export import to_dask
+from dblock.tall.reductions import CACHED_ROWS
 
 SAMPLE_ROWS = 20_000
 SAMPLE_ROWS_PER_CLUSTER = 50
+FINE_ROWS_PER_CLUSTER = 15
 MOST_STEPS = 30
 SETTLED = 2e-3  # a centre's squared movement in a step, over a row's squared distance from it
 MOST_REPAIRS = 3
@@ -58,6 +66,22 @@ def kmeans(x: Tall, k: int, rng: np.random.Generator, placed: np.ndarray | None 
     labels[placed], confidence[placed] = ranks[nearest], sureness
     order = np.argsort(ranks[:-1])[: int((~empty).sum())]
     return Clusters(labels, centres[order], confidence, float(errors.sum(dtype=np.float64)))
+
+
+def fine_kmeans(x: Tall, k: int, rng: np.random.Generator, placed: np.ndarray) -> np.ndarray:
+    """Labels for clusters that will be merged, and so need only a small sample's centres."""
+    rows = np.flatnonzero(placed)
+    sample = x.take(
+        np.sort(rng.choice(rows, min(FINE_ROWS_PER_CLUSTER * k + 2000, len(rows)), False))
+    )
+    centres = lloyd(sample, spread_start(sample, min(k, len(sample)), rng))[0]
+    nearest = np.concatenate(x.collect(_nearest, centres))
+    return number_by_size(np.where(placed, nearest, -1))
+
+
+def _nearest(block: np.ndarray, centres: np.ndarray) -> np.ndarray:
+    runs = np.array_split(block, len(block) // CACHED_ROWS + 1)
+    return np.concatenate([closeness(run, centres).argmax(axis=1) for run in runs], dtype=np.int32)
 
 
 def _lloyd_steps(rows: Tall, centres: np.ndarray, tol: float) -> np.ndarray:

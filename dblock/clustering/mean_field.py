@@ -1,8 +1,7 @@
 """Refinement by mean-field EM on a degree-corrected planted partition.
 
-Each cluster has a size and an inner rate of its own, and one rate holds between all clusters.
-That is few enough parameters for a sparse graph to fix. Nodes hold beliefs and not labels, so that
-a boundary can move where no single node would gain by crossing it.
+Nodes hold beliefs and not labels, so that a boundary can move where no single node would gain by
+crossing it. Here a node has a belief for every cluster; `multilevel.beliefs` keeps only two.
 """
 
 from dataclasses import dataclass, replace
@@ -10,6 +9,7 @@ from functools import partial
 
 import numpy as np
 
+from dblock.clustering.planted import Planted
 from dblock.clustering.refinement import Partition, PoissonRule, Refined
 from dblock.graph.components import number_by_size
 from dblock.linalg.operators import Precision
@@ -45,32 +45,37 @@ def mean_field(labels: np.ndarray, confidence: np.ndarray, edges: PoissonRule) -
     first = Beliefs(Partition(labels, k).indicators(cuts), labels, confidence)
     last = iterate("mean-field", first, partial(_step, edges, degrees))
 
-    final, confidence = last.labels.copy(), last.confidence.copy()
-    # K was asked for, so a cluster that the model has no use for keeps the nodes that it had.
-    while (lost := np.append(Partition(final, k).totals() == 0, False)[labels]).any():
-        final[lost], confidence[lost] = labels[lost], 0
+    final, confidence = none_lost(labels, last.labels, last.confidence)
     return Refined(number_by_size(final), confidence, last.likelihood, int((final != labels).sum()))
+
+
+def none_lost(
+    first: np.ndarray, final: np.ndarray, confidence: np.ndarray
+) -> tuple[np.ndarray, np.ndarray]:
+    """K was asked for, so a cluster that refinement has emptied keeps the nodes that it had."""
+    final, confidence, k = final.copy(), confidence.copy(), int(first.max()) + 1
+    while (lost := np.append(Partition(final, k).totals() == 0, False)[first]).any():
+        final[lost], confidence[lost] = first[lost], 0
+    return final, confidence
 
 
 def _step(edges: PoissonRule, degrees: Tall, state: Beliefs) -> Beliefs:
     near = (edges.adjacency.apply(state.chances, Precision.BFLOAT16) * (1 / edges.unit)).keep()
-    sizes, volumes, inside = state.chances.sum(_moments, near, degrees)
-    total = volumes.sum()
-    expected = volumes**2 / total
-    if not expected.sum() < min(inside.sum(), total):  # These clusters are not assortative.
+    model = Planted(*state.chances.sum(_moments, near, degrees))
+    if not model.assortative:
         return replace(state, done=True)
-    # Rates are relative to chance. A cluster's own inner rate favours tight knots, and the pooled
-    # one misjudges large clusters, so each gets the geometric mean of the two.
-    outside = max(total - inside.sum(), 0.5)
-    between, pooled = outside / (total - expected.sum()), inside.sum() / expected.sum()
-    within = np.sqrt(pooled * np.maximum((inside + 1) / (expected + 1 / pooled), between))
-    terms = np.array([np.log(within / between), (within - between) / total, volumes], np.float32)
-    chances = state.chances.map(_update, near, degrees, *terms, np.log1p(sizes, dtype="f4")).keep()
+    within, between, volumes = model.within, model.between, model.volumes
+    terms = np.array(
+        [np.log(within / between), (within - between) / model.total, volumes], np.float32
+    )
+    chances = state.chances.map(
+        _update, near, degrees, *terms, np.log1p(model.sizes, dtype="f4")
+    ).keep()
 
     labels, confidence = map(np.concatenate, zip(*chances.collect(_leaders), strict=True))
     moved, steps = int((labels != state.labels).sum()), state.steps + 1
     current_job().progress.advance(steps / MOST_STEPS, f"{moved:,} nodes moved")
-    likelihood = float(inside @ np.log(within) + outside * np.log(between)) / 2
+    likelihood = float(model.inside @ np.log(within) + model.outside * np.log(between)) / 2
     done = moved <= SETTLED * len(labels) or steps >= MOST_STEPS
     return Beliefs(chances, labels, confidence, likelihood, steps, done=done)
 

@@ -3,6 +3,7 @@
 from collections.abc import Callable
 from dataclasses import replace
 from functools import partial
+from typing import Any
 
 import numpy as np
 
@@ -13,19 +14,29 @@ MOST_FORESTS = 8  # Each holds four bytes a node, and all come back to this proc
 
 
 @job()
-def connected_components(matrix: Csr, cuts: Cuts, column_offset: int = 0) -> np.ndarray:
-    """Number the components by falling size. Column j is node ``column_offset + j``."""
+def connected_components(
+    matrix: Csr, cuts: Cuts, column_offset: int = 0, within: np.ndarray | None = None
+) -> np.ndarray:
+    """Number the components by falling size. Column j is node ``column_offset + j``.
+
+    With labels ``within``, only edges within a cluster count, and the label -1 stays -1.
+    """
     from dblock.graph.union_find import join_forest
 
     job = current_job()
     size = max(matrix.shape[0], column_offset + matrix.shape[1])
     readers = replace(matrix, weights=None).readers(cuts)
     count = min(job.plan.threads * job.scheduler.workers, len(readers), MOST_FORESTS)
-    grow = partial(_grow_forest, size, column_offset)
+    grow = partial(
+        _grow_forest,
+        size,
+        column_offset,
+        np.empty(0, np.int32) if within is None else job.share(within),
+    )
     roots = np.arange(size, dtype=np.int32)
     for forest in job.map(grow, [readers[first::count] for first in range(count)]):
         join_forest(roots, forest)
-    return number_by_size(roots)
+    return number_by_size(roots if within is None else np.where(within < 0, -1, roots))
 
 
 def number_by_size(groups: np.ndarray) -> np.ndarray:
@@ -44,11 +55,13 @@ def size_ranks(groups: np.ndarray) -> np.ndarray:
     return ranks
 
 
-def _grow_forest(size: int, offset: int, readers: list[Callable[[], Slab]]) -> np.ndarray:
+def _grow_forest(
+    size: int, offset: int, within: Any, readers: list[Callable[[], Slab]]
+) -> np.ndarray:
     from dblock.graph.union_find import join_rows
 
-    parents = np.arange(size, dtype=np.int32)
+    parents, labels = np.arange(size, dtype=np.int32), within[:]
     for read in readers:
         slab = read()
-        join_rows(parents, slab.indptr, slab.indices, slab.first_row, offset)
+        join_rows(parents, slab.indptr, slab.indices, slab.first_row, offset, labels)
     return parents

@@ -46,12 +46,14 @@ def reweighted(graph: G, kind: str) -> G:
 
 def heavy_tailed(graph: Matrices) -> bool:
     """Whether the weights have a heavier tail than an exponential, and it does not average out."""
-    if not graph.weighted:
-        return False
-    weights = _sample(graph)
-    unevenness = np.mean(weights**2) / weights.mean() ** 2  # 1 if all are equal; 2 if exponential
-    effective_degree = 2 * graph.n_edges / graph.n_nodes / unevenness
-    return bool(unevenness > 2 and effective_degree < AMPLE_DEGREE)
+    uneven = unevenness(graph)
+    return uneven > 2 and 2 * graph.n_edges / graph.n_nodes / uneven < AMPLE_DEGREE
+
+
+def unevenness(graph: Matrices) -> float:
+    """The mean square of the weights over their squared mean: 1 if equal, 2 if exponential."""
+    weights = _sample(graph) if graph.weighted else np.ones(1)
+    return float(np.mean(weights**2) / weights.mean() ** 2)
 
 
 def tamed(graph: G) -> G:

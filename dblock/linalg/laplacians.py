@@ -4,6 +4,7 @@ import numpy as np
 
 from dblock.errors import InputError
 from dblock.graph.graph import Graph
+from dblock.graph.matrices import Matrices
 from dblock.linalg.operators import Operator
 from dblock.linalg.product.adjacency import Adjacency
 from dblock.runtime.job import note
@@ -26,7 +27,7 @@ def undirected_adjacency(graph: Graph) -> Operator:
     return adjacency if graph.symmetric else adjacency + adjacency.H
 
 
-def undirected_degrees(graph: Graph) -> np.ndarray:
+def undirected_degrees(graph: Matrices) -> np.ndarray:
     """The sums of the rows of `undirected_adjacency`."""
     return graph.out_degrees if graph.symmetric else graph.out_degrees + graph.in_degrees
 

@@ -15,12 +15,17 @@ class Stopping:
     tol: float | None = None
     """The relative residual that is good enough. None leaves it to the solver."""
     max_passes: int = MAX_PASSES
+    required: bool = True
+    """False for a look at the spectrum, to which stopping short is no fault."""
 
     def by_default(self, tol: float | None) -> "Stopping":
         return replace(self, tol=self.tol or tol)
 
     def at_least(self, tol: float) -> "Stopping":
         return replace(self, tol=max(self.tol or 0, tol))
+
+    def glance(self, passes: int) -> "Stopping":
+        return Stopping(self.tol, min(self.max_passes, passes), required=False)
 
     def halved(self) -> "Stopping":
         """For an operator that takes two passes a product."""
@@ -43,3 +48,15 @@ def conclude(solver: str, residual: float, tol: float, products: int) -> None:
             ConvergenceWarning,
             stacklevel=3,
         )
+
+
+def warn_unresolved() -> None:
+    """Say that a solve has met its tolerance, and yet has not found the vectors."""
+    current_job().converged = False
+    warnings.warn(
+        "The solver has not resolved the spectrum: its leading values lie too close together, as "
+        "on a grid, a ring or a mesh, so the clusters may be arbitrary. Use --method hierarchical "
+        "(HierarchicalSpectral), or a far smaller tol.",
+        ConvergenceWarning,
+        stacklevel=3,
+    )

@@ -9,15 +9,19 @@ from typing import Any, ClassVar, Self
 import numpy as np
 import pyarrow as pa
 
+from dblock.clustering.multilevel.tree import Tree
 from dblock.errors import InputError
 from dblock.graph.arrow import to_arrow
 from dblock.graph.graph import Graph
 from dblock.linalg.decompositions import check_solver
+from dblock.linalg.eigen.spectra import warn_if_crowded
+from dblock.linalg.operators import Operator
 from dblock.linalg.stopping import Stopping
 from dblock.methods.conventions import Conventions, conventional, python_call
 from dblock.readers import as_graph
 from dblock.results.bins import block_details
-from dblock.results.result import Result, result_panel
+from dblock.results.levels import level_numbers
+from dblock.results.result import Result, result_panel, with_tree
 from dblock.resume.checkpoints import checkpointing
 from dblock.resume.fingerprints import file_fingerprint
 from dblock.resume.iteration import saving_loops
@@ -45,6 +49,8 @@ class Estimator(Conventions):
     converged_: bool
     n_features_in_: int
     result_: Result
+    _tree: Tree | None = None
+    """Set by a `_fit` that has one, for the result to take."""
 
     def fit(self, graph: Any, y: None = None) -> Self:
         """Find the communities of anything that `dblock.as_graph` takes. ``y`` is ignored."""
@@ -92,6 +98,10 @@ class Estimator(Conventions):
     def _stopping(self) -> Stopping:
         return Stopping(self.tol, self.max_passes)
 
+    def _warn_if_crowded(self, spectrum: np.ndarray, operator: Operator) -> None:
+        if self.n_clusters != 1:
+            warn_if_crowded(spectrum, operator, self._stopping)
+
     def _run(self, data: Any, **inputs: Any) -> Self:
         """Fit, handing ``inputs`` on to `_fit`."""
         with Fitting.of(self, data, inputs) as fitting:
@@ -127,6 +137,9 @@ class Fitting:
         """Run a model's algorithm, and give it the attributes that all fitted models have."""
         graph, running = self.graph, current_job()
         model._fit(graph, rng, **inputs)
+        tree = vars(model).pop("_tree", None)
+        if tree and model.n_clusters is None:
+            _name_levels(tree, int(model.labels_.max()) + 1)
         rows, columns = model._sides(graph)
         model.n_clusters_ = k = int(max(rows.max(), columns.max())) + 1
         if k < (model.n_clusters or 1):
@@ -150,6 +163,15 @@ class Fitting:
             notes=tuple(running.notes[self.first_note :]),
             details=details | {"command": self.command},
         )
+        if tree:
+            model.result_ = with_tree(
+                model.result_, tree, level_numbers(model.get_params()["levels"])
+            )
+
+
+def _name_levels(tree: Tree, chosen: int) -> None:
+    if levels := tree.notable_levels(chosen):
+        note(f"Other levels worth a look: --levels {','.join(map(str, levels))}")
 
 
 @contextmanager

@@ -15,6 +15,7 @@ from dblock.graph.components import number_by_size
 from dblock.graph.graph import Graph
 from dblock.linalg.eigen.spectra import SingularTriplets, singular_triplets
 from dblock.linalg.laplacians import directed_laplacian
+from dblock.linalg.product.adjacency import Adjacency
 from dblock.methods.base import Estimator
 from dblock.methods.direction import check_direction
 from dblock.runtime.job import note
@@ -74,10 +75,11 @@ class DiSim(Estimator):
     tau: float | None = None
     min_leverage: float = 0.0
 
-    def _fit(self, graph: Graph, rng: np.random.Generator) -> None:
+    def _fit(self, graph: Graph, rng: np.random.Generator, start: Tall | None = None) -> None:
         self._check(graph)
         check_direction(graph)
-        found, k_rows, k_columns = self._triplets(graph, rng)  # steps 1 and 2
+        found, k_rows, k_columns = self._triplets(graph, rng, start)  # steps 1 and 2
+        self._warn_if_crowded(found.spectrum, Adjacency.of(graph))
         rows, columns = side_components(graph)
         sending = self._placed(found.left, rows, graph.out_degrees, "sending")
         receiving = self._placed(found.right, columns, graph.in_degrees, "receiving")
@@ -104,7 +106,7 @@ class DiSim(Estimator):
         self._describe(graph, k_rows, k_columns)
 
     def _triplets(
-        self, graph: Graph, rng: np.random.Generator
+        self, graph: Graph, rng: np.random.Generator, start: Tall | None
     ) -> tuple[SingularTriplets, int, int]:
         """K = min(k_y, k_z) singular triplets of the Laplacian, then k_y and k_z."""
         k_rows, k_columns = self.n_clusters, self.n_column_clusters
@@ -113,7 +115,8 @@ class DiSim(Estimator):
             note(str(rank))
             return found.first(k_columns), rank.k, k_columns or rank.k
         laplacian, count = directed_laplacian(graph, self.tau), min(k_rows, k_columns or k_rows)
-        return singular_triplets(laplacian, count, rng, self._stopping), k_rows, k_columns or k_rows
+        found = singular_triplets(laplacian, count, rng, self._stopping, start=start)
+        return found, k_rows, k_columns or k_rows
 
     def _placed(
         self, vectors: Tall, components: np.ndarray, degrees: np.ndarray, side: str

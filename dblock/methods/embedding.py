@@ -5,12 +5,14 @@ from typing import Any
 
 import numpy as np
 
+from dblock.clustering.multilevel.fine import FineClusters
 from dblock.graph.graph import Graph
 from dblock.linalg.decompositions import check_solver
-from dblock.linalg.eigen.spectra import eigenpairs, singular_triplets
-from dblock.linalg.laplacians import directed_laplacian, regularized_laplacian
+from dblock.linalg.eigen.spectra import eigenpairs, singular_triplets, warn_if_crowded
+from dblock.linalg.laplacians import check_undirected, directed_laplacian
 from dblock.linalg.product.adjacency import Adjacency
 from dblock.linalg.stopping import Stopping
+from dblock.methods.laplacian import Laplacian
 from dblock.runtime.job import job
 from dblock.runtime.seeds import RandomState, generator
 from dblock.tall.array import Tall
@@ -77,6 +79,7 @@ def adjacency_embedding(graph: Graph, dimensions: int, random_state: RandomState
     """The leading vectors of A, each times the root of its value's magnitude, a row a node."""
     _check(graph, dimensions)
     found = Positions.of(graph, dimensions, generator(random_state), STOP)
+    warn_if_crowded(found.spectrum, Adjacency.of(graph), STOP)
     return export(found.of_nodes(graph))
 
 
@@ -88,7 +91,13 @@ def laplacian_embedding(graph: Graph, dimensions: int, random_state: RandomState
     if graph.bipartite:
         found = singular_triplets(directed_laplacian(graph), dimensions, rng, STOP)
         return export(Tall.stack(found.left, found.right))
-    return export(eigenpairs(regularized_laplacian(graph), dimensions, rng, STOP).vectors)
+    graph.require_nonnegative()
+    check_undirected(graph)
+    laplacian = Laplacian.of(graph, None, STOP)
+    pairs = eigenpairs(laplacian.operator, dimensions, rng, STOP)
+    if laplacian.is_crowded(pairs):
+        pairs = laplacian.from_coarse(FineClusters.of(graph, dimensions, rng), dimensions, rng)
+    return export(pairs.vectors)
 
 
 def _check(graph: Graph, dimensions: int) -> None:

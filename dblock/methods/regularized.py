@@ -1,31 +1,25 @@
 """Regularized spectral clustering: DI-SIM's algorithm, for a graph without direction."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from numbers import Integral
 
 import numpy as np
 
-from dblock.clustering.choose_k.laplacian import Laplacian
 from dblock.clustering.fragments import in_support
 from dblock.clustering.kmeans import Clusters, kmeans
 from dblock.clustering.mean_field import mean_field
+from dblock.clustering.multilevel.fine import FineClusters
 from dblock.clustering.refinement import PoissonRule, Refined, refine
 from dblock.errors import InputError
 from dblock.graph.graph import Graph
 from dblock.graph.weights import tamed
 from dblock.linalg.eigen.ritz import Which
-from dblock.linalg.eigen.spectra import Eigenpairs, as_start, eigenpairs
-from dblock.linalg.laplacians import regularized_laplacian, undirected_degrees
-from dblock.linalg.operators import Diagonal, Operator
-from dblock.linalg.stopping import Stopping
+from dblock.linalg.eigen.spectra import Eigenpairs, as_start
+from dblock.linalg.laplacians import check_undirected, undirected_degrees
 from dblock.methods.base import Estimator
-from dblock.resume.iteration import stage
+from dblock.methods.laplacian import Laplacian, unit_points
 from dblock.runtime.job import note
-from dblock.tall.array import Tall, unit_rows
 from dblock.tall.export import export
-
-# The extra vectors weigh little, so their tolerance is loose. On one slab, passes cost little.
-EXTRA_TOLERANCE, SMALL_GRAPH_TOLERANCE = 0.08, 0.02
 
 
 @dataclass(eq=False, repr=False, kw_only=True)
@@ -88,17 +82,18 @@ class RegularizedSpectral(Estimator):
     def _fit(self, graph: Graph, rng: np.random.Generator, found: Eigenpairs | None = None) -> None:
         """``found`` holds the K eigenpairs, if the caller has solved for them already."""
         graph.require_nonnegative()
+        check_undirected(graph)
         self._check_vectors(graph)
         graph = tamed(graph) if self.tame else graph
-        laplacian = regularized_laplacian(graph, self.tau)  # step 1
-        found = found or self._eigenpairs(graph, rng)  # step 2
+        laplacian = Laplacian.of(graph, self.tau, self._stopping)  # step 1
+        found = found or self._eigenpairs(laplacian, rng)  # step 2
         k, smallest = len(found.values), abs(found.values[-1])
         if self.vectors and self.vectors > k:
             start = as_start(found.block)
             del found  # The next solve needs its memory.
-            found = self._more_eigenpairs(laplacian, start, smallest, rng)
+            found = laplacian.widened(start, smallest, self.vectors, self._which, rng)
         placed = in_support(found.vectors, graph.components(), undirected_degrees(graph))
-        points = unit_rows(self._weighted(found, k))  # step 3
+        points = unit_points(found, k, self._which)  # step 3
         clusters: Clusters | Refined = kmeans(points, k, rng, placed)  # step 4
 
         self.eigenvalues_, self.spectrum_ = found.values, found.spectrum
@@ -115,38 +110,17 @@ class RegularizedSpectral(Estimator):
     def _which(self) -> Which:
         return "magnitude" if self.disassortative else "algebraic"
 
-    def _eigenpairs(self, graph: Graph, rng: np.random.Generator) -> Eigenpairs:
-        leading = Laplacian(graph, self.tau, self._stopping).leading(
-            self.n_clusters, self._which, rng
-        )
+    def _eigenpairs(self, laplacian: Laplacian, rng: np.random.Generator) -> Eigenpairs:
+        leading = laplacian.leading(self.n_clusters, self._which, rng)
         if leading.rank:
             note(str(leading.rank))
+        if self.disassortative:
+            self._warn_if_crowded(leading.pairs.spectrum, laplacian.operator)
+        elif laplacian.is_crowded(leading.pairs):
+            k = leading.k
+            del leading  # The next solve needs its memory.
+            return laplacian.from_coarse(FineClusters.of(laplacian.graph, k, rng), k, rng)
         return leading.pairs
-
-    @stage("more-vectors")
-    def _more_eigenpairs(
-        self, laplacian: Operator, start: Tall, smallest: float, rng: np.random.Generator
-    ) -> Eigenpairs:
-        # The extra values may pass through 0, where no relative residual can be met. Those of
-        # L + I do not, and its tolerance is set so that residuals are relative to the K-th value.
-        shift = 0.0 if self.disassortative else 1.0
-        shifted = laplacian + Diagonal(np.full(len(start), shift), start.cuts)
-        tol = self.tol or (SMALL_GRAPH_TOLERANCE if len(start.blocks) == 1 else EXTRA_TOLERANCE)
-        stop = Stopping(max(tol * smallest / (smallest + shift + 1e-9), 1e-4), self.max_passes)
-        found = eigenpairs(shifted, self.vectors or 1, rng, stop, which=self._which, start=start)
-        return replace(found, values=found.values - shift, spectrum=found.spectrum - shift)
-
-    def _weighted(self, found: Eigenpairs, k: int) -> Tall:
-        """More than K vectors are weighted by √(λ − λ′), for the first eigenvalue λ′ left out.
-
-        The rows' inner products are then the positive part of L − λ′I. So k-means works on the
-        normalized cut itself, and a vector fades out where a count of them would cut it off.
-        """
-        if (count := len(found.values)) == k:
-            return found.vectors
-        values = np.abs(found.spectrum) if self.disassortative else found.spectrum
-        heights = np.maximum(values[:count] - values[min(count, len(values) - 1)], 0)
-        return found.vectors * np.sqrt(heights + 1e-6 * abs(values[0]), dtype=np.float32)
 
     def _check_vectors(self, graph: Graph) -> None:
         least, most = self.n_clusters or 1, graph.shape[0]

@@ -18,6 +18,7 @@ from dblock.results.result import Result
 
 METHODS = {
     "regularized": "Regularized spectral clustering",
+    "hierarchical": "Hierarchical spectral clustering",
     "disim": "DI-SIM co-clustering",
     "spherical": "Spherical mixture",
     "casc": "Covariate-assisted clustering",

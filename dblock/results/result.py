@@ -1,12 +1,17 @@
 """What a fit found, apart from the estimator and the graph that found it."""
 
+import re
+import warnings
 from dataclasses import dataclass, field, replace
+from numbers import Integral
 from typing import Any
 
 import numpy as np
 import pyarrow as pa
 
-from dblock.graph.arrow import to_numpy
+from dblock.clustering.multilevel.tree import Tree
+from dblock.errors import DblockWarning, InputError
+from dblock.graph.arrow import to_arrow, to_numpy
 from dblock.results.store import FORMAT_VERSION, read_fields, write_fields
 from dblock.results.tables import write_table
 from dblock.runtime import html_repr
@@ -14,6 +19,10 @@ from dblock.storage.files import Location
 
 SIZES_SHOWN = 10
 ROWS_SHOWN = 5
+
+
+class NoTreeError(InputError, AttributeError):
+    """It is an `AttributeError` too, so that ``hasattr(result, "linkage")`` works."""
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -70,6 +79,29 @@ class Result:
         missing = [to_numpy(self.table[name]) < 0 for name in self.label_columns]
         return int(np.logical_or.reduce(missing).sum())
 
+    @property
+    def linkage(self) -> np.ndarray:
+        """The tree over the finest clusters, as SciPy's linkage matrix.
+
+        Leaf i is cluster i of ``cut(len(linkage) + 1)``.
+        """
+        if "linkage" not in self.details:
+            raise NoTreeError(
+                f"This result of {self.method} has no tree. Fit with --method hierarchical "
+                "(HierarchicalSpectral), or with the default."
+            )
+        return np.asarray(self.details["linkage"])
+
+    def cut(self, k: int) -> np.ndarray:
+        """The labels when the tree is cut into k clusters. Cuts nest, and need no graph."""
+        most = len(self.linkage) + 1
+        if not (isinstance(k, Integral) and 1 <= k <= most):
+            raise InputError(
+                f"This tree can be cut into 1 to {most:,} clusters, not {k!r}. For finer ones, fit "
+                "again and name them with --levels (levels=)."
+            )
+        return Tree(np.asarray(self.details["finest"]), self.linkage).cut(int(k))
+
     def to_frame(self) -> Any:
         """The labels as a pandas frame."""
         return self.table.to_pandas()
@@ -86,10 +118,13 @@ class Result:
         """This result of a subgraph, with a row for every node of the whole graph."""
         rows = pa.array(np.cumsum(fitted) - 1, mask=~fitted)
         spread = {name: self.table[name].take(rows) for name in self.table.column_names}
-        for name in self.label_columns:
+        for name in filter(re.compile(r"(\w+_)?cluster(_\d+)?").fullmatch, list(spread)):
             spread[name] = spread[name].fill_null(-1)
         spread |= dict(zip(ids.column_names, ids.columns, strict=True))
-        return replace(self, table=pa.table(spread), details=self.details | {"fitted": fitted})
+        details = self.details | {"fitted": fitted}
+        if "finest" in details:
+            details["finest"] = np.where(fitted, details["finest"][np.cumsum(fitted) - 1], -1)
+        return replace(self, table=pa.table(spread), details=details)
 
     def __str__(self) -> str:
         said = facts(self).items()
@@ -128,6 +163,21 @@ def facts(result: Result) -> dict[str, str]:
             "side, or lie in a fragment that was left out or in which the vectors are zero"
         )
     return said
+
+
+def with_tree(result: Result, tree: Tree, levels: list[int]) -> Result:
+    """The result with a tree, and with a column for each of some levels."""
+    tree, table, most = tree.by_size(), result.table, len(tree.linkage) + 1
+    for k in levels:
+        if k > most:
+            warnings.warn(
+                f"The tree has only {most:,} finest clusters, so cluster_{k} holds those.",
+                DblockWarning,
+                stacklevel=2,
+            )
+        table = table.append_column(f"cluster_{k}", to_arrow(tree.cut(min(k, most))))
+    details = result.details | {"finest": tree.finest, "linkage": tree.linkage}
+    return replace(result, table=table, details=details)
 
 
 def result_panel(result: Result, title: str, *parts: str) -> str:

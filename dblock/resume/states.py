@@ -40,6 +40,8 @@ class LoopFolders:
     met: int = 0
 
     def loop(self, name: str) -> "SavedLoop":
+        if name.endswith("moves"):  # Version 1 has no such loop, so what follows it is new too.
+            self.version = FORMAT_VERSION
         self.met += 1  # Version 1 numbers its loops in the order in which a fit meets them.
         return SavedLoop(f"{self.url}/loop-{self.met if self.version == 1 else name}", self)
 

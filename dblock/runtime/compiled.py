@@ -6,11 +6,11 @@ from typing import Any
 import numba
 
 
-def kernel(*signatures: Any) -> Callable[[Callable[..., Any]], Any]:
+def kernel(*signatures: Any, inline: bool = False) -> Callable[[Callable[..., Any]], Any]:
     """Compile a function that runs without the GIL, for ``signatures`` or else on first use."""
 
     def compile_(function: Callable[..., Any]) -> Any:
-        options = {"nogil": True, "error_model": "numpy"}
+        options = {"nogil": True, "error_model": "numpy", "forceinline": inline}
         try:
             return numba.njit(list(signatures) or None, cache=True, **options)(function)
         except (RuntimeError, OSError):  # Neither the package nor the home folder is writable.

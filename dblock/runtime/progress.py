@@ -20,7 +20,7 @@ class Progress:
         live = not isinstance(self._view, _Log)
         self._enabled = live if setting("progress") is None else setting("progress")
         self._due = time.monotonic() + QUIET_SECONDS
-        self.passes = 0
+        self.passes, self._part = 0, 0.0
         self.phase("Starting")
 
     def phase(self, name: str) -> None:
@@ -39,6 +39,12 @@ class Progress:
     def count_pass(self) -> None:
         self.passes += 1
         self.refresh()
+
+    def count_share(self, share: float) -> None:
+        """Count work that is some share of a pass, such as a sweep over a coarse graph."""
+        whole, self._part = divmod(self._part + share + 1e-9, 1)
+        for _ in range(int(whole)):
+            self.count_pass()
 
     def refresh(self) -> None:
         now = time.monotonic()

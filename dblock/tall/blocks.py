@@ -10,6 +10,7 @@ from dataclasses import dataclass, field, replace
 from functools import partial, reduce
 from typing import Any
 
+import numpy as np
 from dask.task_spec import Task, TaskRef
 
 from dblock.runtime.job import current_job, task_name
@@ -101,6 +102,16 @@ def as_tasks(parts: Blocks) -> Blocks:
     """The same blocks from tasks of their own, so that one later task can take many of them."""
     tasks, keys = parts._bundle("block")
     return Blocks(parts._unbundle(list(map(TaskRef, keys))), replace(parts.lineage, tasks=tasks))
+
+
+def everywhere(array: np.ndarray, like: Blocks) -> Blocks:
+    """The whole of an array beside each block. On a cluster, each worker reads it once."""
+    job, name = current_job(), task_name("load")
+    if (shared := job.share(array)) is array:
+        return Blocks([array] * len(like.blocks))
+    keys = [(name, number) for number in range(min(job.scheduler.workers, len(like.blocks)))]
+    copies = [TaskRef(keys[number % len(keys)]) for number in range(len(like.blocks))]
+    return Blocks(copies, Lineage({key: Task(key, np.asarray, shared) for key in keys}))
 
 
 def joint_lineage(inputs: Iterable[Any]) -> Lineage:

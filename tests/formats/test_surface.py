@@ -18,6 +18,8 @@ LOOP_FIELDS = {
     "Regressed": "found",
     "Rounded": "labels vectors spectrum block weights round",
     "SolverState": "block values residual products degree bottom bfloat16",
+    "Sweeps": "labels count",
+    "TwoBeliefs": "beliefs moments current steps",
 }
 
 

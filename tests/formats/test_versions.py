@@ -61,7 +61,8 @@ def test_each_methods_checkpoint_of_version_1(tmp_path, method):
     )
     resumed = kind(2, checkpoint=tmp_path / method).fit(tmp_path / "graph.zarr", **inputs)
     fresh = kind(2).fit(tmp_path / "graph.zarr", **inputs)
-    assert resumed.n_passes_ < fresh.n_passes_
+    changed = "starts again beside it" in resumed.result_.notes[0]
+    assert changed == (method == "auto") == (resumed.n_passes_ == fresh.n_passes_)
     assert resumed.labels_.tolist() == fresh.labels_.tolist()
 
 

@@ -26,6 +26,7 @@ from dblock.linalg.laplacians import directed_laplacian, inverse_roots
 from dblock.linalg.operators import Operator
 from dblock.linalg.stopping import Stopping
 from dblock.resume.iteration import stage
+from dblock.tall.array import Tall
 
 Found = TypeVar("Found", Eigenpairs, SingularTriplets)
 
@@ -49,10 +50,10 @@ class Rank:
     gap: bool
 
     @classmethod
-    def of(cls, strengths: np.ndarray) -> "Rank":
+    def of(cls, strengths: np.ndarray, cap: int = CAP) -> "Rank":
         """K is at the last clear gap above the noise, or failing that at the noise, or the cap."""
         signals = int((strengths > SIGNAL).sum())
-        most = max(min(signals, CAP), 1)
+        most = max(min(signals, cap), 1)
         gaps = [k for k in range(2, most + 1) if has_gap(strengths, k)]
         return cls(max(gaps, default=most), signals, bool(gaps))
 
@@ -82,7 +83,13 @@ def has_gap(values: np.ndarray, k: int) -> bool:
 
 
 def eigen_rank(
-    operator: Operator, noise: Noise, rng: np.random.Generator, stop: Stopping, which: Which
+    operator: Operator,
+    noise: Noise,
+    rng: np.random.Generator,
+    stop: Stopping,
+    which: Which,
+    widths: tuple[int, ...] = WIDTHS,
+    start: Tall | None = None,
 ) -> tuple[Eigenpairs, Rank]:
     """What the spectrum of a Hermitian operator says of K, and that many eigenpairs."""
 
@@ -91,11 +98,16 @@ def eigen_rank(
         return signed if which == "algebraic" else -np.sort(-np.abs(signed))
 
     solve = partial(eigenpairs, operator, rng=rng, which=which)
-    return _widen_to_noise(solve, strengths, operator.shape[0], stop)
+    widths = tuple(min(k, operator.shape[0]) for k in widths)
+    return _widen_to_noise(solve, strengths, widths, stop, start)
 
 
 def singular_rank(
-    graph: Graph, tau: float | None, rng: np.random.Generator, stop: Stopping
+    graph: Graph,
+    tau: float | None,
+    rng: np.random.Generator,
+    stop: Stopping,
+    widths: tuple[int, ...] = WIDTHS,
 ) -> tuple[SingularTriplets, Rank]:
     """The same for the singular triplets of the `directed_laplacian`."""
     solve = partial(singular_triplets, directed_laplacian(graph, tau), rng=rng)
@@ -107,16 +119,22 @@ def singular_rank(
         ratio = known[-1] / max(found.values[-1], 1e-30)
         return np.append(known, ratio * found.spectrum[len(known) :])
 
-    return _widen_to_noise(solve, strengths, min(graph.shape), stop)
+    return _widen_to_noise(
+        solve, strengths, tuple(min(k, *graph.shape) for k in widths), stop, None
+    )
 
 
 def _widen_to_noise(
-    solve: Callable[..., Found], strengths: Callable[[Found], np.ndarray], size: int, stop: Stopping
+    solve: Callable[..., Found],
+    strengths: Callable[[Found], np.ndarray],
+    widths: tuple[int, ...],
+    stop: Stopping,
+    start: Tall | None,
 ) -> tuple[Found, Rank]:
-    start, widths = None, sorted({min(k, size) for k in WIDTHS})
+    widths = tuple(sorted(set(widths)))
     for k in widths:
         last = k == widths[-1]
-        for screening in (False,) if last else (True, False):
+        for screening in (True, False) if stop.required and not last else (False,):
             with stage(f"screen-{k}" if screening else f"rank-{k}"):
                 tolerance = stop.at_least(SCREENING_TOLERANCE) if screening else stop
                 found = solve(k, stop=tolerance, start=start)

@@ -8,12 +8,13 @@ from dblock.linalg.eigen.qr import orthonormalize
 from dblock.linalg.eigen.ritz import Which
 from dblock.linalg.eigen.subspace import SubspaceIteration
 from dblock.linalg.operators import Operator
-from dblock.linalg.stopping import Stopping
+from dblock.linalg.stopping import Stopping, conclude, warn_unresolved
 from dblock.runtime.seeds import draw_seed
 from dblock.tall.array import Tall
 
 # Entries this near the largest count as ties, so that the solver's error cannot pick the sign.
 _NEARLY = 0.93
+CROWDED = 6  # tolerances; the cuts of grids get worse from about here
 LARGE_START = 2**25  # bytes
 
 
@@ -53,11 +54,14 @@ def eigenpairs(
     which: Which = "algebraic",
     start: Tall | None = None,
     squared: bool = False,
+    bottom: float = np.inf,
 ) -> Eigenpairs:
     """The k leading eigenpairs of a Hermitian operator. Say ``squared`` of any AᴴA."""
     tol = stop.tol or clustering_tolerance(operator)
     solver = SubspaceIteration(operator, k, which, tol, stop.max_passes, draw_seed(rng), squared)
-    found = solver.solve(start)
+    found = solver.solve(start, bottom)
+    if stop.required:
+        conclude("The solver", found.residual, tol, found.products)
     vectors = found.block.columns(slice(k))
     return Eigenpairs(found.values[:k], vectors * _signs(vectors), found.values, found.block)
 
@@ -99,6 +103,21 @@ def clustering_tolerance(operator: Operator) -> float:
     Below 1e-2 the cut of a large graph no longer improves. On one slab, passes cost little.
     """
     return 1e-3 if all(len(cuts) == 2 for cuts in operator.all_cuts()) else 1e-2
+
+
+def is_crowded(spectrum: np.ndarray, operator: Operator, stop: Stopping) -> bool:
+    """Whether a block's values lie so close together that any mix of their vectors would pass.
+
+    A vector's error is about its residual over the distance to other eigenvalues (Davis and Kahan).
+    On grids, rings and meshes, hundreds of those lie within the tolerance.
+    """
+    sizes, tol = np.abs(spectrum), stop.tol or clustering_tolerance(operator)
+    return 1 < len(sizes) < min(operator.shape) and np.ptp(sizes) < CROWDED * tol * sizes.max()
+
+
+def warn_if_crowded(spectrum: np.ndarray, operator: Operator, stop: Stopping) -> None:
+    if is_crowded(spectrum, operator, stop):
+        warn_unresolved()
 
 
 def _signs(vectors: Tall) -> np.ndarray:

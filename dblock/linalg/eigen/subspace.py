@@ -21,7 +21,7 @@ from dblock.linalg.eigen.ritz import Ritz, Which, rayleigh_ritz
 from dblock.linalg.operators import Diagonal, LowRank, Operator, Precision
 from dblock.linalg.product.alignment import padded_width
 from dblock.linalg.product.budget import reserve_blocks
-from dblock.linalg.stopping import conclude, show_residual
+from dblock.linalg.stopping import show_residual
 from dblock.resume.iteration import iterate
 from dblock.resume.states import LoopState
 from dblock.runtime.job import current_job
@@ -63,11 +63,10 @@ class SubspaceIteration:
     def floor(self) -> float:
         return 0.0 if self.squared else -math.inf
 
-    def solve(self, start: Tall | None = None) -> SolverState:
+    def solve(self, start: Tall | None = None, bottom: float = math.inf) -> SolverState:
+        """``bottom`` is the lower end of the spectrum, if the caller knows it."""
         current_job().progress.phase("Solving")
-        state = iterate("eigensolver", self._first_state(start), self._cycle)
-        conclude("The solver", state.residual, self.tol, state.products)
-        return state
+        return iterate("eigensolver", replace(self._first_state(start), bottom=bottom), self._cycle)
 
     def _first_state(self, start: Tall | None) -> SolverState:
         cuts, dtype = self.operator.row_cuts, self.operator.dtype

@@ -1,11 +1,25 @@
 """The default: look at the graph, choose a method and its settings, and say which."""
 
+import warnings
 from dataclasses import dataclass
 from typing import Any, Self
 
-from dblock.methods.auto.choice import choose
+import numpy as np
+from scipy.sparse import csr_array
+
+from dblock.clustering.multilevel.coarse import cluster_weights
+from dblock.clustering.multilevel.fine import FineClusters
+from dblock.clustering.multilevel.level import Level
+from dblock.clustering.multilevel.nesting import nested_tree
+from dblock.clustering.multilevel.tree import Tree, affinity_linkage
+from dblock.errors import DblockWarning
+from dblock.graph.graph import Graph
+from dblock.methods.auto.routes import choose
 from dblock.methods.base import Estimator, Fitting
 from dblock.readers.nodes.covariates import Names
+from dblock.results.levels import Levels, level_numbers
+from dblock.results.result import Result, with_tree
+from dblock.resume.iteration import stage
 
 _SHARED = (
     *("labels_", "confidence_", "embedding_", "spectrum_", "result_"),
@@ -18,13 +32,15 @@ class AutoSpectral(Estimator):
     """Communities without settings: one label a node, by the method that suits the graph.
 
     It uses `CovariateAssisted` if given covariates, `DiSim` on a bipartite graph, `HermitianMLE`
-    where the structure lies in the edges' direction, and otherwise `RegularizedSpectral`, with
-    settings that it reads from the weights and the spectrum.
+    where the structure lies in the edges' direction, `RegularizedSpectral` where the spectrum has
+    a clear gap, and otherwise `HierarchicalSpectral`.
 
     Parameters
     ----------
     n_clusters : int, optional
-        By default it is read from the spectrum, up to 100.
+        By default it is chosen, with no cap.
+    levels : list of int, optional
+        Further cuts of the result's tree, as the columns ``cluster_4`` and so on.
     tau : float, optional
         Added to every degree. By default 0.2 of the mean degree, or the chosen method's own.
     tame : bool, optional
@@ -44,14 +60,15 @@ class AutoSpectral(Estimator):
 
     Examples
     --------
-    >>> import numpy as np
     >>> three_cliques = np.kron(np.eye(3), 1 - np.eye(4))
     >>> AutoSpectral().fit(three_cliques).n_clusters_
     3
     """
 
     method = "auto"
+    revision = 2
 
+    levels: Levels = None
     tau: float | None = None
     tame: bool | None = None
     refine: bool = True
@@ -65,8 +82,33 @@ class AutoSpectral(Estimator):
         ``covariate_columns`` or ``categorical`` names some.
         """
         with Fitting.of(self, graph, {"covariates": covariates}) as fitting:
+            levels = level_numbers(self.levels)
             choice = choose(fitting.graph, self.get_params(), covariates, fitting.rng)
             self.estimator_ = chosen = choice.estimator(self.get_params())
             fitting.fit(chosen, choice.rng, **choice.inputs)
+            if not hasattr(chosen.result_, "linkage"):
+                chosen.result_ = _with_any_tree(chosen.result_, fitting.graph, levels, choice.rng)
             vars(self).update({name: getattr(chosen, name) for name in _SHARED})
         return self
+
+
+def _with_any_tree(
+    result: Result, graph: Graph, levels: list[int], rng: np.random.Generator
+) -> Result:
+    """Give a tree to the result of a method that has none: over its clusters, or finer if asked."""
+    if graph.bipartite or not result.n_clusters:
+        if levels:
+            warnings.warn(
+                "A bipartite graph's clusters have no tree, so --levels is not used.",
+                DblockWarning,
+                stacklevel=2,
+            )
+        return result
+    labels, level = result.labels, Level.of(graph)
+    if max(levels, default=0) > result.n_clusters:
+        with stage("levels"):
+            fine = FineClusters.of(graph, result.n_clusters, rng, max(levels))
+        return with_tree(result, nested_tree(level, labels, fine.labels, connect=False)[0], levels)
+    if (weights := result.details.get("block_weights")) is None:
+        weights = cluster_weights(level, labels)
+    return with_tree(result, Tree(labels, affinity_linkage(csr_array(weights + weights.T))), levels)

@@ -1,21 +1,24 @@
-"""Where a graph's structure lies: within clusters, between them, or in the edges' direction."""
+"""Where a graph's structure lies: within clusters, between them, or in the edges' direction.
+
+A *strength* is an eigenvalue over the edge of the noise.
+"""
 
 from enum import Enum, auto
 
 import numpy as np
 
 from dblock.clustering.blocks import block_sums
-from dblock.clustering.choose_k.laplacian import Laplacian, Leading
 from dblock.clustering.choose_k.noise import Noise, eigen_strengths, undirected_noise
 from dblock.clustering.choose_k.rank import GAP_WINDOW, SIGNAL, Rank
 from dblock.clustering.kmeans import kmeans
 from dblock.graph.csr import Slab
 from dblock.graph.graph import Graph
-from dblock.linalg.eigen.spectra import eigenpairs
+from dblock.linalg.eigen.spectra import Eigenpairs, eigenpairs
 from dblock.linalg.laplacians import undirected_degrees
 from dblock.linalg.operators import Operator
 from dblock.linalg.product.adjacency import Adjacency
 from dblock.linalg.stopping import Stopping
+from dblock.methods.laplacian import Laplacian, Leading
 from dblock.resume.iteration import stage
 from dblock.tall.array import unit_rows
 
@@ -30,33 +33,31 @@ class Structure(Enum):
     FLOW = auto()
 
 
-def structure_of(laplacian: Laplacian, leading: Leading, rng: np.random.Generator) -> Structure:
-    """Look past the largest eigenvalues, but only if they leave clusters unaccounted for."""
-    k, rank, directed = leading.k, leading.rank, laplacian.graph.directed
-    if rank is None and (k == 1 or (leading.gap and not directed)):
+def structure_at_k(laplacian: Laplacian, leading: Leading, rng: np.random.Generator) -> Structure:
+    """Look past the K largest eigenvalues, but only if they leave clusters unaccounted for."""
+    if leading.k == 1 or (leading.gap and not laplacian.graph.directed):
         return Structure.ASSORTATIVE
     strengths = eigen_strengths(laplacian.noise, leading.pairs.spectrum, leading.pairs.block)
-    seen = rank or Rank.of(strengths)
-    # With few signals, or a gap after them, there may be more clusters at the other end.
-    explained = seen.signals > GAP_WINDOW and not seen.gap
-    explained |= rank is None and (leading.gap or seen.signals >= k)
-    found = Structure.ASSORTATIVE if explained else _strongest(laplacian, strengths, rng)
-    if found is not Structure.ASSORTATIVE:
-        return found
-    if directed and k > 1 and strengths[k - 1] < DECISIVE and _flows(laplacian.graph, leading, rng):
-        return Structure.FLOW
-    return Structure.ASSORTATIVE
+    seen = Rank.of(strengths)
+    if not (
+        leading.gap or seen.signals >= leading.k or (seen.signals > GAP_WINDOW and not seen.gap)
+    ):
+        with stage("probe-negative"):
+            negative = _probe(-laplacian.operator, laplacian.noise, 4, laplacian.stop, rng)
+        if (found := strongest(laplacian, strengths, negative, rng)) is not Structure.ASSORTATIVE:
+            return found
+    return faint_structure(laplacian.graph, leading.pairs, strengths, rng)
 
 
-def _strongest(laplacian: Laplacian, strengths: np.ndarray, rng: np.random.Generator) -> Structure:
+def strongest(
+    laplacian: Laplacian, strengths: np.ndarray, negative: np.ndarray, rng: np.random.Generator
+) -> Structure:
     """Weigh the largest eigenvalues' strengths against the most negative and those of direction."""
     graph, scale, stop = laplacian.graph, laplacian.scale, laplacian.stop
     edge = SIGNAL + graph.n_nodes ** (-2 / 3)  # the scale of its fluctuations (Tracy and Widom)
     second = strengths[1] if len(strengths) > 1 else 0  # The first only follows the degrees.
     decisive = DECISIVE * second if second > edge else edge
 
-    with stage("probe-negative"):
-        negative = _probe(-laplacian.operator, laplacian.noise, 4, stop, rng)
     if graph.directed and not _listed_once(graph):
         adjacency = Adjacency.of(graph)
         net = 1j * (adjacency - adjacency.H).scaled(scale, scale)
@@ -75,22 +76,24 @@ def _strongest(laplacian: Laplacian, strengths: np.ndarray, rng: np.random.Gener
     return Structure.ASSORTATIVE
 
 
-def _flows(graph: Graph, leading: Leading, rng: np.random.Generator) -> bool:
-    """Whether faint clusters differ in the direction of their edges nearly as much as in density.
+def faint_structure(
+    graph: Graph, pairs: Eigenpairs, strengths: np.ndarray, rng: np.random.Generator
+) -> Structure:
+    """A flow, if faint clusters differ in their edges' direction nearly as much as in density.
 
     Both are measured as the log-likelihood that they add to a block model.
     """
-    if _listed_once(graph):
-        return False
+    k = len(pairs.values)
+    if not graph.directed or k == 1 or strengths[k - 1] >= DECISIVE or _listed_once(graph):
+        return Structure.ASSORTATIVE
     from scipy.special import rel_entr
 
-    labels = kmeans(
-        unit_rows(leading.pairs.vectors), leading.k, rng, undirected_degrees(graph) > 0
-    ).labels
+    labels = kmeans(unit_rows(pairs.vectors), k, rng, undirected_degrees(graph) > 0).labels
     arcs = block_sums(graph, labels, labels).weights
     edges = (arcs + arcs.T) / 2
     chance = np.outer(edges.sum(axis=0), edges.sum(axis=0)) / edges.sum()
-    return bool(rel_entr(arcs, edges).sum() > rel_entr(edges, chance).sum() / 2)
+    flows = rel_entr(arcs, edges).sum() > rel_entr(edges, chance).sum() / 2
+    return Structure.FLOW if flows else Structure.ASSORTATIVE
 
 
 def _probe(

@@ -6,7 +6,6 @@ from typing import Any, Self
 
 import numpy as np
 
-from dblock.clustering.choose_k.laplacian import Laplacian
 from dblock.clustering.fragments import in_support
 from dblock.clustering.kmeans import kmeans
 from dblock.errors import InputError
@@ -19,6 +18,7 @@ from dblock.methods.base import Estimator
 from dblock.methods.casc.choice import choose
 from dblock.methods.casc.covariate_matrix import CovariateMatrix
 from dblock.methods.casc.scaling import covariate_matrix
+from dblock.methods.laplacian import Laplacian
 from dblock.readers.nodes.covariates import Names, read_covariates
 from dblock.runtime.job import note
 from dblock.tall.array import Tall, unit_rows
@@ -120,6 +120,7 @@ class CovariateAssisted(Estimator):
             matrix = laplacian + LowRank(x, choice.h or 0)
             found = eigenpairs(matrix, k, rng, stop, start=choice.start)
         self.eigenvalues_, self.spectrum_ = found.values, found.spectrum
+        self._warn_if_crowded(found.spectrum, laplacian)
         vectors = found.vectors if isinstance(found, Eigenpairs) else found.left.keep()
         vectors = self._with_isolated(vectors, x, degrees == 0)
         del found, choice
@@ -134,7 +135,7 @@ class CovariateAssisted(Estimator):
     def _count(self, graph: Graph, rng: np.random.Generator) -> int:
         """K, from the eigenvalues of either sign that stand above the graph's noise."""
         which: Which = "algebraic" if self.form == "assortative" else "magnitude"
-        leading = Laplacian(graph, self.tau, self._stopping).leading(None, which, rng)
+        leading = Laplacian.of(graph, self.tau, self._stopping).leading(None, which, rng)
         note(str(leading.rank))
         return leading.k
 

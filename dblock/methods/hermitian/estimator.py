@@ -11,6 +11,7 @@ import pyarrow as pa
 from dblock.clustering.refinement import MOST_STEPS, Refined, refine
 from dblock.errors import InputError
 from dblock.graph.graph import Graph
+from dblock.linalg.stopping import warn_unresolved
 from dblock.methods.base import Estimator
 from dblock.methods.direction import check_direction
 from dblock.methods.hermitian.algorithms import Rounded, learned, many_clusters, relaxed
@@ -25,6 +26,7 @@ UNDIRECTED_STARTS = ["total-flow", "max-cut"]
 # Refinement can reach the clusters even from a start that saw only noise. This many nats a moved
 # node give such a tie to the start whose embedding shows them.
 MOVE_COST = 0.01
+LEAST_SHARE = 0.32  # If the SDP's top vector holds no more of its solution, it singles out no cut.
 
 
 @dataclass(frozen=True)
@@ -119,6 +121,10 @@ class HermitianMLE(Estimator):
         self.labels_, self.confidence_ = best.refined.labels, best.refined.confidence
         self.embedding_, self.spectrum_ = export(best.found.vectors), best.found.spectrum
         self.start_ = best.start
+        if k != 2 or self.solver == "spectral":
+            self._warn_if_crowded(self.spectrum_, arcs.adjacency)
+        elif self.spectrum_[0] < LEAST_SHARE:
+            warn_unresolved()
         if len(self.likelihoods_) > 1:
             note(f"The likeliest clusters came from --start {self.start_}.")
         if self.refine:

@@ -15,7 +15,7 @@ from dblock.graph.build.sorting import Rules
 from dblock.graph.components import number_by_size
 from dblock.graph.graph import Graph, build_graph
 from dblock.graph.nodes import numbered_nodes
-from dblock.linalg.eigen.spectra import eigenpairs, singular_triplets
+from dblock.linalg.eigen.spectra import eigenpairs, singular_triplets, warn_if_crowded
 from dblock.linalg.laplacians import inverse_roots, regularized_laplacian
 from dblock.linalg.product.adjacency import Adjacency
 from dblock.linalg.stopping import Stopping
@@ -109,6 +109,7 @@ class SubspaceClustering:
         # Only |Λ| matters, and in L² the eigenvectors of λ and −λ need not be told apart.
         square = laplacian @ laplacian
         found = eigenpairs(square, rank, self.rng, stop, squared=True)
+        warn_if_crowded(found.spectrum, square, stop)
         placed = in_support(found.vectors, graph.components(), graph.out_degrees)
         rows = unit_rows(found.vectors * np.abs(found.values).astype(np.float32) ** 0.25)
         return (rows * Tall.of(placed[:, None], rows.cuts)).keep(), placed

@@ -11,6 +11,7 @@ from dblock.clustering.fragments import in_support, side_components
 from dblock.errors import InputError
 from dblock.graph.graph import Graph
 from dblock.linalg.decompositions import check_solver
+from dblock.linalg.product.adjacency import Adjacency
 from dblock.methods.base import Estimator
 from dblock.methods.embedding import Positions
 from dblock.methods.spherical.angles import angles, combined, elbows, facing_forward
@@ -98,6 +99,7 @@ class SphericalMixture(Estimator):
     def _fit(self, graph: Graph, rng: np.random.Generator) -> None:
         self._check(graph)
         found = self._embed(graph, rng)  # lines 1 and 2
+        self._warn_if_crowded(found.spectrum, Adjacency.of(graph))
         sizes = -np.sort(-np.abs(found.spectrum))
         rank = max((k for k in range(len(found.values)) if has_gap(sizes, k + 1)), default=0) + 1
         grid = Grid(self.n_clusters, self.n_angles, self.max_clusters, self.robust, rank)

@@ -169,7 +169,7 @@ def test_one_result_on_any_workers(small_slabs, on_cluster):
     matrix = heavy(spatial(90, 8))
     model = AutoSpectral(3, tol=0.1).fit(matrix)
     assert "--tame" in said(model)
-    assert "--vectors 9" in said(model)
+    assert "--method hierarchical" in said(model)
     with on_cluster():
         again = AutoSpectral(3, tol=0.1).fit(matrix)
     np.testing.assert_array_equal(again.labels_, model.labels_)

@@ -1,0 +1,113 @@
+"""Fine clusters: a few hundred, of about one volume, and what their coarse graph shows."""
+
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any, Self
+
+import numpy as np
+
+from dblock.clustering.fragments import in_large_component
+from dblock.clustering.multilevel.coarse import cluster_weights, merged
+from dblock.clustering.multilevel.level import Level
+from dblock.clustering.multilevel.moves import Pyramid, coarsen
+from dblock.clustering.multilevel.sums import node_sums
+from dblock.clustering.multilevel.tree import affinity_linkage, cut_leaves
+from dblock.graph.csr import Slab
+from dblock.graph.graph import Graph
+from dblock.resume.iteration import stage
+from dblock.runtime.job import current_job
+from dblock.tall.array import Tall
+from dblock.tall.blocks import everywhere
+
+LEAST_COUNT = 256
+PER_CLUSTER = 4
+MOST_DENSE = 768  # nodes of a coarse graph whose eigenvectors are found densely
+
+
+@dataclass(frozen=True)
+class CoarseSpectrum:
+    """The regularized Laplacian's eigenpairs, among vectors that are constant on each cluster.
+
+    Each value is a lower bound of the graph's own.
+    """
+
+    values: np.ndarray
+    vectors: np.ndarray
+    """A row a fine cluster. A node's row is that of its cluster, times √(degree + τ)."""
+
+
+@dataclass(frozen=True, eq=False)
+class FineClusters:
+    pyramid: Pyramid
+    labels: np.ndarray
+    """-1 for a node with no edges, or in a fragment."""
+
+    @classmethod
+    @stage("fine")
+    def of(cls, graph: Graph, k: int | None, rng: np.random.Generator, finest: int = 0) -> Self:
+        """Several for each of k clusters, and at least ``finest`` if the graph allows."""
+        current_job().progress.phase("Coarsening")
+        level, count = Level.of(graph), max(LEAST_COUNT, PER_CLUSTER * (k or 0), 3 * finest)
+        linked, components = level.degrees > 0, graph.components()
+        placed = in_large_component(components, linked, k or 25, of_cluster=0.1, of_largest=0.1)
+        placed = placed if np.count_nonzero(placed) >= (k or 0) else linked
+        pyramid = coarsen(level, placed, level.degrees.sum(where=placed) / count, rng)
+        return cls(pyramid, pyramid.spread())
+
+    @property
+    def level(self) -> Level:
+        return self.pyramid.levels[0]
+
+    @cached_property
+    def sizes(self) -> np.ndarray:
+        return np.bincount(self.labels + 1)[1:]
+
+    @cached_property
+    def weights(self) -> Any:
+        top = self.pyramid.levels[-1]
+        return cluster_weights(top, np.arange(len(top), dtype=np.int32))
+
+    @cached_property
+    def linkage(self) -> np.ndarray:
+        return affinity_linkage(self.weights)
+
+    def spectrum(self, tau: float, count: int) -> CoarseSpectrum:
+        """Up to ``count`` eigenpairs. Of very many clusters, the tree first merges some."""
+        from scipy.linalg import eigh
+
+        n = len(self.sizes)
+        most = max(MOST_DENSE, 2 * count)
+        groups = cut_leaves(self.linkage, most) if n > most else np.arange(n)
+        weights = merged(self.weights, groups).toarray()
+        scale = (weights.sum(axis=1) + tau * np.bincount(groups, self.sizes)) ** -0.5
+        wanted = max(len(scale) - count, 0), len(scale) - 1
+        values, vectors = eigh(np.float32(weights * np.outer(scale, scale)), subset_by_index=wanted)
+        vectors = vectors * np.copysign(
+            1, vectors[np.abs(vectors).argmax(axis=0), range(len(values))]
+        )
+        rows = np.asarray(vectors[:, ::-1] * scale[:, None], np.float32)
+        return CoarseSpectrum(values[::-1].astype(float), rows[groups])
+
+    def start(self, spectrum: CoarseSpectrum, tau: float) -> Tall:
+        """The coarse vectors with a row a node, from which a solver can start."""
+        cuts, roots = self.level.cuts, np.sqrt(self.level.degrees + tau, dtype=np.float32)
+        labels = Tall.of(self.labels, cuts)
+        rows = labels.each(_rows, everywhere(spectrum.vectors, labels), Tall.of(roots, cuts))
+        return Tall.of_blocks(rows, cuts, spectrum.vectors.shape[1:], np.float32)
+
+    def embedding(self, spectrum: CoarseSpectrum) -> Tall:
+        """For each node, the mean of the coarse vectors over its neighbours."""
+        level, width = self.level, spectrum.vectors.shape[1]
+        level.reserve(tall=4 * width * len(level))
+        rows = level.slabs()
+        inputs = everywhere(self.labels, rows), everywhere(spectrum.vectors, rows)
+        return Tall.of_blocks(rows.each(_mean_rows, *inputs), level.cuts, (width,), np.float32)
+
+
+def _mean_rows(slab: Slab, labels: np.ndarray, vectors: np.ndarray) -> np.ndarray:
+    sums = node_sums(slab, labels, len(vectors))
+    return (sums @ vectors) / np.maximum(sums.sum(axis=1), 1e-37)[:, None]
+
+
+def _rows(labels: np.ndarray, vectors: np.ndarray, roots: np.ndarray) -> np.ndarray:
+    return vectors[labels] * (roots * (labels >= 0))[:, None]

@@ -1,0 +1,152 @@
+"""A level: a graph, or a coarser one that stands for it, as undirected slabs."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, replace
+from functools import cached_property, partial
+from typing import Any
+
+import numpy as np
+
+from dblock.graph import csr
+from dblock.graph.components import connected_components
+from dblock.graph.csr import Cuts, Slab
+from dblock.graph.matrices import Matrices
+from dblock.linalg.laplacians import undirected_degrees
+from dblock.linalg.product.slabs import slabs
+from dblock.runtime.job import current_job
+from dblock.runtime.memory import Workload
+from dblock.tall.blocks import Blocks, everywhere
+
+TASK_BYTES_PER_ENTRY = 24  # a slab, its sums by label, and a hash table
+FEW_NODES = 1024  # Work on a coarse graph this small counts as no pass, like other small algebra.
+_NO_WEIGHTS = np.empty(0, np.float32)
+
+
+@dataclass(frozen=True, eq=False)
+class Level:
+    """A + Aᵀ of a directed graph. The nodes of a bipartite one are its rows, then its columns."""
+
+    graph: Matrices
+    original_entries: int
+    """Those of the user's graph. A pass over this level counts for its share of them."""
+
+    @classmethod
+    def of(cls, graph: Matrices) -> "Level":
+        return cls(graph, graph.adjacency.n_entries)
+
+    def __len__(self) -> int:
+        return self.graph.n_nodes
+
+    @cached_property
+    def degrees(self) -> np.ndarray:
+        if self.graph.bipartite:
+            return np.append(self.graph.out_degrees, self.graph.in_degrees)
+        return undirected_degrees(self.graph)
+
+    @property
+    def n_entries(self) -> int:
+        return self.graph.adjacency.n_entries * (1 if self.graph.symmetric else 2)
+
+    @property
+    def unit(self) -> float:
+        """The weight that counts as one edge."""
+        return self.graph.total_weight / self.graph.n_edges
+
+    @cached_property
+    def cuts(self) -> Cuts:
+        rows = self.graph.row_cuts
+        columns = self.graph.column_cuts[1:] if self.graph.bipartite else ()
+        return (*rows, *(rows[-1] + cut for cut in columns))
+
+    def reserve(self, tall: int = 0) -> None:
+        """Plan the job's memory for passes over this level, and for a tall array of some bytes."""
+        entries = min(self.n_entries, csr.SLAB_WORK)
+        current_job().reserve(Workload(len(self), TASK_BYTES_PER_ENTRY * entries, tall, live=3))
+
+    def slabs(self, which: Sequence[int] | None = None) -> Blocks:
+        """All the slabs or some, for one use. A row's columns are in no order, and may repeat."""
+        graph = self.graph
+        self._count(1 if which is None else len(which) / (len(self.cuts) - 1))
+        rows = slabs(graph.adjacency, graph.row_cuts)
+        if graph.bipartite:
+            below = slabs(graph.transpose, graph.column_cuts).each(_shifted, graph.shape[0], 0)
+            rows = Blocks([*rows.each(_shifted, 0, graph.shape[0]).blocks, *below.blocks])
+        elif graph.directed:
+            rows = rows.each(_with_reverses, slabs(graph.transpose, graph.row_cuts))
+        return rows if which is None else Blocks([rows.blocks[number] for number in which])
+
+    def readers(self) -> list[Callable[[], Slab]]:
+        """For each slab, a function that reads it on any worker, for one use."""
+        graph = self.graph
+        self._count(1)
+        rows = graph.adjacency.readers(graph.row_cuts)
+        if graph.symmetric:
+            return rows
+        columns = graph.transpose.readers(graph.column_cuts)
+        if graph.directed:
+            return [
+                partial(_read, _with_reverses, pair) for pair in zip(rows, columns, strict=True)
+            ]
+        shifts = (0, graph.shape[0]), (graph.shape[0], 0)
+        sides = zip((rows, columns), shifts, strict=True)
+        return [partial(_read, _shifted, [read], *by) for side, by in sides for read in side]
+
+    def map(
+        self, function: Callable[..., Any], *arguments: Any, which: Sequence[int] | None = None
+    ) -> list[Any]:
+        """``function(slab, *arguments)`` of each slab. An array reaches each worker once."""
+        matrix = self.graph.adjacency
+        if len(self.cuts) == 2 and self.graph.symmetric and isinstance(matrix.indices, np.ndarray):
+            self._count(1)  # One slab that is here already is not worth a task.
+            return [function(matrix.slab(0, len(self)), *arguments)]
+        rows = self.slabs(which)
+        shared = [everywhere(a, rows) if isinstance(a, np.ndarray) else a for a in arguments]
+        return rows.collect(function, *shared)
+
+    def pieces(self, labels: np.ndarray) -> np.ndarray:
+        """The connected pieces of each cluster, from 0 by falling size. -1 stays -1."""
+        graph = self.graph
+        self._count(graph.adjacency.n_entries / self.n_entries)
+        offset = graph.shape[0] if graph.bipartite else 0
+        return connected_components(graph.adjacency, graph.row_cuts, offset, within=labels)
+
+    def _count(self, share: float) -> None:
+        if len(self) > FEW_NODES or self.graph.adjacency.n_entries == self.original_entries:
+            current_job().progress.count_share(share * self.n_entries / self.original_entries)
+
+
+def kernel_arrays(slab: Slab) -> list[np.ndarray]:
+    """A slab as the kernels take it."""
+    weights = _NO_WEIGHTS if slab.weights is None else slab.weights
+    return readonly(slab.indptr, slab.indices, weights)
+
+
+def readonly(*arrays: np.ndarray) -> list[np.ndarray]:
+    """Views of one kind, so that each kernel is compiled once."""
+    views = [np.ascontiguousarray(array).view() for array in arrays]
+    for view in views:
+        view.flags.writeable = False
+    return views
+
+
+def rows_of(slab: Slab, values: np.ndarray) -> np.ndarray:
+    return values[slab.first_row : slab.first_row + slab.n_rows]
+
+
+def _read(join: Callable[..., Slab], readers: Sequence[Callable[[], Slab]], *more: int) -> Slab:
+    return join(*(read() for read in readers), *more)
+
+
+def _shifted(slab: Slab, rows: int, columns: int) -> Slab:
+    return replace(slab, first_row=slab.first_row + rows, indices=slab.indices + np.int32(columns))
+
+
+def _with_reverses(sent: Slab, received: Slab) -> Slab:
+    from dblock.clustering.multilevel.kernels import side_by_side
+
+    def both(first: Any, second: Any) -> np.ndarray:
+        return side_by_side(*readonly(sent.indptr, first, received.indptr, second))
+
+    weights = None if sent.weights is None else both(sent.weights, received.weights)
+    indices = both(sent.indices, received.indices)
+    return Slab(sent.first_row, sent.indptr + received.indptr, indices, weights)

@@ -1,0 +1,54 @@
+"""From clusters and fine clusters that disagree at their borders, to a tree with both in it."""
+
+import numpy as np
+
+from dblock.clustering.multilevel.coarse import cluster_weights, coarsened
+from dblock.clustering.multilevel.level import Level
+from dblock.clustering.multilevel.moves import compacted, inherited
+from dblock.clustering.multilevel.sums import grow, heaviest
+from dblock.clustering.multilevel.tree import Tree, affinity_linkage
+
+
+def nested_tree(
+    level: Level, labels: np.ndarray, fine: np.ndarray, *, connect: bool
+) -> tuple[Tree, np.ndarray]:
+    """A tree of about as many leaves as there are ``fine`` clusters, and its cut at K: ``labels``.
+
+    With ``connect``, each cluster keeps only its largest piece, and the rest join their neighbours.
+    It takes two passes, since all is decided on *atoms*: the connected pieces of the nodes that
+    share both a cluster and a fine cluster.
+    """
+    atoms = level.pieces(_paired(labels, fine))
+    coarse, own = coarsened(level, atoms), _of_clusters(atoms, labels)
+    anywhere, volumes = np.zeros_like(own), coarse.degrees
+    kept, pieces = np.ones(len(own), bool), own
+    if connect:
+        pieces = coarse.pieces(own)
+        sizes, largest = np.bincount(pieces, volumes), np.zeros(pieces.max() + 1, bool)
+        for groups in own, coarse.pieces(anywhere):  # A component must keep some piece too.
+            largest[heaviest(_of_clusters(pieces, groups), sizes)] = True
+        kept = largest[pieces]
+        own = grow(coarse, np.where(kept, own, -1), anywhere)
+
+    seeds = np.zeros(len(own), bool)
+    seeds[np.argsort(-volumes, kind="stable")[: fine.max() + 1]] = True
+    seeds[heaviest(pieces, volumes)] = True
+    leaves = grow(coarse, compacted(np.where(seeds & kept, np.arange(len(own)), -1)), own)
+    leaves = np.where(leaves < 0, leaves[heaviest(own, volumes)][own], leaves)  # none is in reach
+    linkage = affinity_linkage(cluster_weights(coarse, leaves), _of_clusters(leaves, own))
+    return Tree(inherited(leaves, atoms), linkage), inherited(own, atoms)
+
+
+def _paired(labels: np.ndarray, fine: np.ndarray) -> np.ndarray:
+    """A number for each pair of labels that occurs, and -1 where the first is."""
+    pairs = np.where(labels < 0, -1, labels.astype(np.int64) * (fine.max() + 2) + fine + 1)
+    if pairs.max() >= 2**31:
+        pairs = np.unique(np.append(-1, pairs), return_inverse=True)[1][1:] - 1
+    return pairs.astype(np.int32)
+
+
+def _of_clusters(clusters: np.ndarray, values: np.ndarray) -> np.ndarray:
+    """For each cluster, the value that its members share."""
+    shared = np.zeros(clusters.max() + 2, np.int32)
+    shared[clusters] = values
+    return shared[:-1]

@@ -1,0 +1,62 @@
+"""Sums of edges by the label at their far end: A·Z for the indicators Z, as a sparse matrix."""
+
+from typing import Any
+
+import numpy as np
+
+from dblock.clustering.multilevel.level import Level, kernel_arrays, readonly, rows_of
+from dblock.graph.csr import Slab
+
+
+def node_sums(slab: Slab, labels: np.ndarray, k: int, rows: np.ndarray | None = None) -> Any:
+    """Each row's weight to each of k clusters, or that of some rows."""
+    rows = np.arange(slab.n_rows) if rows is None else rows
+    return _sums(slab, rows, np.arange(len(rows) + 1), labels, k)
+
+
+def cluster_sums(slab: Slab, labels: np.ndarray, k: int) -> tuple[np.ndarray, Any]:
+    """The clusters that have rows in a slab, and those rows' summed weight to each cluster."""
+    own = rows_of(slab, labels)
+    keys = np.sort(own.astype(np.int64) << 32 | np.arange(len(own)))[np.count_nonzero(own < 0) :]
+    starts = np.flatnonzero(np.diff(keys >> 32, prepend=-1))
+    sums = _sums(slab, keys & 0xFFFFFFFF, np.append(starts, len(keys)), labels, k)
+    return (keys[starts] >> 32).astype(np.int32), sums
+
+
+def grow(level: Level, labels: np.ndarray, groups: np.ndarray) -> np.ndarray:
+    """Give each node that has -1 the label to which it has most weight, a hop a pass.
+
+    A label spreads only within the group that it is in. So a connected cluster stays connected.
+    """
+    group_of = np.zeros(labels.max() + 1, groups.dtype)
+    group_of[labels[labels >= 0]] = groups[labels >= 0]
+    while (labels < 0).any():
+        before, labels = labels, np.concatenate(level.map(_grown, labels, groups, group_of))
+        if np.array_equal(before, labels):
+            break
+    return labels
+
+
+def _grown(slab: Slab, labels: np.ndarray, groups: np.ndarray, group_of: np.ndarray) -> np.ndarray:
+    own = rows_of(slab, labels).copy()
+    free = np.flatnonzero(own < 0)
+    sums = node_sums(slab, labels, len(group_of), free).tocoo()
+    allowed = np.flatnonzero(group_of[sums.col] == rows_of(slab, groups)[free[sums.row]])
+    best = allowed[heaviest(sums.row[allowed], sums.data[allowed])]
+    own[free[sums.row[best]]] = sums.col[best]
+    return own
+
+
+def heaviest(groups: np.ndarray, weights: np.ndarray) -> np.ndarray:
+    """The position of the heaviest member of each group, in the order of the groups."""
+    order = np.lexsort((-weights, groups))
+    return order[np.flatnonzero(np.diff(groups[order], prepend=-1))]
+
+
+def _sums(slab: Slab, rows: np.ndarray, bounds: np.ndarray, labels: np.ndarray, k: int) -> Any:
+    from scipy.sparse import csr_array
+
+    from dblock.clustering.multilevel.kernels import sum_by_label
+
+    arrays = sum_by_label(*kernel_arrays(slab), *readonly(rows, bounds, labels), k)
+    return csr_array(arrays, shape=(len(bounds) - 1, k))

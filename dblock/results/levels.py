@@ -1,0 +1,27 @@
+"""The levels of a result's tree that become columns of the labels file."""
+
+from collections.abc import Sequence
+from numbers import Integral
+
+import numpy as np
+
+from dblock.errors import InputError
+
+Levels = Sequence[int] | int | str | None
+
+
+def level_numbers(levels: Levels) -> list[int]:
+    """The numbers of clusters that were asked for, each once."""
+    if levels is None:
+        return []
+    given: list = (
+        levels.split(",") if isinstance(levels, str) else list(np.ravel(np.array(levels, object)))
+    )
+    numbers = [
+        int(own) if isinstance(own, str) and own.strip().isdecimal() else own for own in given
+    ]
+    if not all(isinstance(own, Integral) and int(own) > 0 for own in numbers):
+        raise InputError(
+            f"The levels (--levels) are numbers of clusters, as in 4,16,64; they are {levels!r}."
+        )
+    return list(dict.fromkeys(map(int, numbers)))
