@@ -22,7 +22,7 @@ def dblock_regularized(matrix, k):
 def dblock_auto(matrix, k):
     import dblock
 
-    return dblock.AutoSpectral(k).fit_predict(matrix)
+    return dblock.AutoSpectral(k or None).fit_predict(matrix)
 
 
 def arpack(matrix, k):
@@ -64,15 +64,39 @@ def igraph(matrix, k):
     random.seed(0)
     upper = sparse.triu(matrix, format="coo")
     graph = Graph(matrix.shape[0], np.column_stack([upper.row, upper.col]))
-    return graph.community_leiden("modularity").membership
+    return graph.community_leiden("modularity", weights=_weights(upper)).membership
 
 
 def networkit(matrix, k):
     import networkit as nk
 
-    upper, graph = sparse.triu(matrix, format="coo"), nk.Graph(matrix.shape[0])
-    graph.addEdges((upper.row.astype(np.uint64), upper.col.astype(np.uint64)))
+    upper = sparse.triu(matrix, format="coo")
+    weights = _weights(upper)
+    graph = nk.Graph(matrix.shape[0], weighted=weights is not None)
+    ends = upper.row.astype(np.uint64), upper.col.astype(np.uint64)
+    graph.addEdges(ends if weights is None else (weights, ends))
     return nk.community.PLM(graph, refine=True).run().getPartition().getVector()
+
+
+def infomap(matrix, k):
+    from infomap import Infomap
+
+    upper, flow = sparse.triu(matrix, format="coo"), Infomap(silent=True, two_level=True, seed=1)
+    flow.add_links(zip(upper.row.tolist(), upper.col.tolist(), upper.data.tolist(), strict=True))
+    flow.run()
+    modules = flow.get_modules()
+    return [modules[node] for node in range(matrix.shape[0])]
+
+
+def graph_tool(matrix, k):
+    """The finest level of the nested block model, which takes no weights by default."""
+    import graph_tool as gt
+    from graph_tool.inference import minimize_nested_blockmodel_dl
+
+    gt.seed_rng(1)
+    upper, graph = sparse.triu(matrix, format="coo"), gt.Graph(matrix.shape[0], directed=False)
+    graph.add_edge_list(np.column_stack([upper.row, upper.col]))
+    return np.array(minimize_nested_blockmodel_dl(graph).get_bs()[0])
 
 
 def _laplacian(matrix):
@@ -80,6 +104,10 @@ def _laplacian(matrix):
     scale = (1 / np.sqrt(degrees + degrees.mean())).astype(np.float32)
     weights = matrix.data * np.repeat(scale, np.diff(matrix.indptr)) * scale[matrix.indices]
     return sparse.csr_matrix((weights, matrix.indices, matrix.indptr), shape=matrix.shape)
+
+
+def _weights(upper):
+    return None if np.ptp(upper.data) == 0 else upper.data.astype(np.float64)
 
 
 def _rounded(vectors, k):
@@ -91,7 +119,8 @@ def _rounded(vectors, k):
 
 if __name__ == "__main__":
     name, graph_file, warm_up_file, k, labels_file = sys.argv[1:]
-    globals()[name](sparse.load_npz(warm_up_file), 3)  # Nobody is timed on imports or compiling.
+    # Nobody is timed on imports or compiling.
+    globals()[name](sparse.load_npz(warm_up_file), min(int(k), 3))
     adjacency = sparse.load_npz(graph_file)
     began = time.perf_counter()
     labels = globals()[name](adjacency, int(k))

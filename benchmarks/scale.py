@@ -28,12 +28,16 @@ class Case:
     degree: int
     memory: str
     method: str = "regularized"
+    told: bool = True
+    options: tuple[object, ...] = ()
 
 
 CASES = {
     "brain": Case("dcsbm", 900_000, 100, 744, "4GB"),
     "brain-auto": Case("dcsbm", 900_000, 100, 744, "4GB", "auto"),
     "spatial": Case("spatial", 900_000, 100, 744, "4GB"),
+    "spatial-no-k": Case("spatial", 900_000, 100, 744, "4GB", "auto", told=False),
+    "thin-no-k": Case("dcsbm", 10_000_000, 20, 3, "2GB", "auto", False, ("--mixing", 0.1)),
     "tiled": Case("dcsbm", 5_000_000, 50, 40, "1.5GB"),
     "sparse": Case("dcsbm", 500_000, 20, 40, "1GB"),
     "dense": Case("dcsbm", 500_000, 20, 400, "1GB"),
@@ -67,16 +71,16 @@ def one_pass(store: Path, k: int) -> list[object]:
 
 
 def measure(name: str, case: Case) -> tuple[list[object], list[object]]:
-    size = case.nodes, case.k, case.degree
+    size = case.nodes, case.k, case.degree, *case.options
     graph = with_hub(case) if case.model == "hub" else simulated(case.model, *size)
     with tempfile.TemporaryDirectory() as folder:
         labels = Path(folder) / "labels.csv"
         options = "--method", case.method, "--memory", case.memory, "--json", "-o", labels
-        run = run_dblock("cluster", graph.store, "-k", case.k, *options, "--quiet")
+        run = run_dblock("cluster", graph.store, *(("-k", case.k) * case.told), *options, "--quiet")
         ari = graph.ari(labels)
     passes = str(run.facts["passes"]) + ("" if run.facts["converged"] else ", not converged")
     time, *terms = one_pass(graph.store, case.k)
-    fit = [name, f"{case.nodes:,}", case.degree, case.k, case.memory, run.gigabytes, passes]
+    fit = [name, f"{case.nodes:,}", case.degree, run.facts["k"], case.memory, run.gigabytes, passes]
     fit += [f"{run.seconds:.0f} s", f"{run.seconds / time:.0f}", f"{ari:.3f}"]
     return fit, [name, f"{time:.2g} s", *terms]
 

@@ -10,6 +10,7 @@ from dblock.report.flows import plot_flows
 from dblock.report.matrices import plot_adjacency, plot_blocks, plot_popularities
 from dblock.report.nodes import plot_movers, plot_sizes
 from dblock.report.page import write_report
+from dblock.report.tree import plot_tree
 
 __all__ = [
     "plot_adjacency",
@@ -22,6 +23,7 @@ __all__ = [
     "plot_popularities",
     "plot_sizes",
     "plot_spectrum",
+    "plot_tree",
     "plot_tuning",
     "write_report",
 ]

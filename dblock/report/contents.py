@@ -14,6 +14,7 @@ from dblock.report.nodes import plot_movers, plot_sizes
 from dblock.report.reading import side_of, sides
 from dblock.report.style import figure
 from dblock.report.tables import Table
+from dblock.report.tree import plot_tree
 from dblock.results.result import Result
 
 METHODS = {
@@ -68,6 +69,9 @@ def overview(result: Result) -> Iterator[Picture]:
             "clusters make blocks that differ from their neighbours.",
             plot_adjacency,
         )
+    if len(result.details.get("linkage", ())) > 1:
+        caption = "Each branch is as wide as its nodes. --levels writes the labels at any height."
+        yield Picture("Tree", caption, plot_tree)
     yield from (_embedding(result, side) for side in side_names(result))
     caption = "A drop at the line supports this K. Without one, other values of K may do as well."
     if result.method == "hermitian":

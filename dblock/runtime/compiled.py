@@ -4,6 +4,9 @@ from collections.abc import Callable
 from typing import Any
 
 import numba
+from llvmlite import ir
+from numba.core import cgutils
+from numba.extending import intrinsic
 
 
 def kernel(*signatures: Any, inline: bool = False) -> Callable[[Callable[..., Any]], Any]:
@@ -17,6 +20,21 @@ def kernel(*signatures: Any, inline: bool = False) -> Callable[[Callable[..., An
             return numba.njit(list(signatures) or None, **options)(function)
 
     return compile_
+
+
+@intrinsic
+def prefetch(_context: Any, array: Any, at: Any) -> Any:
+    """In a kernel, ask for the cache line of element ``at`` of a flat array, without waiting."""
+
+    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> None:
+        data = context.make_array(signature.args[0])(context, builder, arguments[0]).data
+        address = builder.bitcast(builder.gep(data, [arguments[1]]), cgutils.voidptr_t)
+        kind = ir.FunctionType(ir.VoidType(), [cgutils.voidptr_t, *[cgutils.int32_t] * 3])
+        function = cgutils.get_or_insert_function(builder.module, kind, "llvm.prefetch.p0")
+        read, every_level, as_data = map(cgutils.int32_t, (0, 3, 1))
+        builder.call(function, [address, read, every_level, as_data])
+
+    return numba.void(array, at), generate
 
 
 def readonly(dtype: Any, dimensions: int = 1) -> Any:

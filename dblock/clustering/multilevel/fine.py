@@ -7,11 +7,14 @@ from typing import Any, Self
 import numpy as np
 
 from dblock.clustering.fragments import in_large_component
+from dblock.clustering.mean_field import none_lost
+from dblock.clustering.multilevel.beliefs import refine_beliefs
 from dblock.clustering.multilevel.coarse import cluster_weights, merged
 from dblock.clustering.multilevel.level import Level
 from dblock.clustering.multilevel.moves import Pyramid, coarsen
 from dblock.clustering.multilevel.sums import node_sums
 from dblock.clustering.multilevel.tree import affinity_linkage, cut_leaves
+from dblock.clustering.planted import Planted
 from dblock.graph.csr import Slab
 from dblock.graph.graph import Graph
 from dblock.resume.iteration import stage
@@ -21,6 +24,7 @@ from dblock.tall.blocks import everywhere
 
 LEAST_COUNT = 256
 PER_CLUSTER = 4
+LEAF_STEPS = 3
 MOST_DENSE = 768  # nodes of a coarse graph whose eigenvectors are found densely
 
 
@@ -71,22 +75,26 @@ class FineClusters:
     def linkage(self) -> np.ndarray:
         return affinity_linkage(self.weights)
 
+    @stage("leaves")
+    def refined(self) -> np.ndarray:
+        """The labels with smoother borders, as the leaves of a tree should have."""
+        model = Planted.of(self.weights, self.sizes, self.level.unit)
+        return none_lost(self.labels, *refine_beliefs(self.level, self.labels, model, LEAF_STEPS))[
+            0
+        ]
+
     def spectrum(self, tau: float, count: int) -> CoarseSpectrum:
         """Up to ``count`` eigenpairs. Of very many clusters, the tree first merges some."""
-        from scipy.linalg import eigh
-
         n = len(self.sizes)
         most = max(MOST_DENSE, 2 * count)
         groups = cut_leaves(self.linkage, most) if n > most else np.arange(n)
         weights = merged(self.weights, groups).toarray()
         scale = (weights.sum(axis=1) + tau * np.bincount(groups, self.sizes)) ** -0.5
-        wanted = max(len(scale) - count, 0), len(scale) - 1
-        values, vectors = eigh(np.float32(weights * np.outer(scale, scale)), subset_by_index=wanted)
-        vectors = vectors * np.copysign(
-            1, vectors[np.abs(vectors).argmax(axis=0), range(len(values))]
-        )
+        values, vectors = np.linalg.eigh(weights * np.outer(scale, scale))
+        values, vectors = values[-count:], vectors[:, -count:]
+        vectors *= np.sign(vectors[np.abs(vectors).argmax(axis=0), range(len(values))])
         rows = np.asarray(vectors[:, ::-1] * scale[:, None], np.float32)
-        return CoarseSpectrum(values[::-1].astype(float), rows[groups])
+        return CoarseSpectrum(values[::-1], rows[groups])
 
     def start(self, spectrum: CoarseSpectrum, tau: float) -> Tall:
         """The coarse vectors with a row a node, from which a solver can start."""

@@ -1,7 +1,7 @@
 """The inner loops that sum a slab's rows by their columns' labels.
 
-``weights`` is empty where all are 1. The label -1 is in no cluster. Sums are kept in a table with a
-slot for each label, or in a hash table if a slab has far fewer entries than there are labels.
+``weights`` is empty where all are 1. The label -1 is in no cluster. Each row's labels are fetched
+in a loop of their own, in which cache misses overlap, and are summed in a second loop.
 """
 
 from typing import Any
@@ -9,38 +9,32 @@ from typing import Any
 import numpy as np
 from numba import float64, int32, int64, uint32, uint64
 
-from dblock.runtime.compiled import kernel
+from dblock.runtime.compiled import kernel, prefetch
 
 CERTAIN = 2**20  # A belief of 1, in the fixed point in which beliefs are stored.
 _HASH = 0x9E3779B1  # 2³² over the golden ratio
 
 
 @kernel()
-def _table(n_labels: int, most_met: int) -> tuple[np.ndarray, np.ndarray]:
-    """The keys of a hash table, or none if each label has its own slot, and a sum for each slot."""
-    if n_labels <= 4 * most_met:
-        return np.empty(0, np.int32), np.zeros(n_labels, np.float64)
-    size = 2
-    while size < 2 * most_met:
-        size *= 2
-    return np.full(size, -1, np.int32), np.zeros(size, np.float64)
-
-
-@kernel(inline=True)
-def _slot(keys: np.ndarray, label: int) -> Any:
-    slot = uint64(label)
-    if len(keys):
-        slot = (slot * uint64(_HASH) * uint64(len(keys)) >> uint64(32)) & uint64(len(keys) - 1)
-        while keys[slot] != label and keys[slot] >= 0:
-            slot = (slot + uint64(1)) & uint64(len(keys) - 1)
-        keys[slot] = label
-    return slot
+def renumbered(labels: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """Labels numbered from 0 as they occur, by hashing, and the label that each number was."""
+    slots = np.full(2 * len(labels) + 1, -1, np.int32)
+    numbers, distinct, found = np.full_like(labels, -1), np.empty_like(labels), 0
+    for at, label in enumerate(labels):
+        if label >= 0:
+            slot = int64(uint64(uint32(label * _HASH)) * uint64(len(slots)) >> uint64(32))
+            while slots[slot] >= 0 and distinct[slots[slot]] != label:
+                slot = (slot + 1) % len(slots)
+            if slots[slot] < 0:
+                slots[slot], distinct[found], found = found, label, found + 1
+            numbers[at] = slots[slot]
+    return numbers, distinct[:found]
 
 
 @kernel(inline=True)
 def _weight(weights: np.ndarray, entry: int) -> Any:
     if len(weights):
-        return float64(weights[entry])
+        return float64(weights[uint64(entry)])
     return 1.0
 
 
@@ -52,23 +46,24 @@ def sum_by_label(
     rows: np.ndarray,
     bounds: np.ndarray,
     labels: np.ndarray,
-    n_labels: int,
+    k: int,
 ) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     """A CSR matrix whose row g sums ``rows[bounds[g] : bounds[g + 1]]``. Weights are positive."""
-    keys, sums = _table(n_labels, len(indices) + 1)
-    starts, found = np.zeros(len(bounds), np.int64), 0
+    sums, starts, found = np.zeros(k), np.zeros(len(bounds), np.int64), 0
     met, totals = np.empty(len(indices) + 1, np.int32), np.empty(len(indices), np.float32)
+    near = np.empty(np.diff(indptr).max(), np.int32)
     for group in range(len(bounds) - 1):
         for row in rows[bounds[group] : bounds[group + 1]]:
-            for entry in range(uint64(indptr[row]), uint64(indptr[row + 1])):
-                label = labels[uint32(indices[entry])]
-                if label >= 0:
-                    slot, met[uint64(found)] = _slot(keys, label), label
-                    found += sums[slot] == 0
-                    sums[slot] += _weight(weights, entry)
+            columns = indices[indptr[row] : indptr[row + 1]]
+            for at in range(len(columns)):
+                near[at] = labels[uint32(columns[at])]
+            for at in range(len(columns)):
+                if near[at] >= 0:
+                    met[uint64(found)] = near[at]
+                    found += sums[uint32(near[at])] == 0
+                    sums[uint32(near[at])] += _weight(weights, indptr[row] + at)
         for at in range(starts[group], found):
-            slot = _slot(keys, met[at])
-            totals[at], sums[slot] = sums[slot], 0
+            totals[at], sums[met[at]] = sums[met[at]], 0
         starts[group + 1] = found
     return totals[:found].copy(), met[:found].copy(), starts
 
@@ -86,54 +81,49 @@ def move_nodes(
     weights: np.ndarray,
     first_row: int,
     order: np.ndarray,
-    labels: np.ndarray,
     degrees: np.ndarray,
     volumes: np.ndarray,
+    labels: np.ndarray,
     total: float,
     cap: float,
-) -> np.ndarray:
-    """The slab's labels, after each node in turn has taken the one that most raises modularity.
+) -> None:
+    """Give each row's node in turn the label that most raises modularity, changing ``labels``.
 
-    A move is seen at once within the slab. Clusters are held near the volume ``cap`` by a cost,
-    which a small lone node is spared if it has nowhere else to go, such as a leaf of a hub.
+    Clusters are held near the volume ``cap`` by a cost, which a small lone node is spared if it has
+    nowhere else to go, such as a leaf of a hub.
     """
-    n = len(degrees)
-    own = labels[first_row : first_row + n].copy()
-    keys, sums = _table(len(volumes), len(indices) + n)
-    changes, met = np.zeros(len(sums)), np.empty(np.diff(indptr).max() + 1, np.int32)
+    table = np.zeros(2 * len(volumes))  # A label's sum and its volume share a cache line.
+    table[1::2] = volumes
+    longest, per_cap = np.diff(indptr).max() + 1, 1 / cap
+    near, met = np.empty(longest, np.uint32), np.empty(longest, np.uint32)
     for row in order:
-        home, found, degree = own[row], 0, degrees[row]
-        if home < 0:
+        node, degree, first = first_row + row, degrees[row], indptr[row]
+        if labels[node] < 0:
             continue
-        for entry in range(uint64(indptr[row]), uint64(indptr[row + 1])):
-            local = uint32(indices[entry] - first_row)
-            if local != row:
-                near, far = own[min(local, uint32(n - 1))], labels[uint32(indices[entry])]
-                label = near if local < n else far
-                slot, met[uint64(found)] = _slot(keys, label), label
-                found += sums[slot] == 0
-                sums[slot] += _weight(weights, entry)
-        slot = _slot(keys, home)
-        changes[slot] -= degree
-        rest, cost = volumes[home] + changes[slot], degree / total
-        best, gain = (
-            home,
-            sums[slot] - cost * rest + degree * (1e-9 - _crowding(rest / cap)),
-        )
+        columns, home, found = indices[first : indptr[row + 1]], uint32(2 * labels[node]), 0
+        for at in range(len(columns)):
+            near[at] = 2 * labels[uint32(columns[at])]
+            prefetch(table, near[at])
+        for at in range(len(columns)):
+            if columns[at] != node:
+                met[uint64(found)] = near[at]
+                found += table[near[at]] == 0
+                table[near[at]] += _weight(weights, first + at)
+        table[home + 1] -= degree
+        rest, cost = table[home + 1], degree / total
+        best, gain = home, table[home] - cost * rest + degree * (1e-9 - _crowding(rest * per_cap))
         fallback, fallback_gain = home, 0.0
-        for label in met[:found]:
-            slot = _slot(keys, label)
-            volume = volumes[uint32(label)] + changes[slot]
-            modularity, sums[slot] = sums[slot] - cost * volume, 0
+        for place in met[:found]:
+            volume = table[uint32(place + 1)]
+            modularity, table[place] = table[place] - cost * volume, 0
             if modularity > fallback_gain:
-                fallback, fallback_gain = label, modularity
-            if modularity - degree * _crowding(volume / cap) > gain:
-                best, gain = label, modularity - degree * _crowding(volume / cap)
+                fallback, fallback_gain = place, modularity
+            if modularity - degree * _crowding(volume * per_cap) > gain:
+                best, gain = place, modularity - degree * _crowding(volume * per_cap)
         if best == home and rest < 1e-9 * degree and 8 * degree < cap:
             best = fallback
-        own[row] = best
-        changes[_slot(keys, best)] += degree
-    return own
+        labels[node] = best // 2
+        table[best + 1] += degree
 
 
 @kernel()
@@ -155,27 +145,33 @@ def update_beliefs(
     gains, costs, priors, volumes = terms[0], terms[1], terms[2], terms[3]
     new, moments = beliefs[first_row : first_row + len(degrees)].copy(), np.zeros((3, len(gains)))
     sums, scores = np.zeros(len(gains)), np.empty(len(gains))
-    met = np.empty(len(gains) + 1, np.int32)
+    met, near = np.empty(len(gains) + 1, np.int32), np.empty((np.diff(indptr).max(), 3), np.uint32)
     for row, degree in enumerate(degrees):
         first, second, doubt = new[row, 0], new[row, 1], new[row, 2] / CERTAIN
         if first < 0:
             continue
         met[0], met[1], found, loop = first, second, 1 + (first != second), 0.0
         sums[first] = sums[second] = 1e-300  # A node's own clusters are always candidates.
-        for entry in range(uint64(indptr[row]), uint64(indptr[row + 1])):
-            other = uint32(indices[entry])
-            weight = _weight(weights, entry)
-            if other == first_row + row:
+        columns = indices[indptr[row] : indptr[row + 1]]
+        for at in range(len(columns)):
+            other = uint32(columns[at])
+            near[at, 0], near[at, 1], near[at, 2] = (
+                beliefs[other, 0],
+                beliefs[other, 1],
+                beliefs[other, 2],
+            )
+        for at in range(len(columns)):
+            weight = _weight(weights, indptr[row] + at)
+            if columns[at] == first_row + row:
                 loop += weight
                 continue
-            label, share = beliefs[other, 0], beliefs[other, 2] * (weight / CERTAIN)
-            met[uint64(found)] = label
-            found += sums[uint32(label)] == 0
-            sums[uint32(label)] += weight - share
+            met[uint64(found)], share = near[at, 0], near[at, 2] * (weight / CERTAIN)
+            found += sums[near[at, 0]] == 0
+            sums[near[at, 0]] += weight - share
             if share:
-                met[uint64(found)] = label = beliefs[other, 1]
-                found += sums[uint32(label)] == 0
-                sums[uint32(label)] += share
+                met[uint64(found)] = near[at, 1]
+                found += sums[near[at, 1]] == 0
+                sums[near[at, 1]] += share
         moments[0, first] += (1 - doubt) * (sums[first] + loop)
         moments[0, second] += doubt * (sums[second] + loop)
 

@@ -115,6 +115,24 @@ class Level:
             current_job().progress.count_share(share * self.n_entries / self.original_entries)
 
 
+def localized(slab: Slab, labels: np.ndarray, k: int) -> tuple[Slab, np.ndarray, np.ndarray | None]:
+    """A slab and its labels, renumbered if a table of all k would be larger than the slab.
+
+    The slab's own rows then come first, followed by a node for each entry. The last of the three
+    gives the label that each new number means.
+    """
+    from dblock.clustering.multilevel.kernels import renumbered
+
+    size = len(slab.indices) + slab.n_rows
+    if k <= size:
+        return slab, labels, None
+    local = slab.indices - np.int32(slab.first_row)
+    inside = local.view(np.uint32) < slab.n_rows
+    columns = np.where(inside, local, np.arange(slab.n_rows, size, dtype=np.int32))
+    numbers, meant = renumbered(np.concatenate([rows_of(slab, labels), labels[slab.indices]]))
+    return replace(slab, first_row=0, indices=columns), numbers, meant
+
+
 def kernel_arrays(slab: Slab) -> list[np.ndarray]:
     """A slab as the kernels take it."""
     weights = _NO_WEIGHTS if slab.weights is None else slab.weights

@@ -11,7 +11,7 @@ from functools import partial
 import numpy as np
 
 from dblock.clustering.multilevel.coarse import coarsened
-from dblock.clustering.multilevel.level import Level, kernel_arrays, readonly, rows_of
+from dblock.clustering.multilevel.level import Level, kernel_arrays, localized, readonly, rows_of
 from dblock.graph.csr import Slab
 from dblock.resume.iteration import iterate, stage
 from dblock.resume.states import LoopState
@@ -131,5 +131,11 @@ def _move_slab(
 
     rng, run = np.random.default_rng([seed, slab.first_row]), RUN if slab.n_rows > 4096 else 1
     order = (run * rng.permutation(-(-slab.n_rows // run))[:, None] + rng.permutation(run)).ravel()
-    inputs = readonly(order[order < slab.n_rows], labels, rows_of(slab, degrees), volumes)
-    return move_nodes(*kernel_arrays(slab), slab.first_row, *inputs, total, float(cap))
+    rows = readonly(order[order < slab.n_rows], rows_of(slab, degrees))
+    slab, labels, meant = localized(slab, labels, len(labels))
+    labels, volumes = labels.copy(), volumes if meant is None else volumes[meant]
+    move_nodes(
+        *kernel_arrays(slab), slab.first_row, *rows, *readonly(volumes), labels, total, float(cap)
+    )
+    own = rows_of(slab, labels)
+    return own.copy() if meant is None else inherited(meant, own)

@@ -4,7 +4,7 @@ from typing import Any
 
 import numpy as np
 
-from dblock.clustering.multilevel.level import Level, kernel_arrays, readonly, rows_of
+from dblock.clustering.multilevel.level import Level, kernel_arrays, localized, readonly, rows_of
 from dblock.graph.csr import Slab
 
 
@@ -58,5 +58,7 @@ def _sums(slab: Slab, rows: np.ndarray, bounds: np.ndarray, labels: np.ndarray, 
 
     from dblock.clustering.multilevel.kernels import sum_by_label
 
-    arrays = sum_by_label(*kernel_arrays(slab), *readonly(rows, bounds, labels), k)
-    return csr_array(arrays, shape=(len(bounds) - 1, k))
+    slab, labels, meant = localized(slab, labels, k)
+    inputs = *readonly(rows, bounds, labels), k if meant is None else len(meant)
+    totals, met, starts = sum_by_label(*kernel_arrays(slab), *inputs)
+    return csr_array((totals, met if meant is None else meant[met], starts), (len(bounds) - 1, k))

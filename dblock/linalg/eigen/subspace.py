@@ -27,6 +27,7 @@ from dblock.resume.states import LoopState
 from dblock.runtime.job import current_job
 from dblock.tall.array import Tall
 
+SPARE_COLUMNS = 6  # at least
 ROUNDING = 3e-6  # A residual this small beside the largest eigenvalue is float32 noise.
 # Rounding to 16 bits adds about 0.002 of a typical eigenvalue to a residual, and so is lost in a
 # tolerance of 0.01, as long as the wanted eigenvalues are of one size within this factor.
@@ -169,4 +170,4 @@ class SubspaceIteration:
 def block_width(k: int, size: int, dtype: np.dtype) -> int:
     """k columns and some to spare, which speed the last of the k, in whole cache lines."""
     k, floats = int(k), dtype.itemsize // 4
-    return min(padded_width(floats * (k + max(6, k // 10))) // floats, size)
+    return min(padded_width(floats * (k + max(SPARE_COLUMNS, k // 10))) // floats, size)

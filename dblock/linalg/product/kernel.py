@@ -13,23 +13,10 @@ from numba.core import cgutils
 from numba.extending import intrinsic
 
 from dblock.linalg.product.alignment import FLOATS_PER_LINE, WINDOW
-from dblock.runtime.compiled import kernel, readonly
+from dblock.runtime.compiled import kernel, prefetch, readonly
 
 LOOKAHEAD_BYTES = 7168  # about as many cache misses as a core keeps in flight
 CROWDED = 512  # A window with more of one row's entries than this is summed apart.
-
-
-@intrinsic
-def _prefetch(_context: Any, array: Any, at: Any) -> Any:
-    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> None:
-        data = context.make_array(signature.args[0])(context, builder, arguments[0]).data
-        address = builder.bitcast(builder.gep(data, [arguments[1]]), cgutils.voidptr_t)
-        kind = ir.FunctionType(ir.VoidType(), [cgutils.voidptr_t, *[cgutils.int32_t] * 3])
-        prefetch = cgutils.get_or_insert_function(builder.module, kind, "llvm.prefetch.p0")
-        read, every_level, as_data = map(cgutils.int32_t, (0, 3, 1))
-        builder.call(prefetch, [address, read, every_level, as_data])
-
-    return void(array, at), generate
 
 
 @intrinsic
@@ -128,12 +115,12 @@ def _add_rows(
         )
         for at in lines:
             for row in coming:
-                _prefetch(x, row + at)
+                prefetch(x, row + at)
             _add_line(total, x, at, starts, factors)
         entry += 4
     for single in range(entry, stop):
         for at in lines:
-            _prefetch(x, start(min(single + ahead, last)) + at)
+            prefetch(x, start(min(single + ahead, last)) + at)
             _add_line(total, x, at, (start(single),), (_weight(weights, single),))
 
 

@@ -40,7 +40,7 @@ class Communities:
     def gap(self) -> int | None:
         """K at the last clear gap of the coarse spectrum, unless modularity finds far more."""
         found = int(self.groups.max()) + 1
-        positive = np.count_nonzero(self.values > 1e-3 * self.values[0])
+        positive = int((self.values > 1e-3 * self.values[0]).sum())
         ks = range(max(int(LEAST_SHARE * found), 2), min(2 * found + GAP_WINDOW, positive) + 1)
         return max((k for k in ks if has_gap(self.values, k)), default=None)
 
@@ -48,7 +48,7 @@ class Communities:
     def significant(self) -> bool:
         """Whether the modularity is well above what a random graph has by chance."""
         chance = min(chance_modularity(self.fine.level.graph), 1)
-        return self.modularity > chance + min(chance, 1 - chance) / 2
+        return self.modularity > chance + min(chance / 2, (1 - chance) / 3)
 
 
 def chance_modularity(graph: Matrices) -> float:

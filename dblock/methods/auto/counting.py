@@ -6,7 +6,6 @@ a set number of passes.
 """
 
 from dataclasses import dataclass
-from typing import Self
 
 import numpy as np
 
@@ -24,9 +23,11 @@ from dblock.clustering.kmeans import fine_kmeans
 from dblock.graph.graph import Graph
 from dblock.linalg.eigen.ritz import Which
 from dblock.linalg.eigen.spectra import Eigenpairs, as_start, eigenpairs
+from dblock.linalg.eigen.subspace import SPARE_COLUMNS
 from dblock.linalg.laplacians import undirected_degrees
 from dblock.linalg.stopping import Stopping
 from dblock.methods.auto.communities import Communities
+from dblock.methods.auto.structure import DECISIVE, Structure, strongest
 from dblock.methods.laplacian import Laplacian
 from dblock.resume.iteration import stage
 from dblock.runtime.job import note
@@ -35,9 +36,9 @@ from dblock.tall.blocks import Blocks
 
 # A value a tenth above the noise grows 1.5 times a pass, and so 200 times in this many.
 PASSES = 13
-NOISE = np.linspace(
-    1, 0.97, GAP_WINDOW + 1
-)  # typical strengths, for values that have not converged
+FIRST_BLOCK_FLOATS, MOST_BLOCK_FLOATS = 2**22, 2**26  # A large graph keeps to narrow blocks.
+# Typical strengths within the noise, which stand in for values that have not converged.
+NOISE = np.linspace(1, 0.97, GAP_WINDOW + 1)
 
 
 @dataclass(frozen=True)
@@ -52,22 +53,33 @@ class BothEnds:
     """That of the coarse graph."""
 
     @classmethod
-    def of(cls, laplacian: Laplacian, found: Communities, rng: np.random.Generator) -> Self:
-        operator, stop, noise = laplacian.operator, laplacian.stop, laplacian.noise
-        if found.gap:
-            with stage("gap"):
-                pairs = eigenpairs(
-                    operator, found.gap, rng, stop.glance(3 * PASSES), which="magnitude"
-                )
-        else:  # Modularity says how wide to begin, and its faint clusters give a start.
-            widths = tuple(k for k in WIDTHS if k > found.groups.max() or k == WIDTHS[-1])
-            start = found.fine.start(
-                found.fine.spectrum(laplacian.tau, widths[0] // 2), laplacian.tau
-            )
-            pairs = eigen_rank(
-                operator, noise, rng, stop.glance(PASSES), "magnitude", widths, start
-            )[0]
-        return cls(laplacian, pairs, eigen_strengths(noise, pairs.spectrum, pairs.block), found.gap)
+    def of(cls, laplacian: Laplacian, found: Communities, rng: np.random.Generator) -> "BothEnds":
+        operator, noise, n = laplacian.operator, laplacian.noise, len(laplacian.scale)
+        first = min(found.groups.max(), FIRST_BLOCK_FLOATS // n, WIDTHS[-2])
+        widths = tuple(k for k in WIDTHS if first < k <= max(MOST_BLOCK_FLOATS // n, WIDTHS[0]))
+
+        def seen(pairs: Eigenpairs) -> "BothEnds":
+            strengths = eigen_strengths(noise, pairs.spectrum, pairs.block)
+            return cls(laplacian, pairs, strengths, found.gap)
+
+        def search(start: Tall, passes: int) -> "BothEnds":
+            stop = laplacian.stop.glance(passes)
+            return seen(eigen_rank(operator, noise, rng, stop, "magnitude", widths, start)[0])
+
+        with stage("first-look"):
+            if found.gap:
+                stop = laplacian.stop.glance(3 * PASSES)
+                ends = seen(eigenpairs(operator, found.gap, rng, stop, which="magnitude"))
+            else:  # Modularity says how wide to begin, and its faint clusters give a start.
+                coarse = found.fine.spectrum(laplacian.tau, widths[0])
+                ends = search(found.fine.start(coarse, laplacian.tau), PASSES)
+        # It looks again if there is more than the gap showed, or before it says there is nothing.
+        if ends.strengths.min() > -DECISIVE if found.gap else ends.rank("magnitude").k > 1:
+            return ends
+        start = as_start(ends.pairs.block)
+        del ends
+        with stage("second-look"):
+            return search(start, 2 * PASSES)
 
     def rank(self, which: Which) -> Rank:
         """What the positive strengths say of K, or all of them."""
@@ -77,8 +89,20 @@ class BothEnds:
         )
         if self.gap and which == "algebraic":
             return Rank(self.gap, len(signals), gap=True)
-        noise = NOISE if len(signals) < len(signed) else ()
+        # A block that is all signal but for its spare columns has not reached the noise.
+        noise = NOISE if len(signals) < max(len(signed) - SPARE_COLUMNS, GAP_WINDOW) else ()
         return Rank.of(np.append(-np.sort(-signals), noise), cap=len(signed))
+
+    def structure(self, rng: np.random.Generator) -> Structure:
+        if self.rank("algebraic").k > 1 and self.strengths.min() > -SIGNAL:
+            return Structure.ASSORTATIVE
+        found = strongest(self.laplacian, self.strengths, -self.strengths[::-1], rng)
+        # Layers have negative values as strong as their positive ones, and then a gap.
+        both = self.rank("magnitude")
+        mixed = both.gap and -self.strengths.min() > max(
+            np.sort(np.abs(self.strengths))[-both.k], DECISIVE
+        )
+        return Structure.DISASSORTATIVE if found is Structure.ASSORTATIVE and mixed else found
 
     def solved(self, k: int, which: Which, rng: np.random.Generator) -> Eigenpairs:
         """K converged pairs, which takes one more pass if these have converged already."""

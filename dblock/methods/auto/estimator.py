@@ -108,7 +108,9 @@ def _with_any_tree(
     if max(levels, default=0) > result.n_clusters:
         with stage("levels"):
             fine = FineClusters.of(graph, result.n_clusters, rng, max(levels))
-        return with_tree(result, nested_tree(level, labels, fine.labels, connect=False)[0], levels)
+        return with_tree(
+            result, nested_tree(level, labels, fine.refined(), connect=False)[0], levels
+        )
     if (weights := result.details.get("block_weights")) is None:
         weights = cluster_weights(level, labels)
     return with_tree(result, Tree(labels, affinity_linkage(csr_array(weights + weights.T))), levels)

@@ -9,12 +9,13 @@ import numpy as np
 from dblock.clustering.choose_k.rank import GAP_WINDOW
 from dblock.errors import InputError
 from dblock.graph.graph import Graph
+from dblock.linalg.eigen.ritz import Which
 from dblock.linalg.eigen.spectra import Eigenpairs
 from dblock.linalg.stopping import Stopping
 from dblock.methods.auto.choice import Choice
 from dblock.methods.auto.communities import Communities
 from dblock.methods.auto.counting import BothEnds, count_co_clusters, count_layers
-from dblock.methods.auto.structure import Structure, faint_structure, strongest, structure_at_k
+from dblock.methods.auto.structure import Structure, are_faint, clusters_flow, structure_at_k
 from dblock.methods.disim import DiSim
 from dblock.methods.hierarchical.estimator import MOST_SOLVED, Begun, HierarchicalSpectral
 from dblock.methods.laplacian import Laplacian
@@ -77,19 +78,20 @@ def _without_k(laplacian: Laplacian, finest: int, rng: np.random.Generator) -> C
         return gapless
 
     ends = BothEnds.of(laplacian, found, rng)
-    rank, structure = ends.rank("algebraic"), Structure.ASSORTATIVE
-    if rank.signals > GAP_WINDOW and not rank.gap:
+    rank = ends.rank("algebraic")
+    if rank.signals >= GAP_WINDOW and not rank.gap:
         return gapless
-    if rank.k == 1 or ends.rank("magnitude").signals > rank.signals:
-        structure = strongest(laplacian, ends.strengths, -ends.strengths[::-1], rng)
-    if structure is Structure.DISASSORTATIVE:
-        note(str(rank := ends.rank("magnitude")))
-        return _disassortative(rank.k, ends.solved(rank.k, "magnitude", rng), rng)
-    if structure is Structure.ASSORTATIVE:
-        pairs = ends.solved(rank.k, "algebraic", rng)
-        if faint_structure(laplacian.graph, pairs, ends.strengths, rng) is Structure.ASSORTATIVE:
+    structure = ends.structure(rng)
+    if structure is not Structure.FLOW:
+        mixed = structure is Structure.DISASSORTATIVE
+        which: Which = "magnitude" if mixed else "algebraic"
+        pairs = ends.solved((rank := ends.rank(which)).k, which, rng)
+        doubtful = mixed or are_faint(pairs, ends.strengths)
+        if not (doubtful and clusters_flow(laplacian.graph, pairs, rng)):
             note(str(rank))
-            return _regularized(pairs, rng, gap=rank.gap)
+            return (
+                _disassortative(rank.k, pairs, rng) if mixed else _regularized(pairs, rng, rank.gap)
+            )
         del pairs
     del ends
     k = count_layers(laplacian.graph, laplacian.stop, rng)

@@ -46,7 +46,9 @@ def structure_at_k(laplacian: Laplacian, leading: Leading, rng: np.random.Genera
             negative = _probe(-laplacian.operator, laplacian.noise, 4, laplacian.stop, rng)
         if (found := strongest(laplacian, strengths, negative, rng)) is not Structure.ASSORTATIVE:
             return found
-    return faint_structure(laplacian.graph, leading.pairs, strengths, rng)
+    if are_faint(leading.pairs, strengths) and clusters_flow(laplacian.graph, leading.pairs, rng):
+        return Structure.FLOW
+    return Structure.ASSORTATIVE
 
 
 def strongest(
@@ -76,24 +78,28 @@ def strongest(
     return Structure.ASSORTATIVE
 
 
-def faint_structure(
-    graph: Graph, pairs: Eigenpairs, strengths: np.ndarray, rng: np.random.Generator
-) -> Structure:
-    """A flow, if faint clusters differ in their edges' direction nearly as much as in density.
+def are_faint(pairs: Eigenpairs, strengths: np.ndarray) -> bool:
+    return len(pairs.values) > 1 and strengths[len(pairs.values) - 1] < DECISIVE
 
-    Both are measured as the log-likelihood that they add to a block model.
+
+def clusters_flow(graph: Graph, pairs: Eigenpairs, rng: np.random.Generator) -> bool:
+    """Whether the clusters differ in the direction of their edges nearly as much as in density.
+
+    Both are measured as the log-likelihood that they add to a block model. Direction can add
+    only log 2 an edge, so density counts for no more.
     """
-    k = len(pairs.values)
-    if not graph.directed or k == 1 or strengths[k - 1] >= DECISIVE or _listed_once(graph):
-        return Structure.ASSORTATIVE
+    if not graph.directed or _listed_once(graph):
+        return False
     from scipy.special import rel_entr
 
-    labels = kmeans(unit_rows(pairs.vectors), k, rng, undirected_degrees(graph) > 0).labels
+    labels = kmeans(
+        unit_rows(pairs.vectors), len(pairs.values), rng, undirected_degrees(graph) > 0
+    ).labels
     arcs = block_sums(graph, labels, labels).weights
     edges = (arcs + arcs.T) / 2
     chance = np.outer(edges.sum(axis=0), edges.sum(axis=0)) / edges.sum()
-    flows = rel_entr(arcs, edges).sum() > rel_entr(edges, chance).sum() / 2
-    return Structure.FLOW if flows else Structure.ASSORTATIVE
+    density = min(rel_entr(edges, chance).sum(), np.log(2) * edges.sum())
+    return bool(rel_entr(arcs, edges).sum() > density / 2)
 
 
 def _probe(

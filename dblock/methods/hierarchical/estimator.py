@@ -122,7 +122,7 @@ class HierarchicalSpectral(Estimator):
         )
 
         # 5. The tree again, around the refined clusters.
-        self._tree, connected = nested_tree(fine.level, labels, fine.labels, connect=True)
+        self._tree, connected = nested_tree(fine.level, labels, fine.refined(), connect=True)
         self.labels_, self.confidence_ = (
             number_by_size(connected),
             confidence * (connected == labels),

@@ -180,3 +180,22 @@ def test_the_choice_pickles_and_clones():
     matrix = spatial(400, 8)
     model = pickle.loads(pickle.dumps(AutoSpectral(5).fit(matrix)))
     np.testing.assert_array_equal(clone(model.estimator_).fit_predict(matrix), model.labels_)
+
+
+@pytest.mark.parametrize("k", [2, 8, 34, 130])
+def test_choosing_k_costs_at_most_twice_the_passes_of_being_told(k):
+    graph = simulate.dcsbm(400 * k, k, 30, mixing=0.4).graph
+    chosen = AutoSpectral().fit(graph)
+    assert chosen.n_clusters_ == k
+    assert chosen.n_passes_ <= 2 * AutoSpectral(k).fit(graph).n_passes_
+
+
+@pytest.mark.filterwarnings("ignore:No edge has a reverse")
+@pytest.mark.parametrize("reach", [1, 5])
+def test_a_dag_has_one_more_layer_than_its_rank(reach):
+    rng = np.random.default_rng(0)
+    layers = rng.integers(6, size=900)
+    ahead = layers - layers[:, None]
+    model = AutoSpectral().fit((ahead > 0) & (ahead <= reach) & (rng.random((900, 900)) < 0.15))
+    assert model.n_clusters_ == 6
+    assert ari(layers, model.labels_) > 0.98

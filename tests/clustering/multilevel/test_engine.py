@@ -1,0 +1,135 @@
+import numpy as np
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+from scipy import sparse
+from scipy.sparse.csgraph import connected_components
+from sklearn.metrics import adjusted_rand_score
+
+import dblock
+from dblock.clustering.multilevel.beliefs import refine_beliefs
+from dblock.clustering.multilevel.coarse import cluster_weights, coarsened
+from dblock.clustering.multilevel.fine import FineClusters
+from dblock.clustering.multilevel.level import Level
+from dblock.clustering.multilevel.moves import compacted, move
+from dblock.clustering.multilevel.sums import grow, node_sums
+from dblock.clustering.planted import Planted
+from dblock.runtime.job import job
+from tests.graphs import path, planted, spatial, to_scipy
+
+SQUARE = sparse.random_array((900, 900), density=0.02, rng=0).tocsr()
+WIDE = sparse.random_array((400, 500), density=0.04, rng=1).tocsr()
+KINDS = {
+    "weighted": (SQUARE + SQUARE.T, SQUARE + SQUARE.T),
+    "directed": (SQUARE, SQUARE + SQUARE.T),
+    "unweighted": (SQUARE > 0, 1.0 * (SQUARE > 0) + (SQUARE > 0).T),
+    "bipartite": (WIDE, sparse.block_array([[None, WIDE], [WIDE.T, None]]).tocsr()),
+}
+
+
+def level_of(matrix):
+    return Level.of(dblock.as_graph(matrix))
+
+
+def indicators(labels):
+    return np.eye(labels.max() + 2)[labels][:, :-1]
+
+
+def some_labels(k):
+    labels = np.random.default_rng(0).permutation(900) % (k + 1) - 1
+    return labels.astype(np.int32)
+
+
+def modularity(matrix, labels):
+    blocks = indicators(labels).T @ matrix @ indicators(labels) / matrix.sum()
+    return blocks.trace() - (blocks.sum(axis=1) ** 2).sum()
+
+
+@pytest.mark.parametrize("kind", KINDS)
+@pytest.mark.parametrize("unused", [0, 10**6])
+@job()
+def test_sums_by_label_are_the_dense_product(small_slabs, kind, unused):
+    (matrix, whole), labels = KINDS[kind], some_labels(40)
+    found = sparse.vstack(level_of(matrix).map(node_sums, labels, 40 + unused))
+    np.testing.assert_allclose(found[:, :40].toarray(), whole @ indicators(labels), rtol=1e-5)
+    assert found.nnz == np.count_nonzero(whole @ indicators(labels))
+
+
+@pytest.mark.parametrize("kind", KINDS)
+@pytest.mark.parametrize(("k", "stored"), [(5, False), (60, False), (600, True)])
+@job()
+def test_the_coarse_graph_is_the_dense_one(small_slabs, kind, k, stored):
+    (matrix, whole), labels = KINDS[kind], some_labels(k)
+    coarse, z = coarsened(level_of(matrix), labels), indicators(labels)
+    assert isinstance(coarse.graph.adjacency.indices, np.ndarray) != stored
+    np.testing.assert_allclose(to_scipy(coarse.graph.adjacency).toarray(), z.T @ whole @ z, 1e-5)
+    np.testing.assert_allclose(coarse.degrees, (z.T @ whole @ z).sum(axis=1), 1e-5)
+
+
+@pytest.mark.parametrize("kind", KINDS)
+@job()
+def test_pieces_are_scipys_components_within_clusters(small_slabs, kind):
+    (matrix, whole), labels = KINDS[kind], some_labels(20)
+    expected = connected_components(whole.toarray() * (labels[:, None] == labels))[1]
+    found = level_of(matrix).pieces(labels)
+    assert adjusted_rand_score(expected[labels >= 0], found[labels >= 0]) == 1
+    assert ((found < 0) == (labels < 0)).all()
+
+
+@given(st.integers(0, 10**6))
+@job()
+def test_on_one_slab_no_sweep_lowers_modularity(seed):
+    rng = np.random.default_rng(seed)
+    matrix = sparse.random_array((40, 40), density=0.1, rng=seed).toarray()
+    matrix, labels = matrix + matrix.T, rng.integers(12, size=40).astype(np.int32)
+    moved = move(level_of(matrix), labels, np.inf, rng, most=1)
+    assert modularity(matrix, moved) >= modularity(matrix, labels) - 1e-6
+
+
+@job()
+def test_slabs_do_not_go_on_swapping_labels(monkeypatch):
+    monkeypatch.setattr("dblock.graph.csr.SLAB_WORK", 2**12)
+    pairs = sparse.eye_array(400, k=200)  # Each node's one neighbour is in another slab.
+    labels = move(
+        level_of(pairs + pairs.T), np.arange(400, dtype=np.int32), np.inf, np.random.default_rng(0)
+    )
+    assert (labels[:200] == labels[200:]).all()
+
+
+@pytest.mark.parametrize("matrix", [spatial(6000, 8), planted(3000, 1, 60)[0]])
+@job()
+def test_fine_clusters_number_a_few_hundred(small_slabs, matrix):
+    fine = FineClusters.of(dblock.as_graph(matrix), None, np.random.default_rng(0))
+    assert 128 < len(fine.sizes) < 600
+    z = indicators(fine.labels)
+    np.testing.assert_allclose(fine.weights.toarray(), z.T @ matrix @ z)
+
+
+@job()
+def test_the_coarse_spectrum_is_that_of_the_projected_laplacian():
+    matrix, tau = spatial(1500, 8), 2.0
+    fine = FineClusters.of(dblock.as_graph(matrix), None, np.random.default_rng(0))
+    spectrum = fine.spectrum(tau, 6)
+    vectors, scale = fine.start(spectrum, tau).to_numpy(), (matrix.sum(axis=1) + tau) ** -0.5
+    laplacian = matrix.toarray() * np.outer(scale, scale)
+    np.testing.assert_allclose(vectors.T @ vectors, np.eye(6), atol=1e-4)
+    np.testing.assert_allclose(vectors.T @ laplacian @ vectors, np.diag(spectrum.values), atol=1e-4)
+    assert (spectrum.values <= np.linalg.eigvalsh(laplacian)[:-7:-1]).all()
+
+
+@job()
+def test_labels_grow_only_within_their_group():
+    labels, groups = np.int32([0, -1, -1, -1, -1, 1, -1]), np.int32([0, 0, 0, 0, 1, 1, 2])
+    assert grow(level_of(path(7)), labels, groups).tolist() == [0, 0, 0, 0, 1, 1, -1]
+
+
+@job()
+def test_two_beliefs_mend_spoiled_labels(small_slabs):
+    (matrix, truth), rng = planted(2000, 10, 30, mixing=0.4), np.random.default_rng(0)
+    labels = compacted(np.where(rng.random(2000) < 0.5, rng.permutation(truth), truth))
+    level = level_of(matrix)
+    model = Planted.of(cluster_weights(level, labels), np.bincount(labels), 1)
+    assert model.modularity == pytest.approx(modularity(matrix, labels))
+    found, confidence = refine_beliefs(level, labels, model, 8)
+    assert (found == truth).mean() > 0.995
+    assert 0.9 < np.median(confidence) <= 1
