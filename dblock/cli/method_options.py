@@ -114,7 +114,8 @@ class CovariateOptions:
         ),
     ] = None
     form: Annotated[
-        str | None, _casc(metavar="NAME", help="assortative, squared or cca. By default, chosen.")
+        str | None,
+        _casc(metavar="NAME", help="smoothed, assortative, squared or cca. By default, chosen."),
     ] = None
     h: Annotated[
         float | None, _casc("--h", help="The weight of the covariates. By default, tuned.")

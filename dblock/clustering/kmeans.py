@@ -1,5 +1,6 @@
 """k-means of a tall array: a start from a sample, then dask-ml's Lloyd steps on all rows."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
 
 import dask.config
@@ -37,7 +38,13 @@ class Clusters:
     """The sum of squared distances to the centres."""
 
 
-def kmeans(x: Tall, k: int, rng: np.random.Generator, placed: np.ndarray | None = None) -> Clusters:
+def kmeans(
+    x: Tall,
+    k: int,
+    rng: np.random.Generator,
+    placed: np.ndarray | None = None,
+    start: Callable[[np.ndarray, int, np.random.Generator], np.ndarray] = best_centres,
+) -> Clusters:
     """Cluster the rows at which ``placed`` is true. Too few distinct rows give fewer clusters."""
     current_job().progress.phase("Clustering")
     placed = np.ones(len(x), bool) if placed is None else placed
@@ -47,7 +54,7 @@ def kmeans(x: Tall, k: int, rng: np.random.Generator, placed: np.ndarray | None 
     rows = x.compress(placed).keep()
     size = min(max(SAMPLE_ROWS, SAMPLE_ROWS_PER_CLUSTER * k), len(rows))
     sample = rows.take(np.sort(rng.choice(len(rows), size, replace=False)))
-    centres = best_centres(sample, min(k, size), rng)
+    centres = start(sample, min(k, size), rng)
     tol = SETTLED * len(centres) * float(squared_distances(sample, centres).min(axis=1).mean())
 
     for repairs_left in range(MOST_REPAIRS, -1, -1):

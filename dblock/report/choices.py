@@ -48,7 +48,8 @@ def plot_tuning(result: Any, ax: Axes | None = None) -> Axes:
         values = curve[name].to_numpy()
         scaled = (values - values.min()) / (np.ptp(values) or 1)
         ax.semilogx(curve["h"].to_numpy(), scaled, color=colour, label=name.replace("wcss", "WCSS"))
-    style.mark(ax, result.details["h"], f"h = {result.details['h']:.3g}")
+    if h := result.details.get("h"):  # The tuned form may have lost to the graph alone.
+        style.mark(ax, h, f"h = {h:.3g}")
     ticks = np.geomspace(curve["h"][0].as_py(), curve["h"][-1].as_py(), 5)
     ax.set_xticks(ticks, [f"{h:.2g}" for h in ticks])
     ax.minorticks_off()

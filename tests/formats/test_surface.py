@@ -17,6 +17,7 @@ LOOP_FIELDS = {
     "PowerState": "vectors sigma gain steps",
     "Regressed": "found",
     "Rounded": "labels vectors spectrum block weights round",
+    "Smoothing": "rows hops",
     "SolverState": "block values residual products degree bottom bfloat16",
     "Sweeps": "labels count",
     "TwoBeliefs": "beliefs moments current steps",

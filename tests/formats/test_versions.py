@@ -62,7 +62,7 @@ def test_each_methods_checkpoint_of_version_1(tmp_path, method):
     resumed = kind(2, checkpoint=tmp_path / method).fit(tmp_path / "graph.zarr", **inputs)
     fresh = kind(2).fit(tmp_path / "graph.zarr", **inputs)
     changed = "starts again beside it" in resumed.result_.notes[0]
-    assert changed == (method == "auto") == (resumed.n_passes_ == fresh.n_passes_)
+    assert changed == (method in ("auto", "casc")) == (resumed.n_passes_ == fresh.n_passes_)
     assert resumed.labels_.tolist() == fresh.labels_.tolist()
 
 

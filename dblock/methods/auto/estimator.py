@@ -12,10 +12,11 @@ from dblock.clustering.multilevel.fine import FineClusters
 from dblock.clustering.multilevel.level import Level
 from dblock.clustering.multilevel.nesting import nested_tree
 from dblock.clustering.multilevel.tree import Tree, affinity_linkage
-from dblock.errors import DblockWarning
+from dblock.errors import DblockWarning, InputError
 from dblock.graph.graph import Graph
-from dblock.methods.auto.routes import choose
 from dblock.methods.base import Estimator, Fitting
+from dblock.methods.routing.choice import Choice
+from dblock.methods.routing.routes import choose
 from dblock.readers.nodes.covariates import Names
 from dblock.results.levels import Levels, level_numbers
 from dblock.results.result import Result, with_tree
@@ -83,13 +84,23 @@ class AutoSpectral(Estimator):
         """
         with Fitting.of(self, graph, {"covariates": covariates}) as fitting:
             levels = level_numbers(self.levels)
-            choice = choose(fitting.graph, self.get_params(), covariates, fitting.rng)
-            self.estimator_ = chosen = choice.estimator(self.get_params())
+            choice = self._choose(fitting.graph, covariates, fitting.rng)
+            self.estimator_ = chosen = choice.announced(self.get_params())
             fitting.fit(chosen, choice.rng, **choice.inputs)
             if not hasattr(chosen.result_, "linkage"):
                 chosen.result_ = _with_any_tree(chosen.result_, fitting.graph, levels, choice.rng)
             vars(self).update({name: getattr(chosen, name) for name in _SHARED})
         return self
+
+    def _choose(self, graph: Graph, covariates: Any, rng: np.random.Generator) -> Choice:
+        if all(own is None for own in (covariates, self.covariate_columns, self.categorical)):
+            return choose(graph, self.get_params(), rng)
+        from dblock.methods.casc import CovariateAssisted
+
+        if graph.bipartite:
+            raise InputError("Covariates need one set of nodes, and the graph is bipartite.")
+        inputs = {"covariates": covariates}
+        return Choice(CovariateAssisted, "there are covariates", rng, {}, inputs)
 
 
 def _with_any_tree(

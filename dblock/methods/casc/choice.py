@@ -1,4 +1,4 @@
-"""The choice of the form, and of the weight h (section 2.4)."""
+"""The choice among the paper's forms, and of the weight h (section 2.4)."""
 
 from dataclasses import dataclass
 from typing import Any
@@ -38,8 +38,8 @@ def choose(
     """Whichever of the form and h the parameters of `CovariateAssisted` leave open."""
     form, h, stop = asked["form"], asked["h"], Stopping(asked["tol"], asked["max_passes"])
     directions = tuning.leading_directions(x, k + 1, rng)
-    agreement, rank = tuning.agreement(laplacian, directions, rng), min(k, len(directions.values))
-    alone = None
+    agreement = tuning.agreement(laplacian, directions.scores, rng)
+    rank, alone = min(k, len(directions.values)), None
     if form == "auto":
         form, alone = _form(laplacian, k, agreement, stop, rng)
     if form == "cca" or h is not None:

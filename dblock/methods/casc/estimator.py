@@ -6,31 +6,31 @@ from typing import Any, Self
 
 import numpy as np
 
-from dblock.clustering.fragments import in_support
-from dblock.clustering.kmeans import kmeans
 from dblock.errors import InputError
 from dblock.graph.graph import Graph
 from dblock.linalg.eigen.ritz import Which
-from dblock.linalg.eigen.spectra import Eigenpairs, SingularTriplets, eigenpairs, singular_triplets
-from dblock.linalg.laplacians import regularized_laplacian, undirected_degrees
-from dblock.linalg.operators import LowRank
+from dblock.linalg.laplacians import regularized_laplacian
+from dblock.linalg.operators import Operator
+from dblock.linalg.product.budget import reserve_blocks
 from dblock.methods.base import Estimator
-from dblock.methods.casc.choice import choose
+from dblock.methods.casc.alone import Clustering, graph_alone
 from dblock.methods.casc.covariate_matrix import CovariateMatrix
+from dblock.methods.casc.paper import papers_form
 from dblock.methods.casc.scaling import covariate_matrix
+from dblock.methods.casc.smoothing import leading_axes, smoothed_form
+from dblock.methods.casc.tuning import PROBES, agreement
+from dblock.methods.casc.weighing import weighed
 from dblock.methods.laplacian import Laplacian
 from dblock.readers.nodes.covariates import Names, read_covariates
 from dblock.runtime.job import note
-from dblock.tall.array import Tall, unit_rows
-from dblock.tall.export import export
 
-FORMS = ("auto", "assortative", "squared", "cca")
+FORMS = ("auto", "smoothed", "assortative", "squared", "cca")
 CRITERIA = ("balance", "wcss")
 
 
 @dataclass(eq=False, repr=False, kw_only=True)
 class CovariateAssisted(Estimator):
-    """k-means on the leading eigenvectors of L + hXXᵀ, or of LL + hXXᵀ, for covariates X.
+    """Communities by the graph and by covariates X, where those help.
 
     A directed graph is taken as A + Aᵀ.
 
@@ -39,10 +39,11 @@ class CovariateAssisted(Estimator):
     n_clusters : int, optional
         By default it is chosen from the graph alone.
     h : float, optional
-        The weight of the covariates. By default it is tuned.
-    form : {"auto", "assortative", "squared", "cca"}
-        L + hXXᵀ, LL + hXXᵀ, or the singular vectors of LX. "auto" takes the first where linked
-        nodes have like covariates, and the second where they have unlike ones.
+        The weight of the covariates in the paper's forms. By default it is tuned.
+    form : {"auto", "smoothed", "assortative", "squared", "cca"}
+        k-means on X smoothed over the graph, on the eigenvectors of L + hXXᵀ or of LL + hXXᵀ, or
+        on the singular vectors of LX. "auto" takes a form that suits X only if it is likelier than
+        what `AutoSpectral` finds without X. With ``h`` or "wcss" it is assortative or squared.
     tuning : {"balance", "wcss"}
         Take the h that holds most of both the graph and the covariates, or, as in the paper,
         the one with the least within-cluster sum of squares.
@@ -59,8 +60,10 @@ class CovariateAssisted(Estimator):
 
     Attributes
     ----------
-    h_ : float, or None for "cca"
     form_ : str
+        The form that gave the labels, or "graph" for the graph alone.
+    h_ : float
+        0 for the graph alone, and None for "smoothed" and "cca".
     agreement_ : float
         How much more alike linked nodes' covariates are than shuffled ones, in deviations.
     tuning_curve_ : Arrow table, or None if h was not tuned
@@ -77,6 +80,7 @@ class CovariateAssisted(Estimator):
     """
 
     method = "casc"
+    revision = 2
 
     h: float | None = None
     form: str = "auto"
@@ -101,36 +105,34 @@ class CovariateAssisted(Estimator):
         return self._run(graph, covariates=covariates)
 
     def _fit(self, graph: Graph, rng: np.random.Generator, covariates: Any = None) -> None:
-        laplacian, degrees = regularized_laplacian(graph, self.tau), undirected_degrees(graph)
+        laplacian = regularized_laplacian(graph, self.tau)
         columns = read_covariates(covariates, graph, self.covariate_columns, self.categorical)
-        x, described = covariate_matrix(columns, graph.row_cuts, self.scale_covariates)
+        is_open = self.form == "auto" and self.h is None and self.tuning == "balance"
+        may_smooth = is_open or self.form == "smoothed"
+        x = covariate_matrix(columns, graph.row_cuts, self.scale_covariates, words=may_smooth)
         del columns
-        k, stop = self.n_clusters or self._count(graph, rng), self._stopping
-        choice = choose(laplacian, x, k, self.get_params(), rng)  # section 2.4
-        self.form_, self.h_ = choice.form, choice.h
-        self.agreement_, self.tuning_curve_ = choice.agreement, choice.curve
-
-        found: Eigenpairs | SingularTriplets  # steps 1 and 2: the matrix, and its leading vectors
-        if choice.form == "cca":
-            found = singular_triplets(laplacian @ x, choice.rank, rng, stop)
-        elif choice.form == "squared":
-            matrix = laplacian @ laplacian + LowRank(x, choice.h or 0)
-            found = eigenpairs(matrix, k, rng, stop.halved(), start=choice.start, squared=True)
+        if may_smooth:
+            found, self.agreement_ = self._from_graph_alone(graph, laplacian, x, rng)
         else:
-            matrix = laplacian + LowRank(x, choice.h or 0)
-            found = eigenpairs(matrix, k, rng, stop, start=choice.start)
-        self.eigenvalues_, self.spectrum_ = found.values, found.spectrum
-        self._warn_if_crowded(found.spectrum, laplacian)
-        vectors = found.vectors if isinstance(found, Eigenpairs) else found.left.keep()
-        vectors = self._with_isolated(vectors, x, degrees == 0)
-        del found, choice
+            k = self.n_clusters or self._count(graph, rng)
+            found, self.agreement_ = papers_form(graph, laplacian, x, k, self.get_params(), rng)
+        self.form_, self.h_, self.tuning_curve_ = found.form, found.h, found.curve
+        self.labels_, self.confidence_ = found.labels, found.confidence
+        self.eigenvalues_, self.spectrum_ = found.eigenvalues, found.spectrum
+        self.embedding_ = found.embedding
 
-        # Fewer vectors than clusters need their lengths to tell the clusters apart.
-        points = unit_rows(vectors) if self.normalize_rows and vectors.width == k else vectors
-        # Steps 3 and 4.
-        clusters = kmeans(points, k, rng, self._placed(graph, vectors, described, degrees))
-        self.labels_, self.confidence_ = clusters.labels, clusters.confidence
-        self.embedding_ = export(vectors)
+    def _from_graph_alone(
+        self, graph: Graph, laplacian: Operator, x: CovariateMatrix, rng: np.random.Generator
+    ) -> tuple[Clustering, float]:
+        """The graph goes first, so that it draws the numbers that it would without covariates."""
+        alone, graph = graph_alone(graph, self.get_params(), rng)
+        k, axes = self.n_clusters or max(alone.k, 1), leading_axes(x, rng)
+        leaders = axes.vectors[:, : k + 1]
+        reserve_blocks(laplacian, leaders.shape[1] + PROBES + 1, live=3)
+        alike = agreement(laplacian, x.times(leaders).keep(), rng)
+        if self.form == "smoothed":
+            return smoothed_form(graph, x, axes, alone, k, self.normalize_rows, rng), alike
+        return weighed(graph, laplacian, x, axes, alone, alike, self.get_params(), rng), alike
 
     def _count(self, graph: Graph, rng: np.random.Generator) -> int:
         """K, from the eigenvalues of either sign that stand above the graph's noise."""
@@ -139,29 +141,6 @@ class CovariateAssisted(Estimator):
         note(str(leading.rank))
         return leading.k
 
-    def _with_isolated(self, vectors: Tall, x: CovariateMatrix, isolated: np.ndarray) -> Tall:
-        """The row of a node with no edges is hxXᵀU/λ, which may be less than the solver's error."""
-        if not (self.h_ and isolated.any()):
-            return vectors
-        values = np.where(
-            self.eigenvalues_ > 1e-6 * self.eigenvalues_[0], self.eigenvalues_, np.inf
-        )
-        exact = x.times(self.h_ * x.inner(vectors) / values)
-        return Tall.of(isolated[:, None], vectors.cuts).map(np.where, exact, vectors).keep()
-
-    def _placed(
-        self, graph: Graph, vectors: Tall, described: np.ndarray, degrees: np.ndarray
-    ) -> np.ndarray:
-        """The nodes that the graph's vectors touch, or that covariates reach along edges."""
-        if self.h_ and described.all():
-            return described
-        components = graph.components()
-        placed = in_support(vectors, components, degrees)
-        if self.h_ == 0:
-            return placed
-        reached = (np.bincount(components, described) > 0)[components]
-        return reached & (degrees > 0) if self.form_ == "cca" else reached | placed
-
     def _check(self) -> None:
         if self.form not in FORMS:
             raise InputError(f"form must be one of {', '.join(FORMS)}; it is {self.form!r}.")
@@ -169,8 +148,10 @@ class CovariateAssisted(Estimator):
             raise InputError(f"tuning must be {' or '.join(CRITERIA)}; it is {self.tuning!r}.")
         if self.h is not None and not (isinstance(self.h, Real) and 0 <= self.h < np.inf):
             raise InputError(f"h weighs the covariates, so it must be 0 or more, not {self.h!r}.")
-        if self.h is not None and self.form == "cca":
-            raise InputError("The form cca has no h. Leave it out, or choose another form.")
+        if self.h is not None and self.form in ("smoothed", "cca"):
+            raise InputError(
+                f"The form {self.form} has no h. Leave it out, or choose another form."
+            )
         if not isinstance(self.grid_size, Integral) or self.grid_size < 3:
             raise InputError(f"grid_size must be a whole number from 3; it is {self.grid_size!r}.")
 

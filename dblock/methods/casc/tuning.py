@@ -38,6 +38,10 @@ class Directions:
     values: np.ndarray
     vectors: Tall
 
+    @property
+    def scores(self) -> Tall:
+        return self.vectors * np.sqrt(self.values).astype(np.float32)
+
 
 @dataclass(frozen=True)
 class Projection:
@@ -67,13 +71,13 @@ def leading_directions(x: CovariateMatrix, count: int, rng: np.random.Generator)
     return Directions(values, x.times(right[:, : len(values)] / np.sqrt(values)).keep())
 
 
-def agreement(laplacian: Operator, directions: Directions, rng: np.random.Generator) -> float:
-    """By how many deviations tr(YᵀLY) exceeds its mean under shuffled rows, Y being X centred.
+def agreement(laplacian: Operator, y: Tall, rng: np.random.Generator) -> float:
+    """By how many deviations tr(YᵀLY) exceeds its mean under shuffled rows, once Y is centred.
 
-    That mean and deviation follow from tr L, 1ᵀL1 and ‖L‖², which random probes estimate in the
-    same pass. Y is cut to its leading directions.
+    Y is X on its leading directions. That mean and deviation follow from tr L, 1ᵀL1 and ‖L‖², which
+    random probes estimate in the same pass.
     """
-    n, y = len(directions.vectors), directions.vectors * np.sqrt(directions.values).astype("f4")
+    n = len(y)
     y = y - (y.sum(column_sums) / n).astype(np.float32)
     probes = Tall.random(y.cuts, PROBES + 1, draw_seed(rng)).map(_signs_after_ones)
     block = probes.beside(y)

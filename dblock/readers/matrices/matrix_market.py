@@ -24,6 +24,15 @@ _SYMMETRIES = ("general", "symmetric", "skew-symmetric")
 
 def read_matrix_market(file: File, options: Options) -> Source:
     options.allow("a Matrix Market file")
+    parts, shape, entries, symmetry = matrix_market_parts(file)
+    source = Source.of_matrix(parts, shape, 1, expected_entries=entries)
+    if symmetry == "skew-symmetric":
+        return source.changed(_with_negated_reverse)
+    return replace(source, mirror=symmetry == "symmetric")
+
+
+def matrix_market_parts(file: File) -> tuple[list[Part], tuple[int, int], int, str]:
+    """The stored entries, the shape, the number of entries, and the symmetry."""
     lines = Lines.of(file)
     head = [line.decode().strip() for line in head_of(lines)[0]]
     is_dense, is_pattern, symmetry = _banner(file, next(filter(None, head)))
@@ -45,10 +54,7 @@ def read_matrix_market(file: File, options: Options) -> Source:
     if is_dense:
         placed = zip(table.shares(_values), np.cumsum([0, *counts]).tolist(), strict=False)
         parts = [partial(_dense_entries, shape, symmetry, *pair) for pair in placed]
-    source = Source.of_matrix(parts, shape, 1, expected_entries=promised)
-    if symmetry == "skew-symmetric":
-        return source.changed(_with_negated_reverse)
-    return replace(source, mirror=symmetry == "symmetric")
+    return parts, shape, promised, symmetry
 
 
 def _banner(file: File, line: str) -> tuple[bool, bool, str]:

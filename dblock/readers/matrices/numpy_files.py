@@ -75,7 +75,7 @@ def read_npz(file: File, options: Options) -> Source:
     try:
         rows, columns = map(int, members["shape"][:])
         check_size((rows, columns))
-        return Source.of_matrix(_sparse_parts(file, members, (rows, columns)), (rows, columns))
+        return Source.of_matrix(sparse_parts(file, members, (rows, columns)), (rows, columns))
     except InputError:
         raise
     except (KeyError, ValueError, IndexError) as error:
@@ -94,7 +94,7 @@ def _dense(members: Mapping[str, NpyArray], options: Options, where: str) -> Sou
     return Source.of_matrix(parts, (shapes[name][0], shapes[name][1]))
 
 
-def _sparse_parts(file: File, members: dict[str, NpyArray], shape: tuple[int, int]) -> list[Part]:
+def sparse_parts(file: File, members: dict[str, NpyArray], shape: tuple[int, int]) -> list[Part]:
     layout = members["format"][:].astype(str)[0]
     arrays.check_real(members["data"].dtype, file.name)
     if layout in ("csr", "csc"):

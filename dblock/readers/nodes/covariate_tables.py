@@ -7,6 +7,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from dblock.errors import InputError
+from dblock.graph.arrow import Column
 from dblock.graph.graph import Graph
 from dblock.graph.ids import TEXT
 from dblock.readers.nodes.tables import align_node_table, id_column_name, read_node_table
@@ -16,18 +17,22 @@ from dblock.runtime.job import note
 LEAST_DISTINCT = 0.9  # A column with fewer distinct cells holds values, not ids with a slip.
 
 
-def joined(data: Any, graph: Graph) -> pa.Table:
-    """The columns of a file, or of a pandas or Arrow table, with a row for each node."""
+def joined(data: Any, graph: Graph, wider: bool = False) -> tuple[pa.Table, np.ndarray]:
+    """The columns of a file or a table that are not its ids, and each node's row in it, or -1.
+
+    Say ``wider`` if ``data`` holds only some of a table's columns.
+    """
     table = read_node_table(data)
     if _has_only_row_numbers(data, table):
         rest = table.drop_columns("node")
-        if rest.num_columns > 1 and _names_every_node(rest[0], graph):
+        if rest.num_columns + wider > 1 and _names_every_node(rest[0], graph):
             table = rest.rename_columns(["node", *rest.column_names[1:]])
         elif len(table) in (graph.n_nodes, graph.whole_nodes):
-            return rest.take(rows_in_order(len(table), graph))
+            return rest, rows_in_order(len(table), graph)
     elif not hasattr(data, "reset_index") and (whole := _without_ids(table, graph)) is not None:
-        return whole.take(rows_in_order(len(table), graph))
-    found = align_node_table(table, graph.node_ids)
+        return whole, rows_in_order(len(table), graph)
+    numbered = pa.table({"node": table["node"], "row": np.arange(len(table))})
+    found = align_node_table(numbered, graph.node_ids)
     if len(found.unknown) and graph.positions is None:
         note(
             f"Covariates: left out {len(found.unknown):,} rows whose ids the graph lacks, such as "
@@ -40,7 +45,19 @@ def joined(data: Any, graph: Graph) -> pa.Table:
             f"Covariates: {len(found.absent):,} of {graph.n_nodes:,} nodes have no row, such as "
             f"{graph.node_ids[found.absent[0]]}. Their values count as missing."
         )
-    return found.columns
+    return table.drop_columns("node"), found.columns["row"].fill_null(-1).to_numpy()
+
+
+def as_frame(series: Any, graph: Graph) -> Any:
+    """A pandas Series with its index as the ids, unless that only counts rows and is not them."""
+    name = "column 1" if series.name is None else str(series.name)
+    frame = series.to_frame("column 1" if squeezed(name) in (*NODE_IDS, "name", "") else name)
+    counts = series.index.name is None and np.array_equal(series.index, np.arange(len(series)))
+    if series.index.nlevels > 1 or (
+        counts and not _names_every_node(pa.array(series.index), graph)
+    ):
+        return frame
+    return frame.rename_axis("node").reset_index()
 
 
 def rows_in_order(count: int, graph: Graph) -> np.ndarray:
@@ -67,7 +84,7 @@ def _has_only_row_numbers(data: Any, table: pa.Table) -> bool:
     return table.num_columns > width and np.array_equal(index, np.arange(len(table)))
 
 
-def _names_every_node(column: pa.ChunkedArray, graph: Graph) -> bool:
+def _names_every_node(column: Column, graph: Graph) -> bool:
     if pa.types.is_floating(column.type) or pa.types.is_nested(column.type):
         return False
     return pc.all(pc.is_in(graph.node_ids.cast(TEXT), column.cast(TEXT))).as_py()

@@ -1,11 +1,10 @@
 """Covariates in any of their forms, as numbers and categories in the order of a graph's nodes."""
 
 import os
+from collections import Counter
 from collections.abc import Sequence
-from dataclasses import dataclass, field
-from io import BytesIO
+from dataclasses import dataclass, field, replace
 from typing import Any
-from zipfile import BadZipFile
 
 import numpy as np
 import pyarrow as pa
@@ -14,9 +13,13 @@ import pyarrow.compute as pc
 from dblock.errors import InputError
 from dblock.graph.arrow import Column, whole
 from dblock.graph.graph import Graph
-from dblock.readers.edges.frames import arrow_column
 from dblock.readers.inputs import File, find_files
-from dblock.readers.nodes.covariate_tables import joined, rows_in_order
+from dblock.readers.nodes.covariate_columns import Columns, ObjectColumns, ParquetColumns
+from dblock.readers.nodes.covariate_parts import WHOLE_BYTES, Numbers, matrix_in, numbers_of
+from dblock.readers.nodes.covariate_tables import as_frame, joined, rows_in_order
+from dblock.readers.nodes.covariate_text import TextColumns
+from dblock.readers.text.lines import decoded_start
+from dblock.runtime.job import note
 
 Names = str | int | Sequence[str | int] | None
 NAMES_SHOWN = 6
@@ -24,12 +27,15 @@ NAMES_SHOWN = 6
 
 @dataclass(frozen=True)
 class Covariates:
-    """A row for each of a graph's nodes."""
+    """Categories for each of a graph's nodes, and numbers that wait to be read."""
 
-    numbers: Any
-    """A NumPy, SciPy CSR or dask matrix, NaN where a value is missing. It may have no columns."""
+    numbers: Numbers
     names: Sequence[str]
     """Those of the columns of ``numbers``."""
+    columns: Sequence[int]
+    """The places of those that are to be used."""
+    rows: np.ndarray
+    """Each node's row of ``numbers``, or -1."""
     categories: dict[str, np.ndarray] = field(default_factory=dict)
     """For each categorical column, codes from 0, and -1 where the value is missing."""
     is_table: bool = False
@@ -39,21 +45,35 @@ class Covariates:
 def read_covariates(
     data: Any, graph: Graph, columns: Names = None, categorical: Names = None
 ) -> Covariates:
-    """Read a file, a table or a matrix. With no ``data``, the graph's node columns serve."""
+    """Open a file, a table or a matrix. With no ``data``, the graph's node columns serve."""
     if data is None:
         if graph.nodes.num_columns == 1:
             raise InputError(
                 "This method needs covariates, and the graph has no node columns. Give them "
                 "with --covariates FILE, or fit(graph, covariates=...)."
             )
-        return _from_table(graph.nodes.drop_columns("node"), columns, categorical)
-    if isinstance(data, str | os.PathLike) and (matrix := _matrix_in(data)) is not None:
-        data = matrix
-    if hasattr(data, "compute") and not hasattr(data, "chunks"):  # a dask frame
-        data = data.compute()
-    if isinstance(data, str | os.PathLike | pa.Table) or hasattr(data, "reset_index"):
-        return _from_table(joined(data, graph), columns, categorical)
-    return _from_matrix(data, graph, columns, categorical)
+        own = graph.nodes.drop_columns("node")
+        return _from_table(ObjectColumns(own), np.arange(len(own)), columns, categorical)
+    table: Columns | None
+    if isinstance(data, str | os.PathLike):
+        file, *others = find_files(data)
+        if (matrix := matrix_in(file)) is not None:
+            return _from_matrix(matrix, graph, columns, categorical)
+        if (table := None if others else _in_parts(file)) is None:
+            rest, rows = joined(data, graph)
+            return _from_table(ObjectColumns(rest), rows, columns, categorical)
+    elif hasattr(data, "reset_index") and data.ndim == 1:
+        table = ObjectColumns(as_frame(data.compute() if hasattr(data, "dask") else data, graph))
+    elif hasattr(data, "reset_index") or isinstance(data, pa.Table):
+        table = ObjectColumns(data)
+    else:
+        return _from_matrix(data, graph, columns, categorical)
+    likely, narrow = table.ids()
+    rest, rows = joined(narrow, graph, wider=len(likely) < len(table.names))
+    ids = [place for place in likely if table.names[place] not in rest.column_names]
+    if isinstance(table, TextColumns) and ids:
+        note(f"The ids in {table.table.name} come from {table.names[ids[-1]] or 'column 1'}.")
+    return _from_table(table, rows, columns, categorical, ids)
 
 
 def listed(names: Sequence[str] | np.ndarray) -> str:
@@ -63,30 +83,33 @@ def listed(names: Sequence[str] | np.ndarray) -> str:
     return f"{names[0]}, {names[1]} and {len(names) - 2:,} more"
 
 
-def _matrix_in(location: Any) -> Any:
-    """The matrix in a Matrix Market, .npy or SciPy .npz file. None if the file is not one."""
-    from scipy import io, sparse
-
-    file: File = find_files(location)[0]
-    if file.name.lower().endswith(".npz"):
-        file, load = File(file.url, file.name, file.size), sparse.load_npz
-    elif file.compression == "zip":
+def _in_parts(file: File) -> Columns | None:
+    """A Parquet file or a large text file. Any other is read whole."""
+    if file.compression == "zip":
         return None
-    elif (start := file.start()).startswith(b"\x93NUMPY"):
-        load = np.load
-    elif start.lower().startswith(b"%%matrixmarket"):
-        load = io.mmread
-    else:
-        return None
-    with file.open() as stream:
-        content = BytesIO(stream.read())
-    try:
-        return load(content)
-    except (ValueError, EOFError, OverflowError, BadZipFile) as error:
-        raise file.damaged(error) from error
+    if (start := file.start()).startswith(b"PAR1"):
+        return ParquetColumns.of(file)
+    is_text = "\0" not in decoded_start(start)
+    return TextColumns.of(file) if is_text and file.size > WHOLE_BYTES else None
 
 
 def _from_matrix(matrix: Any, graph: Graph, columns: Names, categorical: Names) -> Covariates:
+    matrix = matrix if isinstance(matrix, Numbers) else _checked(matrix)
+    rows = rows_in_order(matrix.shape[0], graph)
+    names = [f"column {number + 1}" for number in range(matrix.shape[1])]
+    if not isinstance(matrix, Numbers) and matrix.dtype.kind in "OSUT":
+        import pandas as pd
+
+        frame = pd.DataFrame(np.asarray(matrix), columns=names).infer_objects()
+        return _from_table(ObjectColumns(frame), rows, columns, categorical)
+    kept, marked = _choose(names, columns, categorical)
+    categories = {names[place]: _codes(_column_of(matrix, place), rows) for place in marked}
+    numbers = matrix if isinstance(matrix, Numbers) else numbers_of(matrix)
+    return Covariates(numbers, names, sorted(set(kept) - set(marked)), rows, categories)
+
+
+def _checked(matrix: Any) -> Any:
+    """A NumPy, SciPy CSR or dask matrix of two dimensions."""
     from scipy import sparse
 
     if sparse.issparse(matrix):
@@ -100,21 +123,7 @@ def _from_matrix(matrix: Any, graph: Graph, columns: Names, categorical: Names) 
             "Covariates are a file, a table, or a matrix of real numbers or text with a row a "
             f"node; these have the shape {matrix.shape} and the type {matrix.dtype}."
         )
-    matrix = matrix[:, None] if matrix.ndim == 1 else matrix
-    rows = rows_in_order(matrix.shape[0], graph)
-    matrix = matrix if len(rows) == matrix.shape[0] else matrix[rows]
-    names = [f"column {number + 1}" for number in range(matrix.shape[1])]
-    if matrix.dtype.kind in "OSUT":
-        import pandas as pd
-
-        frame = pd.DataFrame(np.asarray(matrix)).infer_objects()
-        table = pa.table([arrow_column(series) for _, series in frame.items()], names)
-        return _from_table(table, columns, categorical)
-    kept, marked = _choose(names, columns, categorical)
-    categories = {names[place]: _codes(_column_of(matrix, place)) for place in marked}
-    plain = [place for place in kept if place not in marked]
-    numbers = matrix if plain == list(range(len(names))) else matrix[:, plain]
-    return Covariates(numbers, [names[place] for place in plain], categories)
+    return matrix[:, None] if matrix.ndim == 1 else matrix
 
 
 def _as_array(values: Any) -> np.ndarray:
@@ -129,34 +138,35 @@ def _as_array(values: Any) -> np.ndarray:
 
 
 def _column_of(matrix: Any, place: int) -> pa.Array:
+    if isinstance(matrix, Numbers):
+        return matrix.column(place)
     column = matrix[:, [place]]
     return pa.array(np.asarray(column.toarray() if hasattr(column, "toarray") else column)[:, 0])
 
 
-def _from_table(table: pa.Table, columns: Names, categorical: Names) -> Covariates:
-    names = table.column_names
-    kept, marked = _choose(names, columns, categorical)
-    plain = [place for place in kept if place not in marked and _is_quantity(table[place].type)]
-    numbers = np.empty((len(table), len(plain)), order="F")
-    for number, place in enumerate(plain):
-        column = table[place]
-        if pa.types.is_temporal(column.type):
-            column = column.cast(pa.int32() if column.type.bit_width == 32 else pa.int64())
-        numbers[:, number] = column.cast(pa.float64(), safe=False).to_numpy()
-    others = sorted(set(kept) - set(plain))
-    if nested := [names[place] for place in others if pa.types.is_nested(table[place].type)]:
-        raise InputError(f"The covariate {nested[0]} holds lists. Give one value a column.")
-    categories = {names[place]: _codes(table[place]) for place in others}
-    return Covariates(numbers, [names[place] for place in plain], categories, is_table=True)
+def _from_table(
+    table: Columns, rows: np.ndarray, columns: Names, categorical: Names, ids: Sequence[int] = ()
+) -> Covariates:
+    names = [name or f"column {place + 1}" for place, name in enumerate(table.names)]
+    offered = [place for place in range(len(names)) if place not in ids]
+    if twice := [name for name, count in Counter(names).items() if count > 1]:
+        raise InputError(f"The covariates have two columns called {twice[0]}. Rename one.")
+    chosen = _choose([names[place] for place in offered], columns, categorical)
+    kept, marked = ({offered[number] for number in own} for own in chosen)
+    plain = {place for place, is_number in enumerate(table.quantities) if is_number} & kept - marked
+    others, categories = sorted(kept - plain), {}
+    for place, column in zip(others, table.read(others) if others else [], strict=True):
+        if pa.types.is_nested(column.type):
+            raise InputError(f"The covariate {names[place]} holds lists. Give one value a column.")
+        categories[names[place]] = _codes(column, rows)
+    numbers = table.numbers(sorted(plain))
+    numbers = numbers if plain else replace(numbers, parts=[])
+    return Covariates(numbers, names, sorted(plain), rows, categories, is_table=True)
 
 
-def _is_quantity(kind: pa.DataType) -> bool:
-    tests = ("is_integer", "is_floating", "is_boolean", "is_decimal", "is_temporal", "is_null")
-    return any(getattr(pa.types, test)(kind) for test in tests)
-
-
-def _codes(column: Column) -> np.ndarray:
-    """Number a column's values in the order in which they first appear."""
+def _codes(column: Column, rows: np.ndarray) -> np.ndarray:
+    """Number a column's values in the order in which they first appear among the nodes."""
+    column = column.take(pa.array(rows, mask=rows < 0))
     if pa.types.is_dictionary(column.type):
         column = column.cast(column.type.value_type)
     if pa.types.is_floating(column.type):

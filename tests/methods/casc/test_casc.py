@@ -43,7 +43,7 @@ def notes(model):
     [
         ({"degree": 30, "ratio": 2}, "assortative", 0.12),
         ({"degree": 37.5, "ratio": 0.5}, "squared", 0.17),
-        ({"degree": 30, "ratio": 2, "m1": 0.5, "m2": 0.5}, "assortative", 0.25),
+        ({"degree": 30, "ratio": 2, "m1": 0.5, "m2": 0.5}, "graph", 0.17),
         ({"degree": 30, "ratio": 2, "m1": 1, "m2": 0, "agreement": 0.7}, "assortative", 0.22),
     ],
 )
@@ -53,7 +53,7 @@ def test_the_papers_simulation(model, form, most):
         sample = dblock.simulate.ncsbm(1500, 3, **model, random_state=seed)
         fitted = CovariateAssisted(3).fit(sample.graph)
         assert fitted.form_ == form
-        assert ("tell nothing" in notes(fitted)) == (model.get("m1") == 0.5)
+        assert ("as by chance" in notes(fitted)) == (model.get("m1") == 0.5)
         shares.append(misplaced(sample.labels, fitted.labels_))
     assert np.mean(shares) <= most
 
@@ -61,7 +61,7 @@ def test_the_papers_simulation(model, form, most):
 def test_cora_with_its_words():
     graph = dblock.as_graph(real_edges("cora"))
     model = CovariateAssisted(7).fit(graph, covariates=real("cora") / "features.mtx")
-    assert adjusted_mutual_info_score(real_labels("cora", graph), model.labels_) >= 0.48
+    assert adjusted_mutual_info_score(real_labels("cora", graph), model.labels_) >= 0.52
     assert model.labels_.min() == 0
     assert "TF-IDF" in notes(model)
 
@@ -87,7 +87,7 @@ def test_cca_is_the_dense_svd(small):
 
 def test_the_curve_follows_dense_solves_over_the_papers_interval(small):
     matrix, _, x, laplacian = small
-    model = CovariateAssisted(3, grid_size=8).fit(matrix, covariates=x)
+    model = CovariateAssisted(3, form="assortative", grid_size=8).fit(matrix, covariates=x)
     curve, outer = model.tuning_curve_.to_pandas(), standardized(x) @ standardized(x).T
     values, vectors = np.linalg.eigh(laplacian)
     spread = np.linalg.eigvalsh(outer)
@@ -121,7 +121,7 @@ def test_the_papers_criterion(small):
 @pytest.mark.parametrize("grid_size", [5, 500])
 def test_tuning_takes_few_passes_whatever_the_grid(small, grid_size):
     matrix, _, x, _ = small
-    tuned = CovariateAssisted(3, grid_size=grid_size).fit(matrix, covariates=x)
+    tuned = CovariateAssisted(3, form="assortative", grid_size=grid_size).fit(matrix, covariates=x)
     assert tuned.n_passes_ <= 3 * dblock.RegularizedSpectral(3).fit(matrix).n_passes_
     assert len(tuned.tuning_curve_) == grid_size
 
@@ -133,8 +133,8 @@ def test_agreement_is_in_deviations_of_shuffled_covariates(small, loops):
 
     def shuffled():
         columns = read_covariates(rng.permutation(x) + 3, graph)
-        directions = leading_directions(covariate_matrix(columns, graph.row_cuts, False)[0], 4, rng)
-        return agreement(regularized_laplacian(graph), directions, rng)
+        directions = leading_directions(covariate_matrix(columns, graph.row_cuts, False), 4, rng)
+        return agreement(regularized_laplacian(graph), directions.scores, rng)
 
     with job():
         scores = [shuffled() for _ in range(40)]
@@ -142,10 +142,11 @@ def test_agreement_is_in_deviations_of_shuffled_covariates(small, loops):
     assert 0.7 < np.std(scores) < 1.3
 
 
-def test_noise_on_a_non_assortative_graph_gets_the_squared_form():
+@pytest.mark.parametrize(("options", "form"), [({}, "graph"), ({"tuning": "wcss"}, "squared")])
+def test_noise_on_a_non_assortative_graph(options, form):
     sample = dblock.simulate.ncsbm(600, 2, 30, ratio=0.2, m1=0.5, m2=0.5)
-    model = CovariateAssisted().fit(sample.graph)
-    assert (model.form_, model.n_clusters_) == ("squared", 2)
+    model = CovariateAssisted(grid_size=3, **options).fit(sample.graph)
+    assert (model.form_, model.n_clusters_) == (form, 2)
     assert adjusted_rand_score(sample.labels, model.labels_) > 0.95
 
 
@@ -156,7 +157,7 @@ def test_the_design_matrix_against_a_dense_one(small_slabs):
     frame["age"], frame["kind"] = rng.normal(1e9, 5, 600), rng.choice(["u", "v", None], 600)
     frame.loc[:9, "age"] = np.nan
     with job() as running:
-        x, known = covariate_matrix(read_covariates(frame, graph), graph.row_cuts, True)
+        x = covariate_matrix(read_covariates(frame, graph), graph.row_cuts, True)
         dense, adjoint = x @ np.eye(11), x.H @ np.eye(600)[:, :20]
     age = ((frame["age"] - frame["age"].mean()) / frame["age"].std(ddof=0)).fillna(0)
     tfidf = words * (1 + np.log(601 / (1 + (words > 0).sum(axis=0))))
@@ -166,7 +167,7 @@ def test_the_design_matrix_against_a_dense_one(small_slabs):
     kinds = (kinds - kinds.mean()).reindex(frame.index, fill_value=0)
     np.testing.assert_allclose(dense, np.column_stack([age, tfidf, kinds]), atol=1e-5)
     np.testing.assert_allclose(adjoint, dense[:20].T, atol=1e-5)
-    assert (known == (frame[["age", "kind"]].notna().any(axis=1) | words.any(axis=1))).all()
+    assert (x.described == (frame[["age", "kind"]].notna().any(axis=1) | words.any(axis=1))).all()
     assert "age: numbers, centred and scaled; 10 missing" in "\n".join(running.notes)
 
 
@@ -190,12 +191,12 @@ def test_nodes_without_edges_are_placed_by_their_covariates(small):
         assert adjusted_rand_score(truth, labels[:300]) > 0.85
 
 
-@pytest.mark.parametrize("form", ["auto", "squared", "cca"])
+@pytest.mark.parametrize("form", ["auto", "smoothed", "squared", "cca"])
 @pytest.mark.parametrize(("size", "k"), [(2, 1), (2, 2), (3, 2), (5, 5)])
 def test_tiny_graphs(size, k, form):
     labels = CovariateAssisted(k, form=form).fit_predict(path(size), covariates=np.arange(size))
     assert 0 <= labels.max() < k
-    assert form == "cca" or sorted(set(labels)) == list(range(k))
+    assert form in ("cca", "smoothed") or sorted(set(labels)) == list(range(k))
 
 
 @pytest.mark.parametrize(
@@ -207,7 +208,8 @@ def test_tiny_graphs(size, k, form):
         ({}, [1, 2, 3, 4, 5, np.inf], "infinite"),
         ({"h": -1}, range(6), "0 or more"),
         ({"h": 1, "form": "cca"}, range(6), "no h"),
-        ({"form": "cubed"}, range(6), "assortative, squared"),
+        ({"h": 1, "form": "smoothed"}, range(6), "no h"),
+        ({"form": "cubed"}, range(6), "smoothed, assortative, squared"),
         ({"tuning": "best"}, range(6), "balance or wcss"),
         ({"grid_size": 1}, range(6), "grid_size"),
     ],

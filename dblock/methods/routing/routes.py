@@ -7,39 +7,26 @@ from typing import Any
 import numpy as np
 
 from dblock.clustering.choose_k.rank import GAP_WINDOW
-from dblock.errors import InputError
 from dblock.graph.graph import Graph
 from dblock.linalg.eigen.ritz import Which
 from dblock.linalg.eigen.spectra import Eigenpairs
 from dblock.linalg.stopping import Stopping
-from dblock.methods.auto.choice import Choice
-from dblock.methods.auto.communities import Communities
-from dblock.methods.auto.counting import BothEnds, count_co_clusters, count_layers
-from dblock.methods.auto.structure import Structure, are_faint, clusters_flow, structure_at_k
 from dblock.methods.disim import DiSim
 from dblock.methods.hierarchical.estimator import MOST_SOLVED, Begun, HierarchicalSpectral
 from dblock.methods.laplacian import Laplacian
 from dblock.methods.regularized import RegularizedSpectral
+from dblock.methods.routing.choice import Choice
+from dblock.methods.routing.communities import Communities
+from dblock.methods.routing.counting import BothEnds, count_co_clusters, count_layers
+from dblock.methods.routing.structure import Structure, are_faint, clusters_flow, structure_at_k
 from dblock.results.levels import level_numbers
 from dblock.runtime.job import note
 
 
-def choose(
-    graph: Graph, asked: dict[str, Any], covariates: Any, rng: np.random.Generator
-) -> Choice:
+def choose(graph: Graph, asked: dict[str, Any], rng: np.random.Generator) -> Choice:
     """``asked`` holds the parameters of `AutoSpectral`."""
     graph.require_nonnegative()
     k, stop = asked["n_clusters"], Stopping(asked["tol"], asked["max_passes"])
-    if any(
-        own is not None for own in (covariates, asked["covariate_columns"], asked["categorical"])
-    ):
-        from dblock.methods.casc import CovariateAssisted
-
-        if graph.bipartite:
-            raise InputError("Covariates need one set of nodes, and the graph is bipartite.")
-        return Choice(
-            CovariateAssisted, "there are covariates", rng, {}, {"covariates": covariates}
-        )
     if graph.bipartite:
         k, start = (k, None) if k else count_co_clusters(graph, asked["tau"], stop, rng)
         return Choice(DiSim, "the graph is bipartite", rng, {"n_clusters": k}, {"start": start})

@@ -23,11 +23,15 @@ class Choice:
     """For the chosen fit: covariates, or what was computed in choosing."""
 
     def estimator(self, asked: dict[str, Any]) -> Estimator:
-        """Announce the chosen estimator, and give it those of the user's parameters that it has."""
+        """The chosen estimator, with those of the user's parameters that it has."""
         chosen = self.kind()
-        defaults, method = chosen.get_params(), chosen.method
-        shared = {name: v for name, v in asked.items() if name in defaults and name != "checkpoint"}
-        chosen.set_params(**shared | self.settings)
+        names = chosen.get_params().keys() - {"checkpoint"}
+        return chosen.set_params(**{n: v for n, v in asked.items() if n in names} | self.settings)
+
+    def announced(self, asked: dict[str, Any]) -> Estimator:
+        """The same, after a note of the reason and of the flags."""
+        chosen = self.estimator(asked)
+        defaults, method = self.kind().get_params(), chosen.method
         changed = {n: v for n, v in chosen.get_params().items() if not _same(v, defaults[n])}
         note(f"Auto: {self.reason}. To repeat: {_flags(method, changed)}")
         for name in "tau", "tame":

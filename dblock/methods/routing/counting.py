@@ -26,9 +26,9 @@ from dblock.linalg.eigen.spectra import Eigenpairs, as_start, eigenpairs
 from dblock.linalg.eigen.subspace import SPARE_COLUMNS
 from dblock.linalg.laplacians import undirected_degrees
 from dblock.linalg.stopping import Stopping
-from dblock.methods.auto.communities import Communities
-from dblock.methods.auto.structure import DECISIVE, Structure, strongest
 from dblock.methods.laplacian import Laplacian
+from dblock.methods.routing.communities import Communities
+from dblock.methods.routing.structure import DECISIVE, Structure, strongest
 from dblock.resume.iteration import stage
 from dblock.runtime.job import note
 from dblock.tall.array import Tall, unit_rows

@@ -1,0 +1,103 @@
+"""How well clusters explain the edges and the covariates, as log-likelihoods in nats a node."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Any, Self
+
+import numpy as np
+from scipy import sparse
+
+from dblock.clustering.multilevel.sums import cluster_sums
+from dblock.graph.csr import Slab
+from dblock.graph.graph import Graph
+from dblock.linalg.product.slabs import slabs
+from dblock.methods.casc.covariate_matrix import CovariateMatrix
+from dblock.methods.casc.pieces import Piece
+from dblock.runtime.job import current_job
+from dblock.tall.array import Tall
+from dblock.tall.blocks import everywhere
+
+# The best split of a random graph explains a little less than its labels cost.
+FAINT = 1.15
+# Covariates with clusters of their own can outweigh any graph, given enough columns. On real
+# graphs, those that helped kept more than this share of the edges' evidence.
+LEAST_KEPT = 0.85
+LEAST_VARIANCE = 0.05  # of a column's. Without it, one that is constant in clusters would be all.
+
+
+@dataclass(frozen=True)
+class Evidence:
+    edges: float
+    """What a degree-corrected block model gains over one cluster."""
+    covariates: float
+    """The same for a multinomial over the sparse columns, and a Gaussian for each dense one."""
+    entropy: float
+    """What the labels themselves cost."""
+
+    @classmethod
+    def of(cls, graph: Graph, x: CovariateMatrix, labels: np.ndarray) -> Self:
+        """Of the nodes whose label is not -1."""
+        sizes = np.bincount(labels[labels >= 0])
+        n, k, own = int(sizes.sum()), len(sizes), Tall.of(labels, x.cuts)
+        current_job().progress.count_pass()
+        edges = slabs(graph.adjacency, graph.row_cuts)
+        blocks = edges.sum(_block_weights, everywhere(labels, edges), k)
+        counts, sums, squares = x.pieces.sum(_cluster_moments, own, k)
+        return cls(
+            information(blocks) * graph.n_edges / (graph.out_degrees.sum() or 1) / n,
+            (information(counts) + _gaussian_gain(sizes, sums, squares)) / n,
+            float(-sizes @ np.log(np.maximum(sizes, 1) / n) / n),
+        )
+
+    @property
+    def total(self) -> float:
+        return self.edges + self.covariates - self.entropy
+
+    @property
+    def faint(self) -> bool:
+        """Whether the edges show these clusters little better than a random graph's could."""
+        return self.edges < FAINT * self.entropy
+
+    def breaks_up(self, alone: "Evidence") -> bool:
+        """Whether these clusters give up too much of what the graph alone shows clearly."""
+        return not alone.faint and self.edges < LEAST_KEPT * alone.edges
+
+
+def information(table: Any) -> float:
+    """The total of a sparse table, times the mutual information of its rows and columns."""
+    cells = sparse.coo_array(table)
+    cells.sum_duplicates()
+    cells.eliminate_zeros()
+    expected = cells.sum(axis=1)[cells.row] * cells.sum(axis=0)[cells.col] / (cells.sum() or 1)
+    return float(cells.data @ np.log(cells.data / expected))
+
+
+def indicators(labels: np.ndarray, k: int) -> Any:
+    """Zᵀ, in which a label of -1 has an empty column."""
+    placed = np.flatnonzero(labels >= 0)
+    return sparse.csr_array((np.ones(len(placed)), (labels[placed], placed)), (k, len(labels)))
+
+
+def _gaussian_gain(sizes: np.ndarray, sums: np.ndarray, squares: np.ndarray) -> float:
+    n = sizes.sum()
+    total = squares - sums.sum(axis=0) ** 2 / n
+    within = squares - (sums**2 / np.maximum(sizes, 1)[:, None]).sum(axis=0)
+    left = np.divide(within, total, out=np.ones(len(total)), where=total > 1e-9 * squares)
+    return float(-n / 2 * np.log(np.maximum(left, LEAST_VARIANCE)).sum())
+
+
+def _block_weights(slab: Slab, labels: np.ndarray, k: int) -> Any:
+    clusters, sums = cluster_sums(slab, labels, k)
+    return indicators(clusters, k) @ sums
+
+
+def _cluster_moments(pieces: Sequence[Piece], labels: np.ndarray, k: int) -> tuple[Any, ...]:
+    """By cluster, the sparse columns' counts and the dense ones' sums; and the latter's squares."""
+    widths = pieces[0].widths
+    counts, sums, squares = sparse.csr_array((k, widths[1])), np.zeros((k, widths[0])), 0
+    for piece in pieces:
+        (dense, matrix), z = piece.load(), indicators(labels[piece.rows], k)
+        matrix.data, values = np.ones(matrix.nnz), dense.astype(np.float64)
+        counts, sums = counts + z @ matrix, sums + z @ values
+        squares = squares + (z @ values**2).sum(axis=0)
+    return counts, sums, squares

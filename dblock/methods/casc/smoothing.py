@@ -1,0 +1,162 @@
+"""The smoothed form: covariates are averaged along edges, and k-means runs on what results.
+
+The constants were chosen on the graphs that docs/methods/casc.md names.
+"""
+
+from dataclasses import dataclass
+from functools import partial
+
+import numpy as np
+
+from dblock.clustering.centres import best_centres, closeness, lloyd
+from dblock.clustering.kmeans import kmeans
+from dblock.graph.graph import Graph
+from dblock.linalg.eigen.spectra import as_start
+from dblock.linalg.laplacians import undirected_adjacency, undirected_degrees
+from dblock.linalg.operators import Operator, Precision
+from dblock.linalg.product.budget import reserve_blocks
+from dblock.methods.casc.alone import Clustering
+from dblock.methods.casc.covariate_matrix import CovariateMatrix
+from dblock.methods.casc.evidence import indicators
+from dblock.methods.casc.tuning import RANK_TOLERANCE
+from dblock.resume.iteration import iterate
+from dblock.resume.states import LoopState
+from dblock.runtime.job import current_job
+from dblock.tall.array import Tall, unit_rows
+from dblock.tall.export import export
+from dblock.tall.reductions import column_sums, gram
+
+DIRECTIONS = 64
+HOPS, DECAY = 10, 0.9
+ANCHOR = 0.2  # the length of a cluster's indicator, over the covariates' root mean square spread
+VECTORS_PER_CLUSTER = 2
+SAMPLE_ENTRIES, FEWEST_ROWS = 2**21, 500
+SPARE_COLUMNS, POWER_STEPS = 16, 6
+
+
+@dataclass(frozen=True)
+class Axes:
+    """X's leading right singular vectors, up to its numerical rank."""
+
+    vectors: np.ndarray
+    spread: float
+    """The root mean square distance of X's rows from their mean, along those vectors."""
+
+    @property
+    def rank(self) -> int:
+        return self.vectors.shape[1]
+
+
+@dataclass(frozen=True)
+class Smoothing(LoopState):
+    rows: Tall
+    hops: int = 0
+
+
+def leading_axes(x: CovariateMatrix, rng: np.random.Generator) -> Axes:
+    """By a randomized SVD (Halko, Martinsson and Tropp 2011) of a sample of the rows."""
+    share = max(SAMPLE_ENTRIES / max(x.n_entries, 1), FEWEST_ROWS / x.described.sum())
+    rows = x.sample(x.described & (rng.random(x.shape[0]) < share))
+    mixing, width = x.mixing.astype(np.float32), min(DIRECTIONS + SPARE_COLUMNS, x.shape[1])
+    basis = rng.standard_normal((x.shape[1], width), np.float32)
+    for _ in range(POWER_STEPS if width < x.shape[1] else 1):
+        basis = np.linalg.qr(mixing.T @ (rows.T @ (rows @ (mixing @ basis))))[0]
+    scores = rows @ (mixing @ basis)
+    values, rotation = np.linalg.eigh(gram(scores))
+    rotation = rotation[:, values >= RANK_TOLERANCE * values[-1]][:, ::-1][:, :DIRECTIONS]
+    spread = np.sqrt((scores @ rotation.astype(np.float32)).var(axis=0, dtype=np.float64).sum())
+    return Axes(basis @ rotation, float(spread))
+
+
+def smoothed_form(
+    graph: Graph,
+    x: CovariateMatrix,
+    axes: Axes,
+    alone: Clustering,
+    k: int,
+    normalize: bool,
+    rng: np.random.Generator,
+) -> Clustering:
+    """Smooth and cluster X on its axes, beside the indicators of the graph's own clusters.
+
+    Smoothing averages the covariates' noise away, and leaves the indicators nearly whole. So the
+    weaker the covariates are, the more the result follows the graph.
+    """
+    components = graph.components()
+    placed = (np.bincount(components, x.described | (alone.labels >= 0)) > 0)[components]
+    codes = (ANCHOR * (axes.spread or 1) * _codes(alone.k, rng)).astype(np.float32)
+    signal = x.times(axes.vectors).map(_beside_codes, Tall.of(alone.labels, x.cuts), codes)
+    rows = unit_rows(smoothed(graph, signal))
+    sums, products = rows.sum(_moments)  # The row of a node that is not placed is zero.
+    mean = sums / placed.sum()
+    values, vectors = np.linalg.eigh(products / placed.sum() - np.outer(mean, mean))
+    values = np.maximum(values[::-1], RANK_TOLERANCE * abs(values[-1]) + 1e-12)
+    # Left as they are, the first components would hide small clusters. Whitened, noise would.
+    scales = (values[: VECTORS_PER_CLUSTER * k] ** -0.25).astype(np.float32)
+    vectors = vectors[:, ::-1][:, : len(scales)] * scales
+    embedding = ((rows - mean.astype(np.float32)) @ vectors).keep()
+    del rows
+    points = unit_rows(embedding) if normalize else embedding
+    clusters = kmeans(points, k, rng, placed, partial(_centres, scales))
+    found = clusters.labels, clusters.confidence, export(embedding)
+    return Clustering("smoothed", *found, values[: embedding.width], values)
+
+
+def smoothed(graph: Graph, signal: Tall) -> Tall:
+    """Σ DECAYᵗ·Pᵗ·signal for t up to HOPS, P being the random walk with a loop at each node."""
+    current_job().progress.phase("Smoothing")
+    adjacency, loop = undirected_adjacency(graph), graph.total_weight / max(graph.n_edges, 1) or 1
+    reserve_blocks(adjacency, signal.width, live=3)
+    shares = (DECAY / (undirected_degrees(graph) + loop)).astype(np.float32)
+    signal = as_start(signal)
+    hop = partial(_hop, adjacency, signal, Tall.of(shares[:, None], signal.cuts).keep(), loop)
+    return iterate("smoothing", Smoothing(signal), hop).rows
+
+
+def _hop(
+    adjacency: Operator, signal: Tall, shares: Tall, loop: float, last: Smoothing
+) -> Smoothing:
+    near = adjacency.apply(last.rows, Precision.BFLOAT16)
+    rows, hops = near.map(_step, last.rows, signal, shares, float(loop)).keep(), last.hops + 1
+    current_job().progress.advance(hops / HOPS)
+    return Smoothing(rows, hops, done=hops == HOPS)
+
+
+def _step(
+    near: np.ndarray, own: np.ndarray, signal: np.ndarray, shares: np.ndarray, loop: float
+) -> np.ndarray:
+    rows = own * loop
+    rows += near
+    rows *= shares
+    rows += signal
+    return rows
+
+
+def _codes(k: int, rng: np.random.Generator) -> np.ndarray:
+    """A unit row for each cluster, and then a zero one. Too many clusters get random rows."""
+    if k <= DIRECTIONS:
+        return np.eye(k + 1, k)
+    return np.pad(rng.standard_normal((k, DIRECTIONS)) / np.sqrt(DIRECTIONS), ((0, 1), (0, 0)))
+
+
+def _beside_codes(scores: np.ndarray, labels: np.ndarray, codes: np.ndarray) -> np.ndarray:
+    return np.column_stack([scores, codes[labels]])
+
+
+def _centres(
+    scales: np.ndarray, sample: np.ndarray, k: int, rng: np.random.Generator
+) -> np.ndarray:
+    """The better of the usual start and the clusters of the K leading columns, whitened.
+
+    Clusters are nearly orthogonal in those, which spares k-means many poor optima.
+    """
+    leading = (sample * scales)[:, :k]
+    leading /= np.maximum(np.linalg.norm(leading, axis=1, keepdims=True), 1e-30)
+    members = indicators(closeness(leading, best_centres(leading, k, rng)).argmax(axis=1), k)
+    means = members @ sample / np.maximum(members.sum(axis=1), 1)[:, None]
+    starts = means.astype(sample.dtype), best_centres(sample, k, rng)
+    return min((lloyd(sample, start) for start in starts), key=lambda found: found[1])[0]
+
+
+def _moments(rows: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    return column_sums(rows), gram(rows)

@@ -1,0 +1,61 @@
+"""Covariates can still place the nodes that the graph alone leaves out."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from dblock.clustering.centres import squared_distances
+from dblock.graph.components import number_by_size
+from dblock.methods.casc.alone import Clustering
+from dblock.methods.casc.covariate_matrix import CovariateMatrix
+from dblock.methods.casc.evidence import indicators
+from dblock.methods.casc.smoothing import Axes
+from dblock.runtime.job import note
+from dblock.tall.array import Tall
+from dblock.tall.reductions import CACHED_ROWS
+
+LEAST_SKILL = 0.5  # the share of the way from guessing the largest cluster to being always right
+
+
+def with_strays(alone: Clustering, x: CovariateMatrix, axes: Axes) -> Clustering:
+    """Give them the cluster with the nearest mean, if that rule is right for the other nodes."""
+    strays, known = x.described & (alone.labels < 0), np.where(x.described, alone.labels, -1)
+    if not strays.any() or known.max() < 0:
+        return alone
+    scores, own = x.times(axes.vectors), Tall.of(known, x.cuts)
+    sizes = np.bincount(known[known >= 0])
+    means = (scores.sum(_sums, own, len(sizes)) / np.maximum(sizes, 1)[:, None]).astype(np.float32)
+    parts = zip(*scores.collect(_nearest, own, means, sizes), strict=True)
+    nearest, confidence = map(np.concatenate, parts)
+    right, guess = np.mean((nearest == known)[known >= 0]), sizes.max() / sizes.sum()
+    useful = right - guess >= LEAST_SKILL * (1 - guess)
+    note(
+        f"Covariates {'place' if useful else 'do not place'} the {strays.sum():,} nodes that the "
+        f"graph leaves out: they tell the cluster of {right:.0%} of the others."
+    )
+    if not useful:
+        return alone
+    labels = number_by_size(np.where(strays, nearest, alone.labels))
+    return replace(alone, labels=labels, confidence=np.where(strays, confidence, alone.confidence))
+
+
+def _sums(scores: np.ndarray, labels: np.ndarray, k: int) -> np.ndarray:
+    return indicators(labels, k) @ scores
+
+
+def _nearest(
+    scores: np.ndarray, labels: np.ndarray, means: np.ndarray, sizes: np.ndarray
+) -> tuple[np.ndarray, np.ndarray]:
+    """Each row's nearest mean and its confidence. A row is left out of its own cluster's mean."""
+    nearest, confidence = np.empty_like(labels), np.empty(len(labels), np.float32)
+    without_one = (sizes / np.maximum(sizes - 1, 1)) ** 2
+    for start in range(0, len(labels), CACHED_ROWS):
+        rows = slice(start, start + CACHED_ROWS)
+        distances, own = squared_distances(scores[rows], means), labels[rows]
+        distances[:, sizes == 0] = np.inf
+        distances[own >= 0, own[own >= 0]] *= without_one[own[own >= 0]]
+        nearest[rows] = distances.argmin(axis=1)
+        first = distances.min(axis=1)
+        distances[np.arange(len(own)), nearest[rows]] = np.inf
+        confidence[rows] = 1 - np.sqrt(first / np.maximum(distances.min(axis=1), 1e-30))
+    return nearest, confidence

@@ -1,0 +1,69 @@
+"""The default form: covariates count only where the evidence puts them above the graph alone."""
+
+from collections.abc import Iterator
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from dblock.graph.graph import Graph
+from dblock.linalg.operators import Operator
+from dblock.methods.casc.alone import Clustering
+from dblock.methods.casc.choice import SIGNIFICANT
+from dblock.methods.casc.covariate_matrix import CovariateMatrix
+from dblock.methods.casc.evidence import Evidence
+from dblock.methods.casc.paper import papers_form
+from dblock.methods.casc.smoothing import DIRECTIONS, VECTORS_PER_CLUSTER, Axes, smoothed_form
+from dblock.methods.casc.strays import with_strays
+from dblock.resume.iteration import stage
+from dblock.runtime.job import note
+
+FEWEST_DIRECTIONS = 16  # Smoothed, a few columns would only blur the nodes' own values.
+MARGIN = 0.05  # nats a node. Clusters that were fitted to covariates gain a little on any.
+
+
+def weighed(
+    graph: Graph,
+    laplacian: Operator,
+    x: CovariateMatrix,
+    axes: Axes,
+    alone: Clustering,
+    agreement: float,
+    asked: dict[str, Any],
+    rng: np.random.Generator,
+) -> Clustering:
+    """The likeliest of the graph alone and the forms that suit these covariates."""
+    if abs(agreement) < SIGNIFICANT or alone.k < 2:
+        reason = (
+            f"linked nodes' covariates are as alike as by chance ({agreement:+.1f} deviations)"
+            if alone.k > 1
+            else "there is one cluster"
+        )
+        note(f"Form: the graph alone, since {reason}.")
+        return with_strays(alone, x, axes)
+
+    def candidates(faint: bool) -> Iterator[Clustering]:
+        k = asked["n_clusters"] or alone.k
+        enough = min(max(VECTORS_PER_CLUSTER * k, FEWEST_DIRECTIONS), DIRECTIONS)
+        if smooth := agreement > 0 and axes.rank >= enough:
+            yield smoothed_form(graph, x, axes, alone, k, asked["normalize_rows"], rng)
+        if faint or not smooth:  # Along edges that are mostly noise, smoothing helps little.
+            form = "assortative" if agreement > 0 else "squared"
+            with stage("paper"):
+                found = papers_form(graph, laplacian, x, k, asked | {"form": form}, rng)[0]
+            yield found
+
+    own = Evidence.of(graph, x, alone.labels)
+    best, most, verdicts = alone, own.total + MARGIN, []
+    for found in candidates(own.faint):
+        other = Evidence.of(graph, x, np.where(alone.labels < 0, -1, found.labels))
+        verdicts.append(
+            f"the {found.form} form's log-likelihood is {other.total - own.total:+.2f} a node, and "
+            f"it keeps {other.edges / (own.edges or 1):.0%} of what the edges show"
+            + (", which is too little" if other.breaks_up(own) else "")
+        )
+        if other.total > most and not other.breaks_up(own):
+            best, most = found, other.total
+    name = "the graph alone" if best is alone else best.form
+    note(f"Form: {name}. Beside the graph alone, {'; '.join(verdicts)}.")
+    return with_strays(replace(alone, curve=found.curve), x, axes) if best is alone else best
