@@ -7,9 +7,11 @@ import numpy as np
 
 from dblock.graph.graph import Graph
 from dblock.graph.weights import tamed
+from dblock.linalg.eigen.spectra import as_start
 from dblock.methods.routing.routes import choose
 from dblock.resume.iteration import stage
 from dblock.runtime.job import note
+from dblock.tall.array import Tall
 
 _DEFAULTS = {"levels": None, "tame": None, "refine": True}  # those of `AutoSpectral`
 
@@ -21,7 +23,7 @@ class Clustering:
     form: str
     labels: np.ndarray
     confidence: np.ndarray
-    embedding: Any
+    embedding: Tall
     eigenvalues: np.ndarray
     spectrum: np.ndarray
     h: float | None = None
@@ -41,8 +43,7 @@ def graph_alone(
     model = choice.estimator(asked | _DEFAULTS)
     note(f"The graph alone goes to --method {model.method}, since {choice.reason}.")
     model._fit(graph, choice.rng, **choice.inputs)
-    values = model.spectrum_[: model.embedding_.shape[1]]
-    found = Clustering(
-        "graph", model.labels_, model.confidence_, model.embedding_, values, model.spectrum_, 0.0
-    )
+    embedding = as_start(Tall.of(model.embedding_, graph.row_cuts))  # A large one waits in scratch.
+    values = model.spectrum_[: embedding.width], model.spectrum_
+    found = Clustering("graph", model.labels_, model.confidence_, embedding, *values, h=0.0)
     return found, tamed(graph) if choice.settings.get("tame") else graph

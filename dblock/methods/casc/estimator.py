@@ -23,6 +23,7 @@ from dblock.methods.casc.weighing import weighed
 from dblock.methods.laplacian import Laplacian
 from dblock.readers.nodes.covariates import Names, read_covariates
 from dblock.runtime.job import note
+from dblock.tall.export import export
 
 FORMS = ("auto", "smoothed", "assortative", "squared", "cca")
 CRITERIA = ("balance", "wcss")
@@ -119,7 +120,7 @@ class CovariateAssisted(Estimator):
         self.form_, self.h_, self.tuning_curve_ = found.form, found.h, found.curve
         self.labels_, self.confidence_ = found.labels, found.confidence
         self.eigenvalues_, self.spectrum_ = found.eigenvalues, found.spectrum
-        self.embedding_ = found.embedding
+        self.embedding_ = export(found.embedding)
 
     def _from_graph_alone(
         self, graph: Graph, laplacian: Operator, x: CovariateMatrix, rng: np.random.Generator

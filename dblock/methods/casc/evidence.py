@@ -22,6 +22,9 @@ FAINT = 1.15
 # Covariates with clusters of their own can outweigh any graph, given enough columns. On real
 # graphs, those that helped kept more than this share of the edges' evidence.
 LEAST_KEPT = 0.85
+# Clusters can simply copy a few covariates, such as an atlas, and so explain them however wrong
+# they are. Against clear clusters of the graph, that gain counts for half.
+FEW_ENTRIES, COPIED_CREDIT = 8, 0.5
 LEAST_VARIANCE = 0.05  # of a column's. Without it, one that is constant in clusters would be all.
 
 
@@ -50,13 +53,15 @@ class Evidence:
         )
 
     @property
-    def total(self) -> float:
-        return self.edges + self.covariates - self.entropy
-
-    @property
     def faint(self) -> bool:
         """Whether the edges show these clusters little better than a random graph's could."""
         return self.edges < FAINT * self.entropy
+
+    def gain(self, alone: "Evidence", x: CovariateMatrix) -> float:
+        """The log-likelihood over that of the graph's own clusters."""
+        copied = not alone.faint and x.n_entries < FEW_ENTRIES * x.described.sum()
+        covariates = (COPIED_CREDIT if copied else 1) * (self.covariates - alone.covariates)
+        return self.edges - alone.edges + covariates - (self.entropy - alone.entropy)
 
     def breaks_up(self, alone: "Evidence") -> bool:
         """Whether these clusters give up too much of what the graph alone shows clearly."""

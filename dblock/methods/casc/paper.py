@@ -21,7 +21,6 @@ from dblock.methods.casc.alone import Clustering
 from dblock.methods.casc.choice import choose
 from dblock.methods.casc.covariate_matrix import CovariateMatrix
 from dblock.tall.array import Tall, unit_rows
-from dblock.tall.export import export
 
 
 def papers_form(
@@ -54,7 +53,7 @@ def papers_form(
     # Fewer vectors than clusters need their lengths to tell the clusters apart.
     points = unit_rows(vectors) if asked["normalize_rows"] and vectors.width == k else vectors
     clusters = kmeans(points, k, rng, _placed(graph, vectors, x.described, h))  # steps 3 and 4
-    labelled = clusters.labels, clusters.confidence, export(vectors)
+    labelled = clusters.labels, clusters.confidence, vectors
     return Clustering(form, *labelled, values, spectrum, h, curve), agreement
 
 

@@ -23,7 +23,6 @@ from dblock.resume.iteration import iterate
 from dblock.resume.states import LoopState
 from dblock.runtime.job import current_job
 from dblock.tall.array import Tall, unit_rows
-from dblock.tall.export import export
 from dblock.tall.reductions import column_sums, gram
 
 DIRECTIONS = 64
@@ -94,11 +93,11 @@ def smoothed_form(
     # Left as they are, the first components would hide small clusters. Whitened, noise would.
     scales = (values[: VECTORS_PER_CLUSTER * k] ** -0.25).astype(np.float32)
     vectors = vectors[:, ::-1][:, : len(scales)] * scales
-    embedding = ((rows - mean.astype(np.float32)) @ vectors).keep()
+    embedding = as_start((rows - mean.astype(np.float32)) @ vectors)
     del rows
     points = unit_rows(embedding) if normalize else embedding
     clusters = kmeans(points, k, rng, placed, partial(_centres, scales))
-    found = clusters.labels, clusters.confidence, export(embedding)
+    found = clusters.labels, clusters.confidence, embedding
     return Clustering("smoothed", *found, values[: embedding.width], values)
 
 

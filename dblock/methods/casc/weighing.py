@@ -54,16 +54,16 @@ def weighed(
             yield found
 
     own = Evidence.of(graph, x, alone.labels)
-    best, most, verdicts = alone, own.total + MARGIN, []
+    best, most, verdicts = alone, MARGIN, []
     for found in candidates(own.faint):
         other = Evidence.of(graph, x, np.where(alone.labels < 0, -1, found.labels))
+        gain, kept = other.gain(own, x), other.edges / (own.edges or 1)
         verdicts.append(
-            f"the {found.form} form's log-likelihood is {other.total - own.total:+.2f} a node, and "
-            f"it keeps {other.edges / (own.edges or 1):.0%} of what the edges show"
-            + (", which is too little" if other.breaks_up(own) else "")
+            f"the {found.form} form gains {gain:+.2f} nats a node (it needs {MARGIN}), and keeps "
+            f"{kept:.0%} of what the edges show" + (", too little" if other.breaks_up(own) else "")
         )
-        if other.total > most and not other.breaks_up(own):
-            best, most = found, other.total
+        if gain > most and not other.breaks_up(own):
+            best, most = found, gain
     name = "the graph alone" if best is alone else best.form
-    note(f"Form: {name}. Beside the graph alone, {'; '.join(verdicts)}.")
+    note(f"Form: {name}. Against the graph alone, {'; '.join(verdicts)}.")
     return with_strays(replace(alone, curve=found.curve), x, axes) if best is alone else best
