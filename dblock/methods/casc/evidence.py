@@ -22,6 +22,8 @@ FAINT = 1.15
 # Covariates with clusters of their own can outweigh any graph, given enough columns. On real
 # graphs, those that helped kept more than this share of the edges' evidence.
 LEAST_KEPT = 0.85
+# Faint clusters are partly noise, and may be all noise unless they explain some of the covariates.
+LEAST_KEPT_OF_FAINT, CONFIRMING = 0.55, 0.06
 # Clusters can simply copy a few covariates, such as an atlas, and so explain them however wrong
 # they are. Against clear clusters of the graph, that gain counts for half.
 FEW_ENTRIES, COPIED_CREDIT = 8, 0.5
@@ -64,8 +66,11 @@ class Evidence:
         return self.edges - alone.edges + covariates - (self.entropy - alone.entropy)
 
     def breaks_up(self, alone: "Evidence") -> bool:
-        """Whether these clusters give up too much of what the graph alone shows clearly."""
-        return not alone.faint and self.edges < LEAST_KEPT * alone.edges
+        """Whether these clusters give up too much of what the graph alone shows."""
+        if not alone.faint:
+            return self.edges < LEAST_KEPT * alone.edges
+        confirmed = alone.covariates > CONFIRMING * self.covariates
+        return confirmed and self.edges < LEAST_KEPT_OF_FAINT * alone.edges
 
 
 def information(table: Any) -> float:

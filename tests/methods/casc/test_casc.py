@@ -44,7 +44,7 @@ def notes(model):
         ({"degree": 30, "ratio": 2}, "assortative", 0.12),
         ({"degree": 37.5, "ratio": 0.5}, "squared", 0.17),
         ({"degree": 30, "ratio": 2, "m1": 0.5, "m2": 0.5}, "graph", 0.17),
-        ({"degree": 30, "ratio": 2, "m1": 1, "m2": 0, "agreement": 0.7}, "assortative", 0.22),
+        ({"degree": 30, "ratio": 2, "m1": 1, "m2": 0, "agreement": 0.7}, "graph", 0.17),
     ],
 )
 def test_the_papers_simulation(model, form, most):
