@@ -30,6 +30,14 @@ def undirected(folder: Path) -> Labelled:
     return largest_component(matrix + matrix.T, pd.factorize(nodes["label"])[0])
 
 
+def directed(folder: Path, *, only_labelled: bool = False) -> Labelled:
+    """The largest component, with its edges as they are listed."""
+    matrix, nodes = arcs(folder)
+    labels = pd.factorize(nodes["label"])[0]
+    keep = (labels >= 0) | (not only_labelled)
+    return largest_component(matrix[keep][:, keep], labels[keep])
+
+
 def largest_component(matrix: sparse.spmatrix, labels: np.ndarray) -> Labelled:
     components = connected_components(matrix)[1]
     keep = components == np.bincount(components).argmax()

@@ -11,6 +11,7 @@ __version__ = "0.1.0"
 _PACKAGES = ("errors", "linalg", "neuro", "report", "simulate")
 _HOMES = {
     "AutoSpectral": "methods.auto",
+    "ConnectivityTypes": "methods.types",
     "CovariateAssisted": "methods.casc",
     "DiSim": "methods.disim",
     "Graph": "graph.graph",
@@ -21,6 +22,7 @@ _HOMES = {
     "SparseSubspace": "methods.pabm",
     "SphericalMixture": "methods.spherical",
     "as_graph": "readers",
+    "classify": "methods.classify",
     "compare": "results.compare",
     "import_graph": "readers",
     "open_graph": "graph.graph",

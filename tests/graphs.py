@@ -67,3 +67,13 @@ def to_scipy(csr):
     slab = csr.slab(0, csr.shape[0])
     weights = np.ones(len(slab.indices)) if slab.weights is None else slab.weights
     return sparse.csr_array((weights, slab.indices, slab.indptr), shape=csr.shape)
+
+
+def typed(size, types, degree, seed=0, noise=0.1):
+    """Weighted arcs and their nodes' types. Type t sends to t + 1 and t + 3, and not to itself."""
+    rng = np.random.default_rng(seed)
+    rows, anywhere = rng.integers(size, size=(2, size * degree))
+    aimed = anywhere - anywhere % types + (rows + rng.choice([1, 3], len(rows))) % types
+    columns = np.where(rng.random(len(rows)) < noise, anywhere, aimed)
+    weights = rng.integers(1, 4, len(rows)) * (1 + rows % types % 3)
+    return sparse.csr_array((weights, (rows, columns)), (size, size)), np.arange(size) % types

@@ -5,6 +5,7 @@ from typing import Annotated
 import typer
 
 import dblock
+from dblock.cli.classify import classify
 from dblock.cli.cluster import cluster
 from dblock.cli.compare import compare
 from dblock.cli.demo import demo
@@ -22,6 +23,7 @@ app = typer.Typer(
     context_settings={"help_option_names": ["-h", "--help"]},
 )
 app.command(cls=Remembered)(cluster)
+app.command()(classify)
 app.command("import")(import_)
 app.command()(info)
 app.command()(embed)

@@ -8,7 +8,7 @@ import typer
 
 _solving = partial(typer.Option, rich_help_panel="Solving")
 _regularized = partial(typer.Option, rich_help_panel="--method regularized (auto chooses these)")
-_tree = partial(typer.Option, rich_help_panel="Every scale (--method auto or hierarchical)")
+_tree = partial(typer.Option, rich_help_panel="Every scale (--method auto, hierarchical or types)")
 _disim = partial(typer.Option, rich_help_panel="Co-clustering (--method disim)")
 _hermitian = partial(typer.Option, rich_help_panel="Flows (--method hermitian)")
 _casc = partial(typer.Option, rich_help_panel="Covariates (--method casc)")

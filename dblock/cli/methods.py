@@ -14,6 +14,7 @@ ESTIMATORS = {
     "auto": "AutoSpectral",
     "regularized": "RegularizedSpectral",
     "hierarchical": "HierarchicalSpectral",
+    "types": "ConnectivityTypes",
     "disim": "DiSim",
     "spherical": "SphericalMixture",
     "casc": "CovariateAssisted",

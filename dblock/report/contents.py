@@ -20,6 +20,7 @@ from dblock.results.result import Result
 METHODS = {
     "regularized": "Regularized spectral clustering",
     "hierarchical": "Hierarchical spectral clustering",
+    "types": "Types from connectivity",
     "disim": "DI-SIM co-clustering",
     "spherical": "Spherical mixture",
     "casc": "Covariate-assisted clustering",

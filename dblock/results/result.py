@@ -1,6 +1,5 @@
 """What a fit found, apart from the estimator and the graph that found it."""
 
-import re
 import warnings
 from dataclasses import dataclass, field, replace
 from numbers import Integral
@@ -13,7 +12,7 @@ from dblock.clustering.multilevel.tree import Tree
 from dblock.errors import DblockWarning, InputError
 from dblock.graph.arrow import to_arrow, to_numpy
 from dblock.results.store import FORMAT_VERSION, read_fields, write_fields
-from dblock.results.tables import write_table
+from dblock.results.tables import among, write_table
 from dblock.runtime import html_repr
 from dblock.storage.files import Location
 
@@ -116,15 +115,10 @@ class Result:
 
     def among(self, ids: pa.Table, fitted: np.ndarray) -> "Result":
         """This result of a subgraph, with a row for every node of the whole graph."""
-        rows = pa.array(np.cumsum(fitted) - 1, mask=~fitted)
-        spread = {name: self.table[name].take(rows) for name in self.table.column_names}
-        for name in filter(re.compile(r"(\w+_)?cluster(_\d+)?").fullmatch, list(spread)):
-            spread[name] = spread[name].fill_null(-1)
-        spread |= dict(zip(ids.column_names, ids.columns, strict=True))
         details = self.details | {"fitted": fitted}
         if "finest" in details:
             details["finest"] = np.where(fitted, details["finest"][np.cumsum(fitted) - 1], -1)
-        return replace(self, table=pa.table(spread), details=details)
+        return replace(self, table=among(self.table, ids, fitted), details=details)
 
     def __str__(self) -> str:
         said = facts(self).items()

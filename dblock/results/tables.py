@@ -1,5 +1,6 @@
 """Write labels or an embedding as CSV, TSV or Parquet, a batch at a time."""
 
+import re
 import sys
 from collections.abc import Iterable
 from itertools import chain
@@ -58,6 +59,15 @@ def write_embedding(
             stream.write(embedding[rows].tobytes())
 
 
+def among(table: pa.Table, ids: pa.Table, fitted: np.ndarray) -> pa.Table:
+    """A subgraph's table with a row for every node: -1 for a cluster, and else a gap."""
+    rows = pa.array(np.cumsum(fitted) - 1, mask=~fitted)
+    spread = {name: table[name].take(rows) for name in table.column_names}
+    for name in filter(re.compile(r"(\w+_)?cluster(_\d+)?").fullmatch, list(spread)):
+        spread[name] = spread[name].fill_null(-1)
+    return pa.table(spread | dict(zip(ids.column_names, ids.columns, strict=True)))
+
+
 def is_array_file(file: files.Location) -> bool:
     return str(file).lower().endswith(".npy")
 
@@ -104,7 +114,7 @@ def _write_text(parts: Iterable[pa.Table], stream: BinaryIO, separator: str, exa
             stream.write(_lines(cells, separator))
     if guarded:
         note(
-            f"{guarded:,} ids would run as formulas in a spreadsheet, and are written with an "
+            f"{guarded:,} cells would run as formulas in a spreadsheet, and are written with an "
             "apostrophe in front. Parquet and --exact-ids keep them as they are."
         )
 

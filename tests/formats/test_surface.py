@@ -10,16 +10,21 @@ from tests.formats.surface import surface
 
 # Changing a loop's fields means raising the revision of each estimator that runs it.
 LOOP_FIELDS = {
+    "Agreeing": "labels agreement rounds",
     "Ascent": "factor previous objective shift residual products",
     "Beliefs": "chances labels confidence likelihood steps",
     "Climb": "labels best confidence likelihood steps stale",
     "EmState": "sums likelihood count",
+    "Likened": "labels confidence rounds",
+    "Moved": "labels lead steps",
     "PowerState": "vectors sigma gain steps",
     "Regressed": "found",
     "Rounded": "labels vectors spectrum block weights round",
     "SolverState": "block values residual products degree bottom bfloat16",
     "Sweeps": "labels count",
     "TwoBeliefs": "beliefs moments current steps",
+    "Typing": "labels information rounds",
+    "Warmest": "labels heat spread",
 }
 
 
@@ -29,7 +34,7 @@ def test_no_released_name_parameter_or_flag_is_lost():
 
 
 def test_the_fields_that_checkpoints_store():
-    for name in ESTIMATORS.values():
+    for name in *ESTIMATORS.values(), "classify":
         getattr(dblock, name)
     kinds = LoopState.__subclasses__()
     stored = {kind.__name__: " ".join(own.name for own in fields(kind)[1:]) for kind in kinds}

@@ -1,0 +1,59 @@
+"""``dblock classify``"""
+
+from typing import Annotated
+
+import typer
+
+from dblock.cli.computing import Computing
+from dblock.cli.groups import GraphArgument, Json, Seed, with_groups
+from dblock.cli.messages import print_json
+from dblock.cli.outputs import ExactIds, check_table_target
+from dblock.cli.preparing import Preparing
+from dblock.cli.reading import Reading
+
+
+@with_groups
+def classify(
+    location: GraphArgument,
+    *,
+    known: Annotated[
+        str, typer.Option(metavar="FILE", help="A table of some nodes' labels, or a saved result.")
+    ],
+    column: Annotated[
+        str | None,
+        typer.Option(metavar="NAME", help="Its column of labels. By default, cluster or label."),
+    ] = None,
+    output: Annotated[
+        str | None,
+        typer.Option("-o", "--output", metavar="FILE", help="A .csv, .tsv or .parquet file."),
+    ] = None,
+    seed: Seed = 0,
+    checkpoint: Annotated[
+        str | None, typer.Option(metavar="DIR", help="Save progress here, and resume from it.")
+    ] = None,
+    exact_ids: ExactIds = False,
+    json: Json = False,
+    reading: Reading,
+    preparing: Preparing,
+    computing: Computing,
+) -> None:
+    """Label every node from those whose labels are known."""
+    import pyarrow as pa
+
+    from dblock.methods.base import identities
+    from dblock.methods.classify.classifying import classified
+    from dblock.results.tables import among, write_table
+
+    if output:
+        check_table_target(output, location, known, reading.nodes)
+    with computing.started():
+        whole = reading.read(location)
+        graph = preparing.apply(whole)
+        found = classified(graph, known, column, checkpoint, seed)
+        table = found.table
+        if graph.n_nodes < whole.n_nodes:
+            table = among(table, pa.table(identities(whole)), whole.components() == 0)
+    if output or not json:
+        write_table([table], output, exact_ids=exact_ids)
+    if json:
+        print_json(found.facts)

@@ -1,0 +1,1 @@
+"""Nodes as sparse profiles: their weight to each cluster, beside their weight from each."""

@@ -1,0 +1,49 @@
+"""The largest inner products of sparse rows with sparse centres."""
+
+import numpy as np
+from numba import uint32
+
+from dblock.runtime.compiled import kernel
+
+TILE = 256  # Centres are made dense so many at a time, which keeps them in the cache.
+
+
+@kernel()
+def largest_products(
+    indptr: np.ndarray,
+    indices: np.ndarray,
+    values: np.ndarray,
+    centre_indptr: np.ndarray,
+    centre_indices: np.ndarray,
+    centre_values: np.ndarray,
+    width: int,
+    count: int,
+) -> tuple[np.ndarray, np.ndarray]:
+    """For each row, the best ``count`` centres and their products. The first of equals wins."""
+    rows, centres = len(indptr) - 1, len(centre_indptr) - 1
+    best, products = np.zeros((rows, count), np.int32), np.full((rows, count), -np.inf, np.float32)
+    for first in range(0, centres, TILE):
+        size = min(TILE, centres - first)
+        tile, sums = np.zeros((width, size), np.float32), np.empty(size, np.float32)
+        for centre in range(size):
+            for at in range(centre_indptr[first + centre], centre_indptr[first + centre + 1]):
+                tile[centre_indices[at], centre] = centre_values[at]
+        for row in range(rows):
+            sums[:] = 0
+            for at in range(indptr[row], indptr[row + 1]):
+                line, value = tile[uint32(indices[at])], values[at]
+                for centre in range(size):
+                    sums[centre] += value * line[centre]
+            least, better = products[row, count - 1], 0
+            for centre in range(size):  # This loop is vectorized, and mostly spares the next.
+                better += sums[centre] > least
+            for centre in range(size if better else 0):
+                if sums[centre] > least:
+                    place = count - 1
+                    while place and products[row, place - 1] < sums[centre]:
+                        products[row, place] = products[row, place - 1]
+                        best[row, place] = best[row, place - 1]
+                        place -= 1
+                    products[row, place], best[row, place] = sums[centre], first + centre
+                    least = products[row, count - 1]
+    return best, products

@@ -1,0 +1,127 @@
+"""[A·Z, Aᵀ·Z], for the indicators Z of some labels, made a slab at a time and never stored."""
+
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+from scipy import sparse
+
+from dblock.clustering.centres import closeness, lloyd, spread_start
+from dblock.clustering.multilevel.level import Level
+from dblock.clustering.multilevel.moves import compacted
+from dblock.clustering.multilevel.sums import node_sums
+from dblock.clustering.profiles.rows import unit_length
+from dblock.graph import csr
+from dblock.graph.csr import Slab
+from dblock.linalg.product.slabs import slabs
+from dblock.runtime.job import current_job
+from dblock.runtime.memory import Workload
+from dblock.tall.array import Tall
+from dblock.tall.blocks import Blocks, everywhere
+
+TASK_BYTES_PER_ENTRY = 56  # a slab, its sums, and their scaled copies
+DEGREE_CLASSES, DEGREE_SAMPLE = 32, 4000
+
+
+@dataclass(frozen=True, eq=False)
+class Profiles:
+    """A graph that is not directed has A·Z alone. Each use takes a pass, or two if it is."""
+
+    level: Level
+    labels: np.ndarray
+
+    @property
+    def k(self) -> int:
+        return int(self.labels.max()) + 1
+
+    def unit(self, rows: np.ndarray | None = None) -> Blocks:
+        """Square roots of the weights, at length 1: of all nodes, or of some ascending ones."""
+        return self._sums(rows, None).each(_unit_roots)
+
+    def counts(self) -> Blocks:
+        """Sums in which an edge counts as the root of its weight, and a typical one as 1."""
+        return self._sums(None, self.level.unit)
+
+    def take(self, rows: np.ndarray) -> Any:
+        return sparse.vstack(self.unit(rows).collect(sparse.csr_array), "csr")
+
+    def own(self, values: np.ndarray) -> Blocks:
+        """A value for each node, cut like the profiles."""
+        return Tall.of(values, self.level.cuts)
+
+    def _sums(self, rows: np.ndarray | None, unit: float | None) -> Blocks:
+        level, graph, job = self.level, self.level.graph, current_job()
+        entries = min(level.n_entries, csr.SLAB_WORK)
+        job.reserve(Workload(len(level), TASK_BYTES_PER_ENTRY * entries))
+        if graph.directed and not graph.bipartite:
+            job.progress.count_share(2)
+            sides = [slabs(side, graph.row_cuts) for side in (graph.adjacency, graph.transpose)]
+        else:
+            sides = [level.slabs()]
+        chosen = None if rows is None else everywhere(rows, sides[0])
+        labels = everywhere(self.labels, sides[0])
+        return sides[0].each(_side_by_side, labels, self.k, chosen, unit, *sides[1:])
+
+
+def beside_each(centres: Any, like: Blocks) -> Blocks:
+    """A SciPy matrix beside each block. On a cluster, each worker reads it once."""
+    data, *rest = (
+        everywhere(part, like) for part in (centres.data, centres.indices, centres.indptr)
+    )
+    return data.each(_assembled, *rest, centres.shape)
+
+
+def joined(blocks: Blocks, function: Callable[..., Any], *arguments: Any) -> list[np.ndarray]:
+    """For a function that gives some arrays with a row a node, each of those whole."""
+    return list(map(np.concatenate, zip(*blocks.collect(function, *arguments), strict=True)))
+
+
+def edge_counts(level: Level) -> list[np.ndarray]:
+    """Each node's number of edges: out and in, if the graph is directed."""
+    graph = level.graph
+    sides = [graph.adjacency] if graph.symmetric else [graph.adjacency, graph.transpose]
+    counts = [np.diff(side.indptr[:]).astype(np.int32) for side in sides]
+    return [np.concatenate(counts)] if graph.bipartite else counts
+
+
+def degree_classes(level: Level, rng: np.random.Generator) -> np.ndarray:
+    """k-means on the logarithms of the degrees, which are all that is known without labels."""
+    graph, counts, placed = level.graph, edge_counts(level), level.degrees > 0
+    weights = [level.degrees] if len(counts) == 1 else [graph.out_degrees, graph.in_degrees]
+    columns = [*counts, *(own / level.unit for own in weights)]
+    points = np.column_stack([np.log1p(column, dtype=np.float32) for column in columns])
+    if graph.bipartite:  # This keeps the two sides far apart.
+        points[graph.shape[0] :] += 2 * points.max()
+    sample = points[rng.choice(np.flatnonzero(placed), min(DEGREE_SAMPLE, placed.sum()), False)]
+    centres = lloyd(sample, spread_start(sample, min(DEGREE_CLASSES, len(sample)), rng))[0]
+    labels = np.concatenate(Tall.of(points, level.cuts).collect(_nearest_class, centres))
+    return compacted(np.where(placed, labels, -1))
+
+
+def _nearest_class(points: np.ndarray, centres: np.ndarray) -> np.ndarray:
+    return closeness(points, centres).argmax(axis=1).astype(np.int32)
+
+
+def _side_by_side(
+    sent: Slab, labels: np.ndarray, k: int, rows: np.ndarray | None, unit: float | None, *more: Slab
+) -> Any:
+    if rows is not None:
+        first, last = np.searchsorted(rows, [sent.first_row, sent.first_row + sent.n_rows])
+        rows = rows[first:last] - sent.first_row
+    sums = []
+    for slab in sent, *more:
+        if unit and slab.weights is not None:
+            slab = replace(slab, weights=np.sqrt(slab.weights / np.float32(unit)))
+        sums.append(node_sums(slab, labels, k, rows))
+    return sparse.hstack(sums, "csr") if more else sums[0]
+
+
+def _unit_roots(sums: Any) -> Any:
+    return unit_length(
+        sparse.csr_array((np.sqrt(sums.data), sums.indices, sums.indptr), sums.shape)
+    )
+
+
+def _assembled(data: np.ndarray, indices: np.ndarray, indptr: np.ndarray, shape: Any) -> Any:
+    return sparse.csr_array((data, indices, indptr), shape)

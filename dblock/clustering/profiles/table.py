@@ -1,0 +1,29 @@
+"""The block table: the profiles' counts of edges, summed by cluster."""
+
+from typing import Any
+
+import numpy as np
+
+from dblock.clustering.multilevel.level import Level
+from dblock.clustering.profiles.profiles import Profiles
+from dblock.clustering.profiles.rows import indicators
+
+# Real connectomes have 0.4 to 2 nats, and labels that were fitted to noise have under 0.1.
+LEAST_INFORMATION = 0.25
+
+
+def block_table(level: Level, labels: np.ndarray) -> Any:
+    """A row a type: the sum of its nodes' counts of edges to each type, and from each."""
+    profiles = Profiles(level, labels)
+    return profiles.counts().sum(_by_type, profiles.own(labels), profiles.k)
+
+
+def information(table: Any) -> float:
+    """What the type at one end of an edge tells of the other, in nats, less what chance gives."""
+    entries, total = table.tocoo(), table.sum()
+    expected = table.sum(axis=1)[entries.row] * table.sum(axis=0)[entries.col] / total
+    return float((entries.data @ np.log(entries.data / expected) - entries.nnz / 2) / total)
+
+
+def _by_type(counts: Any, labels: np.ndarray, k: int) -> Any:
+    return (indicators(labels, k).T.tocsr() @ counts).astype(np.float64)

@@ -1,0 +1,3 @@
+"""Labels for every node, from those of a few."""
+
+from dblock.methods.classify.classifying import classify as classify

@@ -1,0 +1,121 @@
+"""`classify`: read the known labels, choose a rule, and apply it."""
+
+from contextlib import AbstractContextManager
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pyarrow as pa
+
+from dblock.errors import InputError
+from dblock.graph.graph import Graph
+from dblock.methods.base import identities
+from dblock.methods.classify.known import Known
+from dblock.methods.classify.rules import Rule, Trial, choose_rule
+from dblock.readers import as_graph
+from dblock.resume.checkpoints import checkpointing
+from dblock.resume.iteration import saving_loops
+from dblock.runtime.job import job, note
+from dblock.runtime.seeds import RandomState, generator
+from dblock.storage.files import Location
+
+REVISION = 1  # as an estimator's
+
+
+@dataclass(frozen=True)
+class Classified:
+    table: pa.Table
+    facts: dict[str, Any]
+
+
+def classify(
+    graph: Any,
+    known: Any,
+    *,
+    column: str | None = None,
+    checkpoint: Location | None = None,
+    random_state: RandomState = 0,
+) -> Any:
+    """Label every node from those whose labels are known, which keep theirs.
+
+    Known labels that are held back show whether like links to like, as in communities, or to the
+    same partners, as with cell types.
+
+    Parameters
+    ----------
+    graph : anything that `dblock.as_graph` takes
+    known : Series or dict by node id; a table or its file; or a result, its store or its model
+        An empty label is unknown. So is -1, unless the only other label is 1.
+    column : str, optional
+        The column of a table that holds the labels. By default cluster, label, or the only one.
+    checkpoint, random_state
+        As for `RegularizedSpectral`.
+
+    Returns
+    -------
+    pandas.DataFrame
+        ``node``, ``label`` and ``confidence``, in the graph's order. A node that nothing reaches
+        has no label. Its ``attrs`` hold the ``rule`` and the ``expected_accuracy``.
+
+    Examples
+    --------
+    >>> two_cliques = np.kron(np.eye(2), 1 - np.eye(3))
+    >>> classify(two_cliques, {0: "ant", 5: "bee"})["label"].tolist()
+    ['ant', 'ant', 'ant', 'bee', 'bee', 'bee']
+    """
+    import pandas as pd
+
+    found = classified(graph, known, column, checkpoint, random_state)
+    frame, labels = found.table.to_pandas(), found.table["label"]
+    if labels.null_count and pa.types.is_integer(labels.type):  # They must not become floats.
+        frame["label"] = labels.cast(pa.int64()).to_pandas(types_mapper=lambda _: pd.Int64Dtype())
+    frame.attrs = found.facts
+    return frame
+
+
+@job()
+def classified(
+    data: Any, source: Any, column: str | None, checkpoint: Location | None, seed: RandomState
+) -> Classified:
+    graph, rng = as_graph(data), generator(seed)
+    graph.require_nonnegative()
+    known = Known.read(source, graph, column)
+    if checkpoint is not None and seed is None:
+        raise InputError("A job can be resumed only from the same seed. Set random_state.")
+    with _checkpointing(checkpoint, graph, known, rng):
+        trial = choose_rule(graph, known.codes, rng)
+        labels, confidence = trial.rule.apply(graph, known.codes, rng)
+    facts = {
+        "rule": trial.rule.name.lower(),
+        "expected_accuracy": trial.accuracies.get(trial.rule),
+        "nodes": len(labels),
+        "known": int((known.codes >= 0).sum()),
+        "unlabelled": int((labels < 0).sum()),
+    }
+    _tell(trial, facts, len(known.names))
+    columns = {"label": known.named(labels), "confidence": confidence.astype(np.float32).round(4)}
+    return Classified(pa.table(identities(graph) | columns), facts)
+
+
+def _checkpointing(
+    folder: Location | None, graph: Graph, known: Known, rng: np.random.Generator
+) -> AbstractContextManager[None]:
+    if folder is None:
+        return saving_loops(None)
+    owner = {"known": known.codes, "random_state": rng.bit_generator.state}
+    return checkpointing(folder, graph, REVISION, method="classify", **owner)
+
+
+def _tell(trial: Trial, facts: dict[str, Any], labels: int) -> None:
+    note(f"Known: {facts['known']:,} of {facts['nodes']:,} nodes, with {labels:,} labels.")
+    if trial.accuracies:
+        (other,) = set(Rule) - {trial.rule}
+        note(
+            f"Rule: {trial.rule}. Expected accuracy: {facts['expected_accuracy']:.3f}, from "
+            f"{trial.held:,} known labels that were held back. The other rule got "
+            f"{trial.accuracies[other]:.3f}."
+        )
+    else:
+        note(f"Rule: {trial.rule}. To estimate the accuracy, give a label to two nodes or more.")
+    if facts["unlabelled"]:
+        note(f"{facts['unlabelled']:,} nodes get no label, since no known one reaches them.")

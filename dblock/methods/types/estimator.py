@@ -1,0 +1,84 @@
+"""Types of node, from whom they send to and receive from."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from dblock.clustering.multilevel.level import Level
+from dblock.clustering.profiles.profiles import Profiles
+from dblock.graph.components import number_by_size
+from dblock.graph.graph import Graph
+from dblock.methods.base import Estimator
+from dblock.methods.types.faint import spectral_leaves
+from dblock.methods.types.landmarks import landmark_leaves
+from dblock.methods.types.likelihood import refined
+from dblock.methods.types.rounds import agreement, working_labels
+from dblock.results.levels import Levels, level_numbers
+from dblock.runtime.job import note
+from dblock.tall.export import export
+
+LAST_STEPS = 3
+
+
+@dataclass(eq=False, repr=False, kw_only=True)
+class ConnectivityTypes(Estimator):
+    """One label a node, for nodes that send to and receive from the same kinds of node.
+
+    Nodes of one type need not be linked at all, as neurons of one cell type seldom are.
+
+    Parameters
+    ----------
+    n_clusters : int, optional
+        The number of types, by default chosen. In a bipartite graph it counts both sides' types.
+    levels : list of int, optional
+        Further cuts of the tree, as the columns ``cluster_4`` and so on. `Result.cut` gives any.
+    tol, max_passes, checkpoint, random_state
+        As for `RegularizedSpectral`. The first two bear only on a start from singular vectors.
+
+    Attributes
+    ----------
+    labels_ : array of shape (n,)
+    confidence_ : array of shape (n,)
+        How far further rounds give the node the same fellows, times the lead of its type over the
+        next in posterior probability.
+    embedding_ : array with a row a node
+        Its profile, along the 16 leading directions of the finest types' profiles.
+    result_ : Result
+        Its ``cut(k)`` gives the labels at any other k, and its ``linkage`` is the tree.
+    n_clusters_, n_passes_, converged_, spectrum_
+
+    Examples
+    --------
+    Three layers, each of which sends only to the next:
+
+    >>> layers = np.kron(np.eye(3, k=1), np.ones((4, 4)))
+    >>> ConnectivityTypes(3).fit_predict(layers).tolist()
+    [0, 0, 0, 0, 1, 1, 1, 1, 2, 2, 2, 2]
+    """
+
+    method = "types"
+
+    levels: Levels = None
+
+    def _fit(self, graph: Graph, rng: np.random.Generator) -> None:
+        graph.require_nonnegative()
+        level, k = Level.of(graph), self.n_clusters
+        finest = max([k or 0, *level_numbers(self.levels)])
+
+        working = working_labels(level, k, rng)  # 1. rounds, from the degrees
+        if working is None:  # 2. the finest types, and their tree
+            leaves = spectral_leaves(graph, k, self._stopping, rng)
+        else:
+            leaves = landmark_leaves(Profiles(level, working), finest, rng)
+        types = refined(
+            level, leaves.cut(k or leaves.natural_count), LAST_STEPS
+        )  # 3. a cut, and moves
+        self._tree, self.labels_ = leaves.tree_around(types.labels), number_by_size(types.labels)
+
+        self.confidence_ = types.lead  # 4. how far further rounds agree
+        if working is not None:
+            self.confidence_ = types.lead * agreement(leaves, types.labels, rng)
+        self.spectrum_, rows = leaves.embedding(rng)
+        self.embedding_ = export(rows)
+        if not k:
+            note(f"Chose K={self.labels_.max() + 1}: so many groups of like profiles stand apart.")
