@@ -77,7 +77,9 @@ def overview(result: Result) -> Iterator[Picture]:
     caption = "A drop at the line supports this K. Without one, other values of K may do as well."
     if result.method == "hermitian":
         caption = "The vectors are complex, so it takes fewer than K to part K clusters."
-    yield Picture("Spectrum", f"{caption} The values that were not used are rough.", plot_spectrum)
+    if result.method != "types":  # Its spectrum is that of the profiles, and says nothing of K.
+        caption += " The values that were not used are rough."
+        yield Picture("Spectrum", caption, plot_spectrum)
     yield Picture("Cluster sizes", "Unplaced nodes are in no cluster.", plot_sizes)
     if "block_weights" in result.details:
         caption = "The density of edges from each cluster, a row, to each cluster, a column."

@@ -9,6 +9,7 @@ from functools import partial
 import numpy as np
 
 from dblock.clustering.multilevel.level import Level
+from dblock.clustering.multilevel.moves import compacted, inherited
 from dblock.clustering.multilevel.sums import grow
 from dblock.clustering.profiles.profiles import joined
 from dblock.graph.graph import Graph
@@ -36,16 +37,15 @@ class Warmest(LoopState):
 
 def by_diffusion(graph: Graph, known: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """Labels and confidence."""
-    level = Level.of(graph)
+    level, names, known = Level.of(graph), np.unique(known[known >= 0]), compacted(known)
     start = Warmest(np.full_like(known, -1), np.full((len(known), 2), -1, np.float32))
     state = iterate("diffusion", start, partial(_spread, graph, level, known))
     first, second = state.heat.T
-    lead = np.clip((first - second) / np.maximum(np.abs(first) + np.abs(second), 1e-30), 0, 1)
+    lead = (first - second).clip(0, 1)
+    confidence = lead / np.sqrt(np.maximum(np.abs(first) + np.abs(second), 1e-30))
     labels = np.where(known < 0, state.labels, known)
     # Nodes that are more steps away than the heat went take their neighbours' labels.
-    return grow(level, labels, np.zeros_like(labels)), np.sqrt(
-        lead * (first - second).clip(0, 1)
-    ) * (labels >= 0)
+    return inherited(names, grow(level, labels, np.zeros_like(labels))), confidence.clip(0, 1)
 
 
 def _spread(graph: Graph, level: Level, known: np.ndarray, state: Warmest) -> Warmest:

@@ -55,7 +55,10 @@ def choose_rule(graph: Graph, known: np.ndarray, rng: np.random.Generator) -> Tr
         held, rest = nodes[fold::FOLDS], known.copy()
         rest[held] = -1
         with stage(f"fold-{fold}"):
-            found = np.array([rule.apply(graph, rest, rng)[0][held] for rule in Rule])
+            # Each label costs diffusion a column, so those that cannot be right are left out.
+            given = np.where(np.isin(rest, known[nodes]), rest, -1), rest
+            runs = [rule.apply(graph, own, rng) for rule, own in zip(Rule, given, strict=True)]
+        found = np.array([labels[held] for labels, _ in runs])
         right = np.hstack([right, found == known[held]])
         # McNemar's statistic: only the nodes on which the rules differ count.
         lead = (right[1].sum() - right[0].sum()) / np.sqrt(max((right[0] != right[1]).sum(), 1))

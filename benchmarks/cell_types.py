@@ -1,4 +1,4 @@
-"""Cell types, and labels from a few: ``python -m benchmarks.types [--ntac] [--large]``.
+"""Cell types, and labels from a few: ``python -m benchmarks.cell_types [--ntac] [--large]``.
 
 Times are CPU seconds. NTAC needs ``make .venv/peers/ntac``, and takes about half an hour.
 """
