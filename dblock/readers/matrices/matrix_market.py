@@ -24,16 +24,17 @@ _SYMMETRIES = ("general", "symmetric", "skew-symmetric")
 
 def read_matrix_market(file: File, options: Options) -> Source:
     options.allow("a Matrix Market file")
-    parts, shape, entries, symmetry = matrix_market_parts(file)
+    lines = Lines.of(file)
+    parts, shape, entries, symmetry = matrix_market_parts(lines)
     source = Source.of_matrix(parts, shape, 1, expected_entries=entries)
     if symmetry == "skew-symmetric":
         return source.changed(_with_negated_reverse)
     return replace(source, mirror=symmetry == "symmetric")
 
 
-def matrix_market_parts(file: File) -> tuple[list[Part], tuple[int, int], int, str]:
+def matrix_market_parts(lines: Lines) -> tuple[list[Part], tuple[int, int], int, str]:
     """The stored entries, the shape, the number of entries, and the symmetry."""
-    lines = Lines.of(file)
+    file = lines.file
     head = [line.decode().strip() for line in head_of(lines)[0]]
     is_dense, is_pattern, symmetry = _banner(file, next(filter(None, head)))
     top = next((n for n, line in enumerate(head) if line[:1] not in "%"), len(head) - 1)

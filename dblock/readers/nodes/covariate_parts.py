@@ -5,8 +5,10 @@ from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import nullcontext
 from dataclasses import dataclass, replace
 from functools import partial
+from io import BytesIO
 from itertools import pairwise
 from typing import Any
+from zipfile import BadZipFile
 
 import numpy as np
 import pyarrow as pa
@@ -17,6 +19,7 @@ from dblock.readers.inputs import File
 from dblock.readers.matrices import arrays
 from dblock.readers.matrices.matrix_market import matrix_market_parts
 from dblock.readers.matrices.numpy_files import NpyArray, sparse_parts
+from dblock.readers.text.lines import Lines
 
 BATCH_CELLS = 2**19
 WHOLE_BYTES = 2**21  # A file up to this size is simply read whole.
@@ -81,9 +84,6 @@ def matrix_in(file: File) -> Any:
 def _read(
     file: File, in_parts: Callable[[File], Numbers | None], load: Callable[[Any], Any], raw: File
 ) -> Any:
-    from io import BytesIO
-    from zipfile import BadZipFile
-
     try:
         if file.size > WHOLE_BYTES and (numbers := in_parts(file)):
             return numbers
@@ -105,15 +105,14 @@ def _npy_numbers(file: File) -> Numbers | None:
     array = NpyArray.of(file.unpacked()).unpacked()
     if len(array.shape) != 2 or array.dtype.kind not in "biuf":
         return None
-    parts = arrays.dense_parts(
-        partial(nullcontext, {"": array}), "", array, transposed=array.transposed
-    )
+    opener: Any = partial(nullcontext, {"": array})
+    parts = arrays.dense_parts(opener, "", array, transposed=array.transposed)
     rows, columns = array.shape[:: -1 if array.transposed else 1]
     return Numbers(parts, (rows, columns), rows * columns)
 
 
 def _matrix_market_numbers(file: File) -> Numbers | None:
-    parts, shape, entries, symmetry = matrix_market_parts(file)
+    parts, shape, entries, symmetry = matrix_market_parts(Lines.of(file))
     return Numbers(parts, shape, entries) if symmetry == "general" else None
 
 
