@@ -79,12 +79,12 @@ def wide() -> Rows:
 
 
 def brain() -> Rows:
-    """900,000 voxels of degree 744 in 100 regions, in 4 GB."""
+    """200,000 voxels of degree 100 in 50 regions, in 2 GB."""
     cases = {
         "coordinates": ("--covariate-columns", "x,y,z"),
         "atlas": ("--covariate-columns", "atlas", "--categorical", "atlas"),
     }
-    yield from _runs(simulated("spatial", 900_000, 100, 744), 100, "4GB", cases)
+    yield from _runs(simulated("spatial", 200_000, 50, 100), 50, "2GB", cases)
 
 
 def _runs(graph: Simulated, k: int, memory: str, cases: dict[str, tuple[str, ...]]) -> Rows:
