@@ -1,7 +1,7 @@
 """The default beside its peers: ``python -m benchmarks.accuracy [DATA [FOLDER ...]]``.
 
 A graph's folder holds edges.csv, and nodes.csv with a column ``label``. Each graph is symmetrised
-and cut to its largest component. ``--graph-tool`` adds the nested block model, which takes an hour.
+and cut to its largest component. ``--graph-tool`` adds the nested block model, on the smaller ones.
 """
 
 import argparse
@@ -26,6 +26,7 @@ from benchmarks.real import DATA, undirected
 TUNING = "polblogs email_eu_core cora pubmed amazon_photo cornell5 zeisel"
 HELD_OUT = "butterfly celegans_male mouse/dba2_54776 citeseer coauthor_cs facebook_pages human_fmri"
 SEEDS = 3
+GRAPH_TOOL_ENTRIES = 200_000  # It takes minutes at this size.
 
 
 def auto(matrix: sparse.csr_matrix, k: int, seed: int) -> np.ndarray:
@@ -80,6 +81,9 @@ def scores(folder: Path, methods: dict) -> np.ndarray:
     matrix, truth = undirected(folder)
     known, found = truth >= 0, []
     for fit, seeds in methods.values():
+        if fit is graph_tool and matrix.nnz > GRAPH_TOOL_ENTRIES:
+            found.append([np.nan, np.nan])
+            continue
         runs = [fit(matrix, len(set(truth[known])), seed)[known] for seed in range(seeds)]
         measures = adjusted_mutual_info_score, adjusted_rand_score
         found.append([np.mean([score(truth[known], run) for run in runs]) for score in measures])
@@ -101,7 +105,7 @@ def main() -> None:
     rows["**all 14**"] = (rows["**tuning**"] + rows["**held out**"]) / 2
     rows |= {f"`{folder.name}`": scores(folder, methods) for folder in options.more}
     cells = ([name, *(f"{a:.3f} / {b:.3f}" for a, b in row)] for name, row in rows.items())
-    print(table(["AMI / ARI", *methods], cells))
+    print(table(["AMI / ARI", *methods], cells).replace("nan / nan", ""))
 
 
 if __name__ == "__main__":

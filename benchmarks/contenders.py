@@ -90,13 +90,12 @@ def infomap(matrix, k):
 
 def graph_tool(matrix, k):
     """The finest level of the nested block model, which takes no weights by default."""
-    import graph_tool as gt
-    from graph_tool.inference import minimize_nested_blockmodel_dl
+    import graph_tool.all as gt
 
     gt.seed_rng(1)
     upper, graph = sparse.triu(matrix, format="coo"), gt.Graph(matrix.shape[0], directed=False)
     graph.add_edge_list(np.column_stack([upper.row, upper.col]))
-    return np.array(minimize_nested_blockmodel_dl(graph).get_bs()[0])
+    return np.array(gt.minimize_nested_blockmodel_dl(graph).get_bs()[0])
 
 
 def _laplacian(matrix):
