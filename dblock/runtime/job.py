@@ -12,8 +12,8 @@ from typing import Any, TypeVar
 
 import numpy as np
 from dask.task_spec import Task
-from threadpoolctl import threadpool_limits
 
+from dblock.runtime.blas import one_blas_thread
 from dblock.runtime.memory import Plan, Workload, plan
 from dblock.runtime.progress import Progress
 from dblock.runtime.schedulers import Cluster, Tasks, active_scheduler
@@ -133,8 +133,7 @@ def job() -> Iterator[Job]:
         yield running
         return
     with ExitStack() as cleanup:
-        # Tasks are the parallelism, and one BLAS thread adds in the same order everywhere.
-        cleanup.enter_context(threadpool_limits(1))
+        cleanup.enter_context(one_blas_thread())
         started = Job(cleanup)
         cleanup.callback(_current.reset, _current.set(started))
         yield started

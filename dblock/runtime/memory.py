@@ -79,13 +79,13 @@ def _cgroup_limit_files() -> list[Path]:
         memberships = [line.split(":", 2) for line in Path("/proc/self/cgroup").read_text().split()]
     except OSError:
         return []
-    places = {"": ("", "memory.max"), "memory": ("memory", "memory.limit_in_bytes")}
+    # Past memory.high a process is not killed, but is slowed to a crawl.
+    places = {"": ["memory.max", "memory.high"], "memory": ["memory.limit_in_bytes"]}
     found = []
     for _, controller, group in (entry for entry in memberships if len(entry) == 3):
-        if controller in places:
-            mount, name = places[controller]
-            own = Path(group.lstrip("/"))
-            found += [Path("/sys/fs/cgroup", mount, level, name) for level in (own, *own.parents)]
+        own, mount = Path(group.lstrip("/")), Path("/sys/fs/cgroup", controller)
+        for name in places.get(controller, []):
+            found += [mount / level / name for level in (own, *own.parents)]
     return found
 
 

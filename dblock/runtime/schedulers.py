@@ -3,6 +3,7 @@
 import sys
 from collections.abc import Hashable, Sequence
 from concurrent.futures import ThreadPoolExecutor
+from contextlib import suppress
 from typing import Any
 
 import dask.config
@@ -10,8 +11,8 @@ from dask.base import get_scheduler
 from dask.local import get_async, get_sync
 from dask.system import CPU_COUNT
 
-from dblock.runtime.cluster.scheduler import Cluster, Tasks, Tick
-from dblock.runtime.memory import machine_memory
+from dblock.runtime.cluster.scheduler import WORKER_MEMORY_SHARE, Cluster, Tasks, Tick
+from dblock.runtime.memory import BASELINE, LATE_IMPORTS, machine_memory
 
 
 class Threads:
@@ -48,9 +49,25 @@ class Threads:
         self._pool.shutdown(cancel_futures=True)
 
 
+class WithinTask(Threads):
+    """A fit that is itself a task keeps to one thread. Waiting for others could wait for ever."""
+
+    def __init__(self, worker: Any) -> None:
+        super().__init__(1)
+        self._worker = worker
+
+    def default_budget(self) -> int:
+        """The worker's threads share its libraries, and divide the rest."""
+        limit, shared = self._worker.memory_manager.memory_limit, BASELINE + LATE_IMPORTS
+        whole = int(WORKER_MEMORY_SHARE * limit) if limit else super().default_budget()
+        return min(whole, shared + (whole - shared) // self._worker.state.nthreads)
+
+
 def active_scheduler() -> Threads | Cluster:
     """Whatever dask itself would use now."""
     if "distributed" in sys.modules:
+        with suppress(ValueError):  # This is no task.
+            return WithinTask(sys.modules["distributed"].get_worker())
         client = getattr(get_scheduler(), "__self__", None)
         if isinstance(client, sys.modules["distributed"].Client):
             return Cluster(client)

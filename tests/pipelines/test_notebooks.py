@@ -1,7 +1,6 @@
 """The notebooks, in a real kernel."""
 
 import os
-import threading
 from pathlib import Path
 
 import nbformat
@@ -11,7 +10,6 @@ from jupyter_client.manager import KernelManager
 
 NOTEBOOKS = Path(__file__).parents[2] / "pipelines"
 SECONDS = 300
-AGAIN_SECONDS = 25  # longer than a job waits for its cancelled tasks
 
 
 class Kernel:
@@ -28,25 +26,15 @@ class Kernel:
     def run(self, code, *, interrupt_at=None):
         """The cell's outputs. It must succeed, unless some output's text interrupts it."""
         outputs, waiting = [], [interrupt_at] if interrupt_at else []
-        ended = threading.Event()
-
-        def interrupt():
-            # Python drops an interrupt that lands in a finalizer, and a user would press again.
-            self.manager.interrupt_kernel()
-            while not ended.wait(AGAIN_SECONDS):
-                self.manager.interrupt_kernel()
 
         def keep(message):
             outputs.append(message["content"])
             if waiting and waiting[0] in outputs[-1].get("data", {}).get("text/plain", ""):
                 waiting.clear()
-                threading.Thread(target=interrupt, daemon=True).start()
+                self.manager.interrupt_kernel()
 
         options = {"output_hook": keep, "timeout": SECONDS, "stop_on_error": False}
-        try:
-            reply = self.client.execute_interactive(code, **options)["content"]
-        finally:
-            ended.set()
+        reply = self.client.execute_interactive(code, **options)["content"]
         expected = "KeyboardInterrupt" if interrupt_at else None
         assert reply.get("ename") == expected, "\n".join(reply.get("traceback", []))
         return outputs

@@ -7,26 +7,32 @@ that has been removed.
 
 import asyncio
 import logging
+import queue
 from collections.abc import Callable, Hashable, Iterator, Sequence
 from contextlib import suppress
 from typing import Any
 
 from dblock.errors import DblockError
+from dblock.runtime.cluster.interrupts import HeldSignals
 from dblock.runtime.cluster.preflight import Preflight, wait_seconds
 
 CANCEL_SECONDS = 20.0  # SLURM and Kubernetes send SIGKILL 30 s after SIGTERM.
+POLL_SECONDS = 0.1  # how long an interrupt may wait
+_DESERTED = "The cluster has no workers left. The job goes on when one joins."
 _RESUME = "Run the job again; with --checkpoint it resumes."
 
 logger = logging.getLogger("dblock")
 
 
-def await_tasks(checks: Preflight, futures: Sequence[Any], tick: Callable[[], None]) -> None:
+def await_tasks(
+    checks: Preflight, signals: HeldSignals, futures: Sequence[Any], tick: Callable[[], None]
+) -> None:
     """Return when all have finished, calling ``tick`` for each. On any error, none is running."""
     from distributed import KilledWorker
 
     client = checks.client
     try:
-        for future in _finishing(client, futures):
+        for future in _finishing(client, signals, futures):
             if future.status not in ("finished", "pending", "lost"):
                 future.result()
             tick()
@@ -56,20 +62,25 @@ def lost_scheduler() -> DblockError:
     return DblockError(f"The connection to the scheduler was lost. See its log. {_RESUME}")
 
 
-def _finishing(client: Any, futures: Sequence[Any]) -> Iterator[Any]:
+def _finishing(client: Any, signals: HeldSignals, futures: Sequence[Any]) -> Iterator[Any]:
     from distributed import as_completed
 
-    waiting, told = set(futures), False
-    while waiting:
+    distinct = set(futures)
+    finished, left = as_completed(distinct, loop=client.loop).queue, len(distinct)
+    quiet, told = 0.0, False
+    while left:
+        signals.check()
         try:
-            for future in as_completed(waiting, loop=client.loop, timeout=wait_seconds()):
-                waiting.discard(future)
-                yield future
-        except TimeoutError:
-            deserted = not client.nthreads()
-            if deserted and not told:
-                logger.warning("The cluster has no workers left. The job goes on when one joins.")
-            told = deserted
+            future = finished.get(timeout=POLL_SECONDS)
+        except queue.Empty:
+            if (quiet := quiet + POLL_SECONDS) >= wait_seconds():
+                deserted = not client.nthreads()
+                if deserted and not told:
+                    logger.warning(_DESERTED)
+                quiet, told = 0.0, deserted
+        else:
+            left -= 1
+            yield future
 
 
 def _cancel(client: Any, futures: Sequence[Any]) -> None:

@@ -1,9 +1,7 @@
 """Checks of a cluster before the work starts, so that a wrong set-up fails at once, and plainly."""
 
 import hashlib
-import os
 import re
-import socket
 import uuid
 from contextlib import suppress
 from functools import cache
@@ -53,7 +51,6 @@ class Preflight:
             theirs = error
         self._compare_release("The scheduler", theirs)
         self.check_newcomers()
-        _keep_blas_on_one_thread(client)
 
     def require_visible(self, file: str, what: str, *, write: bool = False) -> None:
         """Every worker must read at ``file`` what this process does, and maybe write beside it."""
@@ -121,28 +118,6 @@ def _release() -> str:
     for source in sorted(Path(dblock.__file__).parent.rglob("*.py")):
         digest.update(source.read_bytes().replace(b"\r\n", b"\n"))
     return f"{dblock.__version__} ({digest.hexdigest()[:8]})"
-
-
-def _keep_blas_on_one_thread(client: Any) -> None:
-    """More threads would add in another order. A nanny sees to this, but not every worker has one,
-    and one that joins during a job must be limited before its first task."""
-    from distributed import WorkerPlugin
-
-    class OneBlasThread(WorkerPlugin):  # Local, so that it loads on a worker without dblock too.
-        idempotent = True
-
-        def setup(self, worker: Any) -> None:
-            if (socket.gethostname(), os.getpid()) == client_process:
-                return
-            for library in "OMP", "OPENBLAS", "MKL":  # for those that are yet to be loaded
-                os.environ[f"{library}_NUM_THREADS"] = "1"
-            with suppress(ImportError):
-                from threadpoolctl import threadpool_limits
-
-                threadpool_limits(1)
-
-    client_process = socket.gethostname(), os.getpid()
-    client.register_plugin(OneBlasThread(), name="dblock-one-blas-thread")
 
 
 def _probe(file: str, write: bool) -> str:

@@ -1,11 +1,17 @@
 """Task graphs on a ``distributed`` cluster."""
 
 import math
+import threading
 from collections.abc import Callable, Hashable, Mapping, Sequence
+from contextlib import ExitStack
 from functools import partial
 from typing import Any
 
+from dask.task_spec import Task
+
 from dblock.runtime.cluster.faults import await_tasks
+from dblock.runtime.cluster.interrupts import HeldSignals
+from dblock.runtime.cluster.plugins import one_blas_thread_on_workers
 from dblock.runtime.cluster.preflight import Preflight
 from dblock.runtime.memory import machine_memory
 from dblock.runtime.notebooks import shield_workers
@@ -16,6 +22,8 @@ Tick = Callable[[], None]
 # By default a worker starts to spill its data to disk at this share of its limit.
 WORKER_MEMORY_SHARE = 0.7
 MOST_BUNDLED = 8  # blocks in a task, which should stay short enough to steal or to cancel
+
+_turns: dict[int, threading.Semaphore] = {}
 
 
 class Cluster:
@@ -29,6 +37,11 @@ class Cluster:
         self.workers = max(len(workers), 1)
         self.threads = max((worker["nthreads"] for worker in workers), default=1)
         self._limits = [worker["memory_limit"] for worker in workers if worker["memory_limit"]]
+        self._running = self.threads
+        with ExitStack() as leaving:
+            self._signals = leaving.enter_context(HeldSignals())
+            leaving.enter_context(one_blas_thread_on_workers(client))
+            self._leaving = leaving.pop_all()
 
     def default_budget(self) -> int:
         if self._limits:
@@ -36,7 +49,7 @@ class Cluster:
         return machine_memory() // 2
 
     def throttle(self, threads: int) -> None:
-        """A worker's threads are its owner's choice."""
+        self._running = threads
 
     def bundles(self, blocks: int) -> int:
         """A task costs a cluster milliseconds, so each takes several blocks: as many a thread."""
@@ -50,11 +63,13 @@ class Cluster:
         """Futures for ``keys``, finished, whose values stay on the workers."""
         from dask.highlevelgraph import HighLevelGraph, MaterializedLayer
 
+        if self._running < self.threads:
+            tasks = {key: _throttled(task, self._running) for key, task in tasks.items()}
         # A bare dict would be hashed, which takes longer than sending it.
         layer = MaterializedLayer(dict(tasks), annotations=self._placement())
         graph = HighLevelGraph({"tasks": layer}, {"tasks": set()})
         futures = self.client.get(graph, list(keys), sync=False)
-        await_tasks(self.preflight, futures, tick)
+        await_tasks(self.preflight, self._signals, futures, tick)
         return futures
 
     def _placement(self) -> dict[str, Any]:
@@ -69,6 +84,19 @@ class Cluster:
 
     def close(self) -> None:
         """The client is the user's, and stays open."""
+        self._leaving.close()
+
+
+def _throttled(task: Any, threads: int) -> Any:
+    if type(task) is not Task:
+        return task
+    return Task(task.key, partial(_in_turn, threads, task.func), *task.args, **task.kwargs)
+
+
+def _in_turn(threads: int, function: Callable[..., Any], /, *arguments: Any, **named: Any) -> Any:
+    """A worker may have more threads than the budget has room for tasks. The rest wait here."""
+    with _turns.setdefault(threads, threading.Semaphore(threads)):
+        return function(*arguments, **named)
 
 
 def _home(addresses: list[str], key: Hashable) -> list[str] | None:
