@@ -10,7 +10,7 @@ from dblock.cli.messages import print_json, say
 if TYPE_CHECKING:
     from dblock.results.compare import Comparison
 
-FACTS = ("ari", "ami", "nodes", "unplaced", "unmatched")
+FACTS = ("ari", "ami", "nodes", "unplaced", "unmatched", "unannotated")
 
 
 def compare(
@@ -33,13 +33,16 @@ def compare(
             metavar="FILE", help="A node table or store with more columns: once, or for each file."
         ),
     ] = None,
+    id_column: Annotated[
+        str | None, typer.Option(metavar="NAME", help="The ids' column, in each file that has it.")
+    ] = None,
     json: Json = False,
 ) -> None:
     """Score how far sets of labels agree, on the nodes that they share."""
     from dblock.results import compare as comparing
 
     keys = [name.strip() for names in on or () for name in names.split(",")]
-    found = comparing.compare(*labels, column=column, on=keys, nodes=nodes)
+    found = comparing.compare(*labels, column=column, on=keys, nodes=nodes, id_column=id_column)
     if len(labels) == 2:
         _show_pair(found, json)
     else:
@@ -48,10 +51,11 @@ def compare(
 
 def _show_pair(found: "Comparison", json: bool) -> None:
     facts = {name: getattr(found, name)[0, 1].item() for name in FACTS}
-    if facts["unplaced"] or facts["unmatched"]:
+    if facts["unplaced"] or facts["unmatched"] or facts["unannotated"]:
         say(
-            f"Left out {facts['unplaced']:,} nodes with -1 or no label, and "
-            f"{facts['unmatched']:,} that are in only one file."
+            f"Left out {facts['unplaced']:,} nodes that are unplaced (-1), "
+            f"{facts['unannotated']:,} with no annotation, and {facts['unmatched']:,} that are in "
+            "only one file."
         )
     if json:
         print_json(facts)
@@ -60,9 +64,13 @@ def _show_pair(found: "Comparison", json: bool) -> None:
 
 
 def _show_matrices(found: "Comparison", json: bool) -> None:
-    for name, unplaced in zip(found.names, found.unplaced.diagonal(), strict=True):
-        if unplaced:
-            say(f"Left out {unplaced:,} nodes of {name} with -1 or no label.")
+    left_out = found.unplaced.diagonal(), found.unannotated.diagonal()
+    for name, unplaced, unannotated in zip(found.names, *left_out, strict=True):
+        if unplaced or unannotated:
+            say(
+                f"Left out {unplaced:,} nodes of {name} that are unplaced (-1), and "
+                f"{unannotated:,} with no annotation."
+            )
     if json:
         print_json({"files": found.names} | {name: getattr(found, name).tolist() for name in FACTS})
         return

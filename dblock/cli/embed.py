@@ -43,7 +43,8 @@ def embed(
     from dblock.results.tables import is_array_file, write_embedding
 
     if output:
-        (check_file_target if is_array_file(output) else check_table_target)(output, location)
+        check = check_file_target if is_array_file(output) else check_table_target
+        check(output, location, reading.nodes)
     with computing.started():
         graph = preparing.apply(reading.read(location))
         method = adjacency_embedding if matrix is Matrix.adjacency else laplacian_embedding

@@ -50,12 +50,14 @@ class Outputs:
     def check(self, *inputs: str | None) -> None:
         """Refuse, before the work, whatever could not be written after it."""
         from dblock.results.store import check_target
+        from dblock.storage.places import check_apart
 
         if self.image:
             check_file_target(self.image, *inputs)
         elif self.output:
             check_table_target(self.output, *inputs)
         if self.save:
+            check_apart(self.save, *inputs)
             check_target(self.save)
         if self.report:
             check_report_target(self.report, *inputs)
@@ -105,11 +107,13 @@ def check_report_target(file: str, *inputs: str | None) -> None:
 
 
 def _check_distinct(outputs: dict[str, str | None]) -> None:
-    from dblock.storage.files import same_place
+    from dblock.storage.files import resolved
 
     for (first, one), (second, other) in combinations(outputs.items(), 2):
-        if one and other and same_place(one, other):
-            raise InputError(f"{first} and {second} name one place. Give each its own.")
+        if one and other:
+            outer, inner = sorted(f"{resolved(place)}/" for place in (one, other))
+            if inner.startswith(outer):
+                raise InputError(f"{first} and {second} name one place. Give each its own.")
 
 
 def check_table_target(file: str, *inputs: str | None) -> None:
@@ -120,10 +124,7 @@ def check_table_target(file: str, *inputs: str | None) -> None:
 
 
 def check_file_target(file: str, *inputs: str | None) -> None:
-    from dblock.storage import files, publishing
+    from dblock.storage import places, publishing
 
     publishing.check_file_writable(file)
-    if any(source and files.same_place(file, source) for source in inputs):
-        raise InputError(
-            f"{file} is an input too, and would be lost. Give the output another name."
-        )
+    places.check_apart(file, *inputs)

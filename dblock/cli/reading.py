@@ -31,16 +31,26 @@ class Reading:
     min_weight: Annotated[
         float | None, _option(metavar="W", help="Drop the pairs whose weights sum to less.")
     ] = None
+    strongest: Annotated[
+        int | None, _option(metavar="N", help="Keep only each node's N heaviest edges.")
+    ] = None
     nodes: Annotated[
         str | None,
         _option(metavar="FILE", help="A row a node: adds node columns, and nodes with no edges."),
     ] = None
+    id_column: Annotated[
+        str | None, _option(metavar="COLUMN", help="Where a node table has its ids.")
+    ] = None
     key: Annotated[
-        str | None, _option(metavar="NAME", help="Which matrix, in a file that holds several.")
+        str | None,
+        _option(metavar="NAME", help="Which matrix, sheet or relation, if a file has several."),
     ] = None
     format: Annotated[
         str | None,
-        _option(metavar="edges|matrix", help="What a table of numbers is, if it could be either."),
+        _option(
+            metavar="KIND",
+            help="What a text file is, if in doubt: edges, matrix, adjacency, metis or sif.",
+        ),
     ] = None
     decimal: Annotated[
         str | None, _option(metavar=".|,", help="The decimal mark, if 1,234 could be either.")
@@ -52,7 +62,15 @@ class Reading:
             raise InputError("--directed and --undirected contradict each other. Give only one.")
         given = asdict(self)
         given["directed"] = False if given.pop("undirected") else self.directed or None
-        return given
+        return given | {"id_column": self.id_column if self.nodes else None}
+
+    def node_table(self, location: str) -> Any:
+        """Another table of the command's, such as its covariates, with ids from ``--id-column``."""
+        from dblock.readers import read_node_table
+
+        if self.id_column is None:
+            return location
+        return read_node_table(location, decimal=self.decimal, id_column=self.id_column)
 
     def read(self, location: str) -> "Graph":
         from dblock.readers import as_graph

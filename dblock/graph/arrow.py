@@ -1,6 +1,6 @@
 """Between Arrow and NumPy by their buffers, since Arrow's own conversions import pandas."""
 
-from typing import TypeAlias
+from typing import Any, TypeAlias
 
 import numpy as np
 import pyarrow as pa
@@ -35,6 +35,14 @@ def to_arrow(values: np.ndarray) -> pa.Array:
         return to_arrow(values.view(np.uint8)).cast(pa.bool_())
     kind = pa.from_numpy_dtype(values.dtype)
     return pa.Array.from_buffers(kind, len(values), [None, pa.py_buffer(values)])
+
+
+def arrow_column(series: Any) -> pa.Array:
+    """A pandas column. One that mixes numbers and text becomes text."""
+    try:
+        return pa.array(series, from_pandas=True)
+    except (pa.ArrowException, OverflowError):
+        return pa.array(series.astype(str), mask=series.isna().to_numpy())
 
 
 def text_array(texts: list[bytes]) -> pa.Array:

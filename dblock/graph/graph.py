@@ -15,6 +15,7 @@ from dblock.graph.components import connected_components
 from dblock.graph.csr import Slab
 from dblock.graph.matrices import Matrices
 from dblock.graph.nodes import read_table
+from dblock.graph.selection import chosen_nodes
 from dblock.graph.statistics import name_edge
 from dblock.graph.store import open_matrices
 from dblock.graph.subgraph import submatrices
@@ -22,6 +23,7 @@ from dblock.graph.weights import reweighted
 from dblock.runtime import html_repr
 from dblock.runtime.job import job
 from dblock.storage import files
+from dblock.storage.identity import Identity
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -62,11 +64,13 @@ class Graph(Matrices):
         offset = self.shape[0] if self.bipartite else 0
         return connected_components(self.adjacency, self.row_cuts, column_offset=offset)
 
-    def subgraph(self, keep: np.ndarray) -> "Graph":
-        """The graph among the nodes at which the boolean array ``keep`` is true."""
-        keep = np.asarray(keep)
-        if keep.dtype != bool or keep.shape != (self.n_nodes,):
-            raise InputError(f"Say which nodes to keep by {self.n_nodes:,} booleans, one a node.")
+    def subgraph(self, keep: Any) -> "Graph":
+        """The graph among some of the nodes, in this graph's order.
+
+        ``keep`` is their ids, an array with a boolean for each node, or a pandas Series of
+        booleans. A Series is joined by the ids in its index, and a node that it lacks is dropped.
+        """
+        keep = chosen_nodes(keep, self.node_ids)
         if keep.all():
             return self
         nodes, whole_nodes = self.nodes.filter(keep), self.whole_nodes or self.n_nodes
@@ -90,8 +94,9 @@ class Graph(Matrices):
         row, column, weight = next(filter(None, found))
         raise InputError(
             f"{name_edge(self.node_ids, row, column, self.shape, self.bipartite)} has the negative "
-            f"weight {weight:g}, and this method needs degrees. Drop or shift the negative "
-            "weights, or ignore all weights with --weights binary."
+            f"weight {weight:g}, and this method needs degrees. Read the graph with "
+            "--min-weight 0 to keep the positive weights, or with --strongest "
+            f"{np.clip(self.n_nodes // 10, 5, 100)} to keep each node's strongest edges."
         )
 
     def __str__(self) -> str:
@@ -123,10 +128,12 @@ class Graph(Matrices):
 def open_graph(store: files.Location) -> Graph:
     """Open a store that `dblock.import_graph` or `dblock.simulate` wrote.
 
-    Only the degrees are read now. A store that is unfinished or damaged raises `StoreError`.
+    Only the degrees are read now. A store that is unfinished or damaged raises `StoreError`,
+    and so does any later read once another store has taken its place.
     """
-    url = files.absolute(store)
-    return Graph.of(open_matrices(url), partial(read_table, f"{url}/nodes"), url=url)
+    identity = Identity.of(url := files.absolute(store))
+    with identity.reading():
+        return Graph.of(open_matrices(url, identity), partial(_stored_nodes, identity), url=url)
 
 
 def build_graph(
@@ -139,6 +146,11 @@ def build_graph(
     """The graph that `build_matrices` writes."""
     matrices = build_matrices(parts, shape, nodes, url, **options)
     return Graph.of(matrices, nodes.slice) if url is None else open_graph(url)
+
+
+def _stored_nodes(store: Identity) -> pa.Table:
+    with store.reading():
+        return read_table(f"{store.url}/nodes")
 
 
 def _first_negative(slab: Slab) -> tuple[int, int, float] | None:

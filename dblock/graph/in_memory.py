@@ -7,8 +7,10 @@ import numpy as np
 import pyarrow as pa
 
 from dblock.errors import InputError
+from dblock.graph.build.builder import parts_of
+from dblock.graph.build.sorting import Rules
 from dblock.graph.csr import Csr, Slab, balanced_cuts
-from dblock.graph.graph import Graph
+from dblock.graph.graph import Graph, build_graph
 from dblock.graph.nodes import numbered_nodes
 from dblock.graph.statistics import Statistics, no_edges, summarize
 from dblock.runtime.job import job
@@ -32,6 +34,11 @@ def graph_from_matrix(
     bipartite = bipartite or matrix.shape[0] != matrix.shape[1]
     load_nodes = partial(numbered_nodes, matrix.shape, bipartite) if nodes is None else nodes.slice
     adjacency, found = _with_statistics(matrix)
+    if found.unusable or (found.nearly_symmetric and not (bipartite or directed)):
+        # The builder knows which gaps and which asymmetry are harmless, and mends a copy.
+        parts, rules = parts_of(_exact(matrix)), Rules(cells=matrix.shape)
+        facts: dict[str, Any] = {"bipartite": bipartite, "directed": directed, "rules": rules}
+        return build_graph(parts, matrix.shape, load_nodes(), **facts)
     found.check(load_nodes()["node"], matrix.shape, bipartite)
     if directed is False and not (bipartite or found.symmetric):
         matrix = matrix.astype(np.float64)
@@ -42,6 +49,14 @@ def graph_from_matrix(
         transpose, reverse = _with_statistics(matrix.T.tocsr())
     degrees = found.degrees, reverse.degrees
     return Graph(adjacency, transpose, bipartite, *degrees, found.totals, load_nodes)
+
+
+def widened(matrix: Any) -> Any:
+    """A sparse matrix as COO of float64, in which repeated pairs cannot overflow as they add."""
+    from scipy import sparse
+
+    listed = matrix.tocoo()
+    return sparse.coo_array((listed.data.astype(np.float64), listed.coords), listed.shape)
 
 
 def _canonical(matrix: Any) -> Any:
@@ -57,7 +72,9 @@ def _canonical(matrix: Any) -> Any:
         )
     if not min(matrix.shape):
         raise no_edges()
-    if matrix.dtype.itemsize < 4:  # Repeated pairs would overflow as they are summed.
+    if sparse.issparse(matrix) and not getattr(matrix, "has_canonical_format", True):
+        matrix = widened(matrix)
+    elif matrix.dtype.itemsize < 4:
         matrix = matrix.astype(np.float32)
     matrix = sparse.csr_array(matrix)
     if not (matrix.has_canonical_format and matrix.data.all()):
@@ -67,13 +84,17 @@ def _canonical(matrix: Any) -> Any:
     return matrix
 
 
-def _with_statistics(matrix: Any) -> tuple[Csr, Statistics]:
+def _exact(matrix: Any) -> Csr:
     indices = np.ascontiguousarray(matrix.indices, np.int32)
-    exact = Csr(matrix.shape, matrix.indptr, indices, matrix.data)
+    return Csr(matrix.shape, matrix.indptr, indices, matrix.data)
+
+
+def _with_statistics(matrix: Any) -> tuple[Csr, Statistics]:
+    exact = _exact(matrix)
     found = Statistics.join(exact.map(_slab_statistics, balanced_cuts(matrix.indptr)))
     weighted = found.weighted and not found.unusable
     weights = np.ascontiguousarray(matrix.data, np.float32) if weighted else None
-    return Csr(matrix.shape, matrix.indptr, indices, weights), found
+    return Csr(matrix.shape, matrix.indptr, exact.indices, weights), found
 
 
 def _slab_statistics(slab: Slab) -> Statistics:

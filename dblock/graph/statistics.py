@@ -1,7 +1,7 @@
 """What one look at each slab tells of a whole matrix: degrees, loops, symmetry, bad weights."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import astuple, dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -10,6 +10,7 @@ from dblock.errors import InputError
 from dblock.graph.csr import Slab
 
 _STEP = 2**15  # entries hashed at a time, so that the temporaries stay in the cache
+MOST_SKEW = 2e-3  # A matrix with less, relative to its norm, is compared with its transpose.
 
 
 @dataclass(frozen=True)
@@ -22,13 +23,33 @@ class Totals:
 
 
 @dataclass(frozen=True)
+class Balance:
+    """How the entries above the diagonal compare with those below it."""
+
+    above: int = 0
+    below: int = 0
+    hashed: int = 0
+    """A hash of the entries above, less that of the entries below, modulo 2⁶⁴."""
+    skew: float = 0.0
+    """A random projection of A − Aᵀ, which is about as large as its norm."""
+    squares: float = 0.0
+    """The sum of the squared weights."""
+
+    def __add__(self, other: "Balance") -> "Balance":
+        return Balance(*(a + b for a, b in zip(astuple(self), astuple(other), strict=True)))
+
+    @property
+    def typical_weight(self) -> float:
+        return (self.squares / (self.above + self.below)) ** 0.5
+
+
+@dataclass(frozen=True)
 class Statistics:
     counts: np.ndarray
     degrees: np.ndarray
     totals: Totals
     weighted: bool
-    asymmetry: int
-    """A hash of the entries above the diagonal, less that of the entries below, modulo 2⁶⁴."""
+    balance: Balance
     unusable: tuple[int, int, float] | None
     """The row, column and value of the first weight that float32 cannot hold."""
 
@@ -45,14 +66,20 @@ class Statistics:
                 min(part.lightest for part in totals),
             ),
             any(part.weighted for part in parts),
-            sum(part.asymmetry for part in parts) % 2**64,
+            sum((part.balance for part in parts), Balance()),
             next((part.unusable for part in parts if part.unusable), None),
         )
 
     @property
     def symmetric(self) -> bool:
         """Whether every entry has its equal reverse, up to a chance of about 2⁻⁶⁴."""
-        return self.asymmetry == 0
+        return self.balance.hashed % 2**64 == 0
+
+    @property
+    def nearly_symmetric(self) -> bool:
+        """Whether the matrix may be symmetric but for rounding. Few others pass for it."""
+        is_small = abs(self.balance.skew) <= MOST_SKEW * self.balance.squares**0.5
+        return self.weighted and is_small and not self.symmetric
 
     def check(self, ids: Any, shape: tuple[int, int], bipartite: bool) -> None:
         """Refuse a matrix with no edges, or with a weight that cannot be computed with."""
@@ -64,7 +91,7 @@ class Statistics:
                     f"{edge} has the weight {weight:g}, which a 32-bit float cannot hold. "
                     "Rescale the weights to lie between 1e-38 and 1e38."
                 )
-            kind = "NaN" if np.isnan(weight) else "infinite"
+            kind = "NaN or missing" if np.isnan(weight) else "infinite"
             raise InputError(f"{edge} has a weight that is {kind}. Drop it or give it a number.")
         if not self.counts.any():
             raise no_edges()
@@ -99,22 +126,27 @@ def summarize(slab: Slab) -> tuple[Slab, Statistics]:
         degrees = slab.row_sums()
         totals = Totals(len(loops), float(exact[loops].sum(dtype=float)), float(weights.min()))
     steps = [slice(start, start + _STEP) for start in range(0, len(rows), _STEP)]
-    asymmetry = sum(
-        _asymmetry(rows[s], slab.indices[s], None if weights is None else weights[s]) for s in steps
+    balances = (
+        _balance(rows[s], slab.indices[s], None if weights is None else weights[s]) for s in steps
     )
-    counts = np.diff(slab.indptr)
-    return narrowed, Statistics(counts, degrees, totals, weights is not None, asymmetry, unusable)
+    counts, balance = np.diff(slab.indptr), sum(balances, Balance())
+    return narrowed, Statistics(counts, degrees, totals, weights is not None, balance, unusable)
 
 
-def _asymmetry(rows: np.ndarray, columns: np.ndarray, weights: np.ndarray | None) -> int:
+def _balance(rows: np.ndarray, columns: np.ndarray, weights: np.ndarray | None) -> Balance:
     """Hash each unordered pair with its weight, and add with the sign of column − row."""
+    signs = np.sign(columns - rows).astype(np.int64)
     hashes = np.minimum(rows, columns).astype(np.uint64)
     hashes <<= np.uint64(32)
     hashes |= np.maximum(rows, columns).view(np.uint32)
     _scramble(hashes)
+    signed = signs.astype(np.float64) if weights is None else signs * weights
+    skew = float(signed @ hashes.view(np.int64)) / 2**63
     hashes ^= (np.ones(1, np.float32) if weights is None else weights).view(np.uint32)
     _scramble(hashes)
-    return int(hashes.view(np.int64) @ np.sign(columns - rows).astype(np.int64))
+    count, surplus = int(np.count_nonzero(signs)), int(signs.sum())
+    above, hashed = (count + surplus) // 2, int(hashes.view(np.int64) @ signs)
+    return Balance(above, count - above, hashed, skew, float(signed @ signed))
 
 
 def _scramble(words: np.ndarray) -> None:

@@ -12,6 +12,7 @@ from dblock.graph.nodes import write_table
 from dblock.graph.statistics import Totals
 from dblock.storage import manifest
 from dblock.storage.arrays import ZarrArray, write_group
+from dblock.storage.identity import Identity
 
 FORMAT_VERSION = 1
 
@@ -19,22 +20,24 @@ FORMAT_VERSION = 1
 CHUNK_ENTRIES = 2**18
 
 
-def open_matrices(url: str) -> Matrices:
+def open_matrices(url: str, store: Identity | None = None) -> Matrices:
     """The edges of a whole store. Only the degrees are read now."""
     facts = manifest.read(url, "graph", FORMAT_VERSION)
-    rows, columns = facts["shape"]
-    adjacency = transpose = open_csr(f"{url}/adjacency", (rows, columns), facts["weighted"])
+    (rows, columns), weighted = facts["shape"], facts["weighted"]
+    adjacency = transpose = open_csr(f"{url}/adjacency", (rows, columns), weighted, store)
     out_degrees = in_degrees = ZarrArray.open(f"{url}/adjacency_degrees")[:]
     if not facts["symmetric"]:
-        transpose = open_csr(f"{url}/transpose", (columns, rows), facts["weighted"])
+        transpose = open_csr(f"{url}/transpose", (columns, rows), weighted, store)
         in_degrees = ZarrArray.open(f"{url}/transpose_degrees")[:]
     totals = Totals(**facts["totals"])
     return Matrices(adjacency, transpose, facts["bipartite"], out_degrees, in_degrees, totals)
 
 
-def open_csr(url: str, shape: tuple[int, int], weighted: bool) -> Csr:
-    weights = ZarrArray.open(f"{url}/data") if weighted else None
-    return Csr(shape, ZarrArray.open(f"{url}/indptr"), ZarrArray.open(f"{url}/indices"), weights)
+def open_csr(
+    url: str, shape: tuple[int, int], weighted: bool, store: Identity | None = None
+) -> Csr:
+    indptr, indices = (ZarrArray.open(f"{url}/{name}", store) for name in ("indptr", "indices"))
+    return Csr(shape, indptr, indices, ZarrArray.open(f"{url}/data", store) if weighted else None)
 
 
 def create_csr(

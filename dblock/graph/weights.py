@@ -4,10 +4,11 @@ from collections.abc import Callable
 from dataclasses import dataclass, replace
 from functools import partial, reduce
 from typing import TypeVar
+from warnings import warn
 
 import numpy as np
 
-from dblock.errors import InputError
+from dblock.errors import DblockWarning, InputError
 from dblock.graph.build.builder import build_matrices, parts_of
 from dblock.graph.build.entries import Entries
 from dblock.graph.csr import Csr, Cuts, Slab
@@ -41,6 +42,13 @@ def reweighted(graph: G, kind: str) -> G:
         return graph
     if kind == "rank":
         return _ranked(graph)
+    if kind == "binary" and graph.totals.lightest < 0:
+        warn(
+            "Binary weights make an edge of every negative weight too. To keep only the positive "
+            "ones, read the graph with --min-weight 0.",
+            DblockWarning,
+            stacklevel=4,
+        )
     return _changed(graph, _without_weights if kind == "binary" else partial(_with_logarithms, 1))
 
 

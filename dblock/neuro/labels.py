@@ -7,14 +7,18 @@ import pyarrow as pa
 
 from dblock.errors import InputError
 from dblock.readers import align_node_table
+from dblock.readers.nodes.tables import sides_of
 from dblock.results.labelings import Labeling
 from dblock.runtime.job import note
 
 MOST_CLUSTERS = np.iinfo(np.int32).max
 
 
-def label_columns(labels: Any, ids: pa.ChunkedArray) -> dict[str, np.ndarray]:
-    """A column for each kind of cluster, with -1 for a node that has none."""
+def label_columns(labels: Any, ids: pa.ChunkedArray, side: slice | None) -> dict[str, np.ndarray]:
+    """A column for each kind of cluster, with -1 for a node that has none.
+
+    The ``ids`` may be one ``side`` of a bipartite graph, whose other side is then left out.
+    """
     if isinstance(labels, np.ndarray | list | tuple):
         if np.shape(labels) != (len(ids),):
             raise InputError(
@@ -24,6 +28,8 @@ def label_columns(labels: Any, ids: pa.ChunkedArray) -> dict[str, np.ndarray]:
         labels = pa.table({"node": ids, "cluster": np.asarray(labels)})
     labeling = Labeling.read(labels, "The labels table")
     table = labeling.table
+    if side and (is_column := sides_of(table)) is not None:
+        table = table.filter(is_column == bool(side.start))
     names = [name for name in table.column_names if name.endswith("cluster")]
     names = names or [labeling.usual_column(())]
     if not table["node"].equals(ids):

@@ -5,6 +5,7 @@ import warnings
 from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
+from itertools import permutations
 from typing import Any
 
 import numpy as np
@@ -64,13 +65,15 @@ def locate(
         raise InputError(f"--units is one of {', '.join(UNITS)}, not {units!r}.")
     names, image = column_names(coordinates), Image.open(reference, "reference")
     table = nodes.nodes if isinstance(nodes, Graph) else Labeling.read(nodes, "The nodes").table
+    side = _side_in_image(nodes, names[0])
+    table = table if side is None else table[side]
     points = on_grid(read_coordinates(table, names), units or "voxel", image, table["node"])
     if units is None:
         note(
             f"The coordinates {', '.join(names)} are taken as {UNITS['voxel']} in {image.name}. "
             "If they count from 1 or are millimetres, say --units voxel1 or --units mm."
         )
-    return Voxels(table["node"], points, image)
+    return Voxels(table["node"], points, image, side)
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -80,6 +83,8 @@ class Voxels:
     node_ids: pa.ChunkedArray
     _points: np.ndarray
     _reference: Image
+    _side: slice | None = None
+    """Where these nodes stand in a bipartite graph, if they are one side of it."""
 
     @cached_property
     def indices(self) -> np.ndarray:
@@ -127,7 +132,7 @@ class Voxels:
         if not os.fspath(file).lower().endswith(ENDINGS):
             raise InputError(f"Cannot write {redact(file)} as NIfTI. Name it .nii or .nii.gz.")
         self.require_distinct()
-        columns = label_columns(labels, self.node_ids)
+        columns = label_columns(labels, self.node_ids, self._side)
         values = np.column_stack(list(columns.values())) + 1
         kind = np.int16 if values.max() <= np.iinfo(np.int16).max else np.int32
         volumes = np.zeros((*self._reference.shape, len(columns)), kind, order="F")
@@ -154,6 +159,15 @@ class Voxels:
 
     def __repr__(self) -> str:
         return f"<Voxels: {len(self.node_ids):,} nodes in {self._reference.name}>"
+
+
+def _side_in_image(graph: Any, name: str) -> slice | None:
+    """The side of a bipartite graph that alone has coordinates, as the seeds of probtrackx do."""
+    if isinstance(graph, Graph) and graph.bipartite and name in graph.nodes.column_names:
+        for side, other in permutations([slice(0, graph.shape[0]), slice(graph.shape[0], None)]):
+            if not graph.nodes[name][other].drop_null():
+                return side
+    return None
 
 
 def _report_coverage(codes: np.ndarray, atlas: str) -> None:

@@ -1,6 +1,8 @@
 """The files that a location names, and their bytes, however they are compressed."""
 
+import csv
 import errno
+import io
 import lzma
 import os
 import re
@@ -8,16 +10,17 @@ import shutil
 import sys
 import zipfile
 import zlib
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from contextlib import ExitStack, contextmanager
 from dataclasses import dataclass, replace
 from typing import IO, Any
+from urllib.parse import unquote
 
 import pyarrow as pa
 
 from dblock.errors import InputError
 from dblock.runtime.job import current_job
-from dblock.storage import files
+from dblock.storage import files, places
 
 START_BYTES = 4096
 _COMPRESSIONS = {
@@ -43,6 +46,8 @@ class File:
     compression: str | None = None
     member: str | None = None
     """The one that is meant, in a zip archive."""
+    partition: tuple[tuple[str, str], ...] = ()
+    """The columns and values that the folders above a part name, as ``source=a/`` does."""
 
     @contextmanager
     def open(self) -> Iterator[IO[bytes]]:
@@ -64,12 +69,16 @@ class File:
         with self.open() as stream:
             return stream.read(START_BYTES)
 
+    def has_ending(self, pattern: str) -> bool:
+        name = (self.member or self.name).lower()
+        return bool(re.search(rf"\.({pattern})(\.(gz|bz2|xz|zst|lz4|txt))?$", name))
+
     def unpacked(self) -> "File":
         """The file where it can seek: a copy in scratch, if it is compressed."""
         if self.compression is None:
             return self
         with self.open() as stream:
-            return _copied(stream, self.name)
+            return replace(_copied(stream, self.name), partition=self.partition)
 
     def members(self) -> dict[str, "File"]:
         """The files in a zip archive."""
@@ -78,12 +87,10 @@ class File:
                 names = zipfile.ZipFile(stream).namelist()
             except zipfile.BadZipFile as error:
                 raise self.damaged(error) from error
-        return {name: replace(self, member=name) for name in names if _is_part(name)}
+        return {name: replace(self, member=name) for name in names if places.is_part(name)}
 
     def only_member(self) -> "File":
         members = self.members()
-        if any(name.startswith("xl/") or name == "content.xml" for name in members):
-            raise InputError(f"{self.name} is a workbook. Save its sheet as CSV, and name that.")
         if len(members) != 1:
             raise InputError(
                 f"{self.name} holds {len(members)} files ({', '.join(list(members)[:5])}). Unpack "
@@ -110,24 +117,21 @@ def find_files(location: files.Location) -> list[File]:
     given, shown = os.fspath(location), files.redact(location)
     if given == "-":
         return [_recognised(_copied(sys.stdin.buffer, "standard input"))]
-    if is_on_web(given):
+    if places.is_on_web(given):
         return [_recognised(_downloaded(given))]
     if os.path.exists(given) and not (os.path.isfile(given) or os.path.isdir(given)):
         with open(given, "rb") as pipe:
             return [_recognised(_copied(pipe, shown))]
-    filesystem, path = files.locate(given)
-    if filesystem.isfile(path):
-        found = [File(files.absolute(given), shown, filesystem.size(path))]
-    else:
-        found = _parts(given, filesystem, path)
+    found = _parts(given)
     if given.startswith("memory://"):  # No other process can see it.
         found = [_fetched(file) for file in found]
     return [_recognised(file) for file in found]
 
 
-def is_on_web(location: files.Location) -> bool:
-    """Whether this is one file to download. A store or a login on the web is left to fsspec."""
-    return bool(re.match(r"https?://[^/@]+/(?![^?]*\.zarr/?(\?|$))", os.fspath(location)))
+def written_as_csv(rows: Iterable[list[str]], name: str) -> File:
+    """Cells that are in memory, as a file in scratch for the readers of text."""
+    csv.writer(text := io.StringIO(), lineterminator="\n").writerows(rows)
+    return _copied(io.BytesIO(text.getvalue().encode()), name)
 
 
 def _downloaded(url: str) -> File:
@@ -145,29 +149,24 @@ def _downloaded(url: str) -> File:
     return file
 
 
-def _parts(given: str, filesystem: Any, path: str) -> list[File]:
-    shown = files.redact(given)
-    if filesystem.isdir(path):
-        root, listed = path, filesystem.find(path)
-    elif wildcard := re.search(r"[^/]*[*?[]", path):
-        root = path[: wildcard.start()]
-        listed = [part for part in filesystem.glob(path) if not filesystem.isdir(part)]
-    else:
-        raise InputError(f"There is no file or folder at {shown}. Check the path.")
+def _parts(given: str) -> list[File]:
+    shown, (filesystem, path) = files.redact(given), files.locate(given)
+    root, listed = places.listing(given)
+    if path in listed:
+        return [File(files.absolute(given), shown, listed[path]["size"])]
+    if not listed:
+        is_absent = root == path and not filesystem.isdir(path)
+        lack = "is no file or folder at" if is_absent else "are no files in or matching"
+        raise InputError(f"There {lack} {shown}. Check the path.")
     found = []
-    for part in sorted(part for part in listed if _is_part(part.removeprefix(root))):
+    for part, details in listed.items():
         # A chained URL, such as zip://*.csv::parts.zip, keeps its later links.
         links = "".join(given.partition("::")[1:])
         url = part if files.is_local(given) else filesystem.unstrip_protocol(part) + links
-        found.append(File(url, files.redact(url), filesystem.size(part)))
-    if not found:
-        raise InputError(f"There are no files in or matching {shown}. Check the path.")
+        folders = re.findall(r"([^/=]+)=([^/]*)(?=/)", part.removeprefix(root))
+        partition = tuple((unquote(name), unquote(value)) for name, value in folders)
+        found.append(File(url, files.redact(url), details["size"], partition=partition))
     return found
-
-
-def _is_part(name: str) -> bool:
-    """Spark, Hadoop and macOS put _SUCCESS, .crc and __MACOSX beside the data."""
-    return not re.search(r"(^|/)[._]|/$", name)
 
 
 def _recognised(file: File) -> File:
@@ -178,7 +177,7 @@ def _recognised(file: File) -> File:
 
 def _fetched(file: File) -> File:
     with file.open() as stream:
-        return _copied(stream, file.name)
+        return replace(_copied(stream, file.name), partition=file.partition)
 
 
 def _copied(stream: IO[bytes], name: str) -> File:

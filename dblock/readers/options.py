@@ -8,6 +8,7 @@ from dblock.errors import InputError
 
 EDGE_LIST = ("source", "target", "weight")
 TEXT = ("format", "decimal")
+FORMATS = ("edges", "matrix", "adjacency", "metis", "sif")
 
 
 @dataclass(frozen=True, eq=False)
@@ -24,14 +25,22 @@ class Options:
     key: str | None = None
     format: str | None = None
     decimal: str | None = None
+    strongest: int | None = None
+    id_column: str | int | None = None
 
     def __post_init__(self) -> None:
-        if self.format not in (None, "edges", "matrix"):
-            raise InputError(f"--format is edges or matrix, not {self.format!r}.")
+        if self.format not in (None, *FORMATS):
+            raise InputError(
+                f"--format is edges or matrix, or adjacency, metis or sif, not {self.format!r}."
+            )
         if self.decimal not in (None, ".", ","):
             raise InputError(f"--decimal is '.' or ',', not {self.decimal!r}.")
         if self.min_weight is not None and not math.isfinite(self.min_weight):
             raise InputError(f"--min-weight must be a finite number, not {self.min_weight}.")
+        if self.strongest is not None and not (str(self.strongest).isdecimal() and self.strongest):
+            raise InputError(f"--strongest is a whole number from 1, not {self.strongest!r}.")
+        if self.id_column is not None and self.nodes is None:
+            raise InputError("--id-column names a column of the node table. Give one with --nodes.")
 
     @property
     def names_columns(self) -> bool:

@@ -4,11 +4,12 @@ from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass, replace
 from functools import partial
 from typing import Any, Self
+from warnings import warn
 
 import numpy as np
 import pyarrow as pa
 
-from dblock.errors import InputError
+from dblock.errors import DblockWarning, InputError
 from dblock.graph.arrow import to_arrow
 from dblock.graph.build.builder import MOST_NODES, TASK_BYTES, parts_of
 from dblock.graph.build.entries import BATCH_ENTRIES, Entries, Part
@@ -36,6 +37,9 @@ class Source:
     keeps_alive: Any = None
     scratch: str | None = None
     """A folder that only the parts need."""
+    triangle: bool = False
+    cells: tuple[int, int] | None = None
+    """These two are as in `dblock.graph.build.sorting.Rules`."""
 
     @property
     def bipartite(self) -> bool:
@@ -71,7 +75,8 @@ class Source:
         kind = "" if shape[0] == shape[1] else ", so bipartite"
         note(f"Read a {shape[0]:,} × {shape[1]:,} matrix{kind}; its nodes count from {first_id}.")
         sizes = shape if kind else shape[:1]
-        return cls(parts, [named(to_arrow(np.arange(n) + first_id)) for n in sizes], **facts)
+        sides = [named(to_arrow(np.arange(n) + first_id)) for n in sizes]
+        return cls(parts, sides, cells=shape, **facts)
 
     @classmethod
     def of_batches(cls, spilled: Iterable[list[Batch]], bipartite: bool, **facts: Any) -> Self:
@@ -102,6 +107,20 @@ class Source:
 def check_distinct(ids: pa.Array, where: str) -> None:
     if (again := first_repeat(ids)) is not None:
         raise InputError(f"{where} has two nodes called {again}. Give each an id of its own.")
+
+
+def check_relations(relations: Sequence[str], key: str | None, where: str) -> None:
+    """Refuse a ``key`` that is none of a file's relations, and warn if several will be added."""
+    listed = ", ".join(relations[:12]) + (", …" if len(relations) > 12 else "")
+    if key is not None and key not in relations:
+        raise InputError(f"{where} has no relation {key}; it has {listed or 'none'}. Change --key.")
+    if key is None and len(relations) > 1:
+        warn(
+            f"{where} has {len(relations):,} relations ({listed}), whose edges are added together. "
+            "To read one, name it with --key.",
+            DblockWarning,
+            stacklevel=2,
+        )
 
 
 def check_size(shape: tuple[int, int]) -> None:

@@ -1,8 +1,6 @@
 """What people call the columns of edge lists and node tables."""
 
 import re
-from collections.abc import Sequence
-from itertools import permutations
 
 
 def _set(names: str) -> frozenset[str]:
@@ -10,29 +8,15 @@ def _set(names: str) -> frozenset[str]:
 
 
 KONECT = re.compile(r"%\s*(sym|asym|bip)(\s+\w+)?\s*$")  # the first line of its files
+
+# Words within a column's name.
 SOURCES = _set("source src from pre presynaptic presyn sender origin citing follower")
 TARGETS = _set(
     "target tgt trg dst dest destination to post postsynaptic postsyn receiver recipient "
     "cited followee"
 )
-WEIGHTS = [
-    _set("weight weights edgeweight"),
-    _set("syncount synapsecount synapses nsyn nsynapses numsynapses"),
-    _set("w count counts value strength streamlines frequency freq"),
-]
-"""In order of preference."""
-BOOKKEEPING = _set(
-    "id index unnamed key label type time timestamp ts date year start end roi layer"
-)
-"""A number under one of these words counts or dates a row, and is no weight."""
-KINDS_OF_NODE = _set(
-    "id name node vertex user item gene protein neuron cell region author paper document doc term "
-    "word actor movie person event customer product parent child ego alter head tail hashtag tag"
-)
-NODE_IDS = ("node", "nodeid", "id", "rootid", "ptrootid", "bodyid", "vertex", "vertexid", "nodes")
-"""In order of preference."""
-
-_MATES = [
+USUAL_ENDS = [("source", "target"), ("from", "to"), ("src", "dst"), ("pre", "post")]
+MATES = [
     ("1", "2"),
     ("a", "b"),
     ("u", "v"),
@@ -41,10 +25,73 @@ _MATES = [
     ("row", "column"),
     ("start", "end"),
 ]
-_USUAL = [("source", "target"), ("from", "to"), ("src", "dst"), ("pre", "post")]
-_OF_A_NODE = _set("id ids node vertex root body neuron pt idx index n")
+"""Words that tell two ends apart, though they give no direction."""
+OF_A_NODE = _set("id ids node vertex root body neuron pt idx index n")
+ROLES = _set(
+    "friend partner neighbor neighbour ego alter head tail parent child mother father follow "
+    "following followed contact peer other linked link related reference citation cite coauthor "
+    "collaborator manager supervisor boss advisor mentor mentee caller callee winner loser lender "
+    "borrower payer payee buyer seller supplier exporter importer trustor trustee rater ratee "
+    "predator prey bait regulator tf upstream downstream input output reply retweeted mentioned "
+    "first second left right in out subject object next previous col column row x y u v a b i j"
+)
+"""An end under one of these words is the same kind of node as the other end."""
+KINDS = [
+    _set(
+        "user person people author actor customer client student member employee player viewer "
+        "reviewer reader listener voter donor patient investor director inventor visitor account"
+    ),
+    _set("item product sku asin good"),
+    _set("movie film anime video"),
+    _set("song track music"),
+    _set("paper article document doc publication book isbn page patent"),
+    _set("term word keyword token tag hashtag topic"),
+    _set("gene protein transcript interactor participant"),
+    _set("neuron cell barcode"),
+    _set("region roi parcel area"),
+    _set("business venue restaurant shop store hotel place location site poi"),
+    _set("company firm organization organisation institution board"),
+    _set("group club team community committee forum subreddit"),
+    _set("drug compound chemical metabolite"),
+    _set("disease phenotype diagnosis symptom"),
+    _set("species taxon otu"),
+    _set("order basket invoice transaction"),
+    *map(_set, ("artist", "album", "playlist", "event", "course", "game", "app", "job", "skill")),
+    *map(_set, ("plant", "pollinator", "host", "parasite", "sample", "pathway", "reaction")),
+    *map(_set, ("recipe", "ingredient", "project", "repo", "question", "bill", "ad", "genre")),
+]
+"""Kinds of thing, each with its words. Ends of two kinds are two sets of nodes."""
+KINDS_OF_NODE = _set("id name node vertex parent child ego alter head tail").union(*KINDS)
+NAMING = _set("symbol official accession entrez bio grid biogrid string ensembl uniprot")
+"""These say how a node is named, as in BioGRID ID Interactor A."""
+TIMES = _set("time timestamp timestep datetime ts date day month year epoch")
+RELATIONS = _set("relation relationship rel predicate interaction type kind")
+NO_WEIGHTS = TIMES.union(
+    _set("id ids suid uid uuid oid fid rowid pk index idx unnamed key label type start end roi"),
+    _set("layer row no pmid pubmed x y z"),
+    _set("p pval pvalue logp padj adjp q qval qvalue fdr evalue bonferroni significance"),
+    _set("cleft detection confidence conf"),
+)
+"""These number, date or place a row, or say how sure it is. None is a weight."""
+COUNTING = _set("n num number count")
+
+# Whole names, without case or signs.
+WEIGHTS = [
+    _set("weight weights edgeweight"),
+    _set("syncount synapsecount synapses nsyn numsyn nsynapses numsynapses combinedscore"),
+    _set("w count counts value strength streamlines frequency freq rating"),
+]
+"""In order of preference."""
+DETECTION_SCORES = _set("connectionscore synapsescore scores")
+P_VALUES = _set("p pval pvalue padj qvalue fdr")
+BOOKKEEPING = _set("id edgeid suid rowid index key label start end roi layer t")
+"""Such a column is an end only if there is no other."""
+NODE_IDS = ("node", "nodeid", "id", "rootid", "ptrootid", "bodyid", "vertex", "vertexid", "nodes")
+"""In order of preference."""
+EDGE_SHEETS = _set("edges edgelist links ties connections")
+NODE_SHEETS = _set("nodes nodelist vertices")
+
 _COMPOUND = re.compile(r"\b(source|target|from|to|src|dst|body|node)(node)?(id)?\b")
-_MOST_NAMES = 100
 
 
 def words(name: str) -> list[str]:
@@ -56,51 +103,3 @@ def words(name: str) -> list[str]:
 def squeezed(name: object) -> str:
     """A name without its letter case, spaces and signs."""
     return re.sub(r"[\W_]", "", str(name)).casefold()
-
-
-def is_weight_name(name: str) -> bool:
-    return any(squeezed(name) in known for known in WEIGHTS)
-
-
-def end_named(name: str) -> int:
-    """-1 for the name of a source, 1 for that of a target, and 0 for any other."""
-    own = words(name)
-    return SOURCES.isdisjoint(own) - TARGETS.isdisjoint(own)
-
-
-def known_pairs(names: Sequence[str]) -> list[tuple[int, int]]:
-    """The pairs of columns, such as pre_id and post_id, that most surely are an edge's ends."""
-    split = [frozenset(words(name)) for name in names[:_MOST_NAMES]]
-    ranked: dict[tuple[bool, ...], list[tuple[int, int]]] = {}
-    for (source, first), (target, second) in permutations(enumerate(split), 2):
-        if len(first - second) == len(second - first) == 1:
-            (mark,), (mate,) = first - second, second - first
-            if rank := _rank(mark, mate, first & second, split):
-                ranked.setdefault(rank, []).append((source, target))
-    return ranked[min(ranked)] if ranked else []
-
-
-def _rank(
-    mark: str, mate: str, rest: frozenset[str], names: list[frozenset[str]]
-) -> tuple[bool, ...]:
-    """How good two names are that differ in one word. The least is best; nothing is no pair."""
-    is_directed = mark in SOURCES and mate in TARGETS
-    if not is_directed:
-        # Not score_1 and score_2, the times start and end, or V1 and V2 in a run of such names.
-        is_node = all(word in _OF_A_NODE | KINDS_OF_NODE or len(word) == 1 for word in rest)
-        is_run = mark == "1" and (rest | {"0"} in names or rest | {"3"} in names)
-        if (mark, mate) not in _MATES or not is_node or is_run or (mark == "start" and not rest):
-            return ()
-    # A neuron's id comes before its supervoxel's, and that before its type.
-    is_property = not rest <= _OF_A_NODE
-    return (
-        is_property and "id" not in rest,
-        is_property,
-        not is_directed,
-        (mark, mate) not in _USUAL,
-    )
-
-
-def names_direction(names: Sequence[str]) -> bool:
-    """Whether a row has words for both ends of an edge, such as from and to."""
-    return any(end_named(names[a]) < 0 < end_named(names[b]) for a, b in known_pairs(names))

@@ -11,10 +11,10 @@ import pyarrow as pa
 from dblock.errors import InputError
 from dblock.graph.ids import alike
 from dblock.readers.nodes.tables import sides_of
-from dblock.results.labelings import Labeling
+from dblock.results.labelings import UNANNOTATED, UNPLACED, Labeling
 from dblock.runtime.job import job, note
 
-_ABSENT = -2
+_ABSENT = -3
 
 
 @dataclass(frozen=True)
@@ -29,9 +29,11 @@ class Comparison:
     nodes: np.ndarray
     """How many nodes were compared."""
     unplaced: np.ndarray
-    """How many are in both, but were left out for a -1 or an empty label."""
+    """How many are in both, but were left out for a -1."""
     unmatched: np.ndarray
     """How many are in only one of the two."""
+    unannotated: np.ndarray
+    """How many others are in both, but were left out for an empty label."""
 
 
 @job()
@@ -40,18 +42,22 @@ def compare(
     column: str | Sequence[str] | None = None,
     on: str | Sequence[str] | None = None,
     nodes: Any = None,
+    id_column: str | None = None,
 ) -> Comparison:
     """Score each pair of partitions, on the nodes that both place.
 
     Parameters
     ----------
-    partitions : labels files, saved results, results, fitted models, or pandas or Arrow tables
+    partitions : labels files, results, fitted models, pandas or Arrow tables, or arrays
+        A pandas Series is joined by its index. An array is in the order of a result's nodes.
     column : name, or a name for each partition, optional
         Where the labels are. By default, and in a table that lacks the one name, ``cluster``.
     on : name or names, optional
         The columns that say which rows are one node, such as coordinates. By default, the ids.
     nodes : node table or graph store, or a list with one for each partition, optional
         Further columns, joined by id, for ``on`` and ``column`` to name.
+    id_column : name, optional
+        Where the ids are, in each table that has such a column.
 
     Examples
     --------
@@ -64,9 +70,9 @@ def compare(
     if len(partitions) < 2:
         raise InputError("A comparison needs two or more sets of labels.")
     keys = _listed(on) or ["node"]
-    tables = [Labeling.read(own, f"Partition {n}", keys) for n, own in enumerate(partitions, 1)]
+    tables = _labelings(partitions, keys, id_column)
     if sources := _listed(nodes):
-        extra = [Labeling.read(source, "The node table") for source in sources]
+        extra = [Labeling.read(source, "The node table").with_ids(id_column) for source in sources]
         tables = list(map(Labeling.with_columns, tables, _one_each(extra, tables, "--nodes")))
     two_sided = all(sides_of(own.table) is not None for own in tables)
     if two_sided:
@@ -82,16 +88,37 @@ def compare(
     return _scored(tuple(own.name for own in tables), labels, sides)
 
 
+def _labelings(partitions: Sequence[Any], keys: Sequence[str], ids: str | None) -> list[Labeling]:
+    given = {f"Partition {number}": own for number, own in enumerate(partitions, 1)}
+    read = {
+        name: Labeling.read(own, name, keys).with_ids(ids)
+        for name, own in given.items()
+        if not _is_array(own)
+    }
+    for name, own in given.items():
+        if name not in read:
+            read[name] = Labeling.of_array(own, name, list(read.values()))
+    return [read[name] for name in given]
+
+
+def _is_array(labels: Any) -> bool:
+    has_columns = hasattr(labels, "reset_index") or isinstance(labels, pa.Table)
+    return isinstance(labels, list | tuple) or (hasattr(labels, "__array__") and not has_columns)
+
+
 def _scored(names: tuple[str, ...], labels: np.ndarray, sides: np.ndarray) -> Comparison:
-    scores, counts = np.ones((2, len(names), len(names))), np.zeros((3, *[len(names)] * 2), int)
+    scores, counts = np.ones((2, len(names), len(names))), np.zeros((4, *[len(names)] * 2), int)
     for i, j in combinations_with_replacement(range(len(names)), 2):
         lesser, greater = np.minimum(labels[i], labels[j]), np.maximum(labels[i], labels[j])
         placed, unmatched = lesser >= 0, (lesser == _ABSENT) & (greater != _ABSENT)
-        counts[:, i, j] = counts[:, j, i] = placed.sum(), (lesser == -1).sum(), unmatched.sum()
+        shared = lesser != _ABSENT
+        unplaced = shared & ((labels[i] == UNPLACED) | (labels[j] == UNPLACED))
+        kinds = placed, unplaced, unmatched, (lesser == UNANNOTATED) & ~unplaced
+        counts[:, i, j] = counts[:, j, i] = [kind.sum() for kind in kinds]
         if i == j:
             continue
         if not placed.any():
-            cause = "every shared node has -1" if (lesser == -1).any() else "they share no node"
+            cause = "every shared node has -1 or no label" if shared.any() else "they share no node"
             raise InputError(
                 f"{names[i]} and {names[j]} cannot be compared: {cause}. "
                 "Check the ids, or name other columns with --on and --column."
@@ -115,7 +142,7 @@ def _places(tables: Sequence[Labeling], keys: Sequence[str]) -> list[np.ndarray]
     """For each table, its rows' numbers among all the distinct keys."""
     joint = np.zeros(sum(len(own.table) for own in tables), np.int64)
     for key in keys:
-        columns = [_key_column(own, key) for own in tables]
+        columns = [own.key(key) for own in tables]
         coded = pa.concat_arrays(_comparable(columns, key)).dictionary_encode()
         joint = joint * len(coded.dictionary) + coded.indices.to_numpy()
         joint = np.unique(joint, return_inverse=True)[1]
@@ -124,17 +151,10 @@ def _places(tables: Sequence[Labeling], keys: Sequence[str]) -> list[np.ndarray]
         if (repeated := np.bincount(rows)[rows] > 1).any():
             example = ", ".join(f"{key} {own.table[key][int(repeated.argmax())]}" for key in keys)
             raise InputError(
-                f"{own.name} has more than one row with {example}. Keep one, or join --on "
-                "columns that tell them apart."
+                f"{own.name} has more than one row with {example}. Name the ids' column with "
+                "--id-column, or columns that tell the rows apart with --on; or else keep one row."
             )
     return places
-
-
-def _key_column(own: Labeling, key: str) -> pa.Array:
-    cells = own.column(key, "Give a table that has it with --nodes.")
-    if cells.null_count:
-        raise InputError(f"{own.name} has no {key} in {cells.null_count:,} rows. Fill them in.")
-    return cells.combine_chunks()
 
 
 def _comparable(columns: list[pa.Array], key: str) -> list[pa.Array]:

@@ -3,21 +3,26 @@
 import os
 from collections.abc import Sequence
 from contextlib import suppress
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
+from warnings import warn
 
 import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from dblock.errors import InputError
+from dblock.errors import DblockWarning, InputError
+from dblock.graph.arrow import arrow_column
 from dblock.graph.graph import open_graph
+from dblock.graph.ids import as_ids, find
 from dblock.readers import align_node_table, read_node_table
-from dblock.readers.nodes.tables import id_column_name
+from dblock.readers.nodes.tables import id_column_name, sides_of
+from dblock.readers.text.numbers import MISSING
 from dblock.results.result import Result, open_result
 from dblock.results.tables import FORMULA
 from dblock.storage import files, manifest
 
+UNPLACED, UNANNOTATED = -1, -2
 LABEL_COLUMNS = ("cluster", "send_cluster", "label", "community")
 
 
@@ -25,21 +30,23 @@ LABEL_COLUMNS = ("cluster", "send_cluster", "label", "community")
 class Labeling:
     name: str
     table: pa.Table
+    is_fitted: bool = False
+    """Whether its rows are in the order of a graph's nodes, as those of a result are."""
 
     @classmethod
     def read(cls, source: Any, name: str, keys: Sequence[str] = ()) -> "Labeling":
         """From a table or its file, a result or its store, a fitted model, or a graph's store."""
         source = getattr(source, "result_", source)
         if isinstance(source, Result):
-            return cls(name, source.table)
+            return cls(name, source.table, True)
         if not isinstance(source, str | os.PathLike):
             return cls(name, read_node_table(source))
         name = files.redact(source)
         kind = (manifest.attributes(files.absolute(source)) or {}).get("format", "")
         if kind == "dblock-result":
-            return cls(name, open_result(source).table)
+            return cls(name, open_result(source).table, True)
         if kind.startswith("dblock"):
-            return cls(name, open_graph(source).nodes)
+            return cls(name, open_graph(source).nodes, True)
         table = read_node_table(source)
         if set(keys) - set(table.column_names):
             table = _with_id_column(table)
@@ -47,13 +54,59 @@ class Labeling:
             return cls(name, table)
         return cls(name, table.set_column(0, "node", _unguarded(table["node"])))
 
+    @classmethod
+    def of_array(cls, labels: Any, name: str, others: Sequence["Labeling"]) -> "Labeling":
+        """Labels without ids, in the order of a result among the ``others``, or else of a table."""
+        import pandas as pd
+
+        if np.ndim(labels) != 1:
+            raise InputError(f"{name} has the shape {np.shape(labels)}. Give one label a node.")
+        table = pa.table(
+            {"node": np.arange(len(labels)), "cluster": arrow_column(pd.Series(labels))}
+        )
+        if not others:
+            return cls(name, table, True)
+        guide = next((own for own in others if own.is_fitted), others[0])
+        if len(guide.table) != len(table):
+            raise InputError(
+                f"{name} has {len(table):,} labels and no ids, and {guide.name} has "
+                f"{len(guide.table):,} nodes. Give a pandas Series whose index holds the ids."
+            )
+        if not guide.is_fitted:
+            if (find(table["node"], guide.table["node"]) >= 0).all():
+                return cls(name, table)  # A matrix's nodes count from 0, however they are listed.
+            warn(
+                f"{name} has no ids, so it is taken in the order of the rows of {guide.name}. To "
+                "join by id, give a pandas Series whose index holds the ids.",
+                DblockWarning,
+                stacklevel=2,
+            )
+        keys = guide.table.select(["node", "side"][: 1 + (sides_of(guide.table) is not None)])
+        return cls(name, keys.append_column("cluster", table["cluster"]))
+
+    def with_ids(self, column: str | None) -> "Labeling":
+        """With the ids from another column, if the table has it."""
+        if column is None or column not in self.table.column_names[1:]:
+            return self
+        table = self.table.set_column(0, "node", as_ids(self.key(column)))
+        return replace(self, table=table.drop_columns(column))
+
+    def key(self, name: str) -> pa.Array:
+        """A column that says which node a row is about."""
+        cells = self.column(name, "Give a table that has it with --nodes.")
+        if cells.null_count:
+            raise InputError(
+                f"{self.name} has no {name} in {cells.null_count:,} rows. Fill them in."
+            )
+        return cells.combine_chunks()
+
     def with_columns(self, nodes: "Labeling") -> "Labeling":
         """Take on the columns of a node table, joined by id."""
         table, columns = self.table, align_node_table(nodes.table, self.table["node"]).columns
         for name in columns.column_names:
             if name not in table.column_names:
                 table = table.append_column(name, columns[name])
-        return Labeling(self.name, table)
+        return replace(self, table=table)
 
     def column(self, name: str, cure: str) -> pa.ChunkedArray:
         if name not in self.table.column_names:
@@ -73,12 +126,13 @@ class Labeling:
         return (known or others)[0]
 
     def labels(self, column: str) -> np.ndarray:
-        """The labels as numbers from 0, and -1 where the file has -1 or nothing."""
+        """The labels as numbers from 0, `UNPLACED` for -1, and `UNANNOTATED` for none."""
         cells = self.column(column, "Name the labels with --column.").cast(pa.string())
         coded = cells.combine_chunks().dictionary_encode()
-        missing = pc.is_in(coded.dictionary, pa.array(["-1", "-1.0", "", "nan"]))
-        numbers = np.where(missing.to_numpy(zero_copy_only=False), -1, np.arange(len(missing)))
-        return np.append(numbers, -1)[coded.indices.fill_null(-1).to_numpy()]
+        numbers = np.arange(len(coded.dictionary))
+        for code, spellings in (UNPLACED, ["-1", "-1.0"]), (UNANNOTATED, MISSING):
+            numbers[pc.is_in(coded.dictionary, pa.array(spellings)).to_numpy(False)] = code
+        return np.append(numbers, UNANNOTATED)[coded.indices.fill_null(-1).to_numpy()]
 
 
 def _with_id_column(table: pa.Table) -> pa.Table:

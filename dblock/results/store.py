@@ -1,5 +1,6 @@
 """The format of a result on disk. docs/store.md describes it."""
 
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -10,6 +11,7 @@ from dblock.graph.nodes import read_table, write_table
 from dblock.runtime.settings import memory_budget
 from dblock.storage import files, manifest, publishing
 from dblock.storage.arrays import ZarrArray
+from dblock.storage.identity import Identity
 
 FORMAT_VERSION = 1
 CHUNK_BYTES = 2**23
@@ -52,14 +54,19 @@ def write_fields(result: dict[str, Any], store: files.Location, *, overwrite: bo
 
 def read_fields(store: files.Location) -> dict[str, Any]:
     """What `write_fields` saved."""
-    url = files.absolute(store)
+    identity = Identity.of(files.absolute(store))
+    with identity.reading():
+        return _fields(identity.url, identity)
+
+
+def _fields(url: str, store: Identity) -> dict[str, Any]:
     facts = manifest.read(url, "result", FORMAT_VERSION)
-    readers = {"table": read_table, "array": _open_array}
+    readers: dict[str, Any] = {"table": read_table, "array": partial(_open_array, store=store)}
     stored = {
         name: readers[kind](f"{url}/details/{name}") for name, kind in facts["stored"].items()
     }
     return {name: facts[name] for name in (*_FACTS, "format_version")} | {
-        **{name: _open_array(f"{url}/{name}") for name in _ARRAYS},
+        **{name: _open_array(f"{url}/{name}", store) for name in _ARRAYS},
         "table": read_table(f"{url}/labels"),
         "notes": tuple(facts["notes"]),
         "details": facts["details"] | stored,
@@ -73,6 +80,6 @@ def _save_array(url: str, values: Any) -> None:
     ZarrArray.save(url, values, CHUNK_BYTES // max(row_bytes, 1))
 
 
-def _open_array(url: str) -> Any:
-    array = ZarrArray.open(url)
+def _open_array(url: str, store: Identity) -> Any:
+    array = ZarrArray.open(url, store)
     return array[:] if 8 * array.nbytes < memory_budget() else array

@@ -7,7 +7,9 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from dblock.errors import InputError
+from dblock.graph.arrow import to_arrow
 from dblock.graph.build.builder import MOST_NODES, TASK_BYTES
+from dblock.graph.selection import series_places
 from dblock.runtime.job import current_job
 from dblock.runtime.memory import Workload
 from dblock.storage import files, publishing
@@ -34,6 +36,16 @@ def check_degree(degree: float | None, partners: float, *, optional: bool = Fals
             f"The degree must be above 0 and, with so few nodes, at most {partners:,.10g}. "
             f"It is {degree:g}."
         )
+
+
+def in_node_order(values: ArrayLike, n_nodes: int) -> ArrayLike:
+    """A pandas Series by the ids in its index, and any other array as it is."""
+    if not hasattr(values, "iloc"):
+        return values
+    places = series_places(values, to_arrow(np.arange(n_nodes)))
+    if (places < 0).any():
+        raise InputError(f"The Series has no value for the node {places.argmin()}. Give it one.")
+    return np.asarray(values)[places]
 
 
 def nonnegative_array(name: str, values: ArrayLike, shape: tuple[int, ...]) -> np.ndarray:

@@ -13,6 +13,7 @@ from dblock.simulate.checks import (
     check_degree,
     check_job,
     check_range,
+    in_node_order,
     nonnegative_array,
     reserve,
 )
@@ -61,6 +62,7 @@ def dcsbm(
         B, in place of ``mixing``. An edge's probability is proportional to θ_i θ_j B[z_i, z_j].
     propensities : array of shape (n_nodes,), optional
         θ, in place of ``spread``. Sampling slows by the ratio of its largest value to its mean.
+        A pandas Series is joined by its index: the nodes count from 0.
 
     Examples
     --------
@@ -75,7 +77,7 @@ def dcsbm(
     labels = draw_labels(n_nodes, n_clusters, rng, imbalance)
     if propensities is None:
         propensities = draw_propensities(n_nodes, spread, rng)
-    theta = nonnegative_array("propensities", propensities, (n_nodes,))
+    theta = nonnegative_array("propensities", in_node_order(propensities, n_nodes), (n_nodes,))
     largest, side = float(theta.max()), Side.of(labels, theta / theta.max())
     del propensities, theta
     if block_matrix is None:

@@ -7,6 +7,7 @@ its reader fills a lost chunk in silently, and takes every request through an ev
 import json
 import math
 from collections.abc import Iterator
+from contextlib import nullcontext
 from dataclasses import dataclass
 from functools import partial
 from typing import Any, Self
@@ -17,6 +18,7 @@ from numpy.typing import DTypeLike
 
 from dblock.errors import StoreError
 from dblock.storage import files
+from dblock.storage.identity import Identity
 
 _CHECKSUM_BYTES = 4
 _CHECKSUM_RESIDUE = 0x48674BC7  # the CRC-32C of any bytes that are followed by their own
@@ -31,6 +33,8 @@ class ZarrArray:
     dtype: np.dtype
     chunk_rows: int
     compressed: bool
+    store: Identity | None = None
+    """That of the store around it, if a user could replace it. Every read checks it."""
 
     @classmethod
     def create(
@@ -59,13 +63,13 @@ class ZarrArray:
         return array
 
     @classmethod
-    def open(cls, url: str) -> Self:
+    def open(cls, url: str, store: Identity | None = None) -> Self:
         """The handle of an array that `create` made."""
         try:
             stated = json.loads(files.read_bytes(f"{url}/zarr.json"))
             rows = stated["chunk_grid"]["configuration"]["chunk_shape"][0]
             shape, dtype = tuple(stated["shape"]), np.dtype(stated["data_type"])
-            return cls(url, shape, dtype, rows, compressed=len(stated["codecs"]) > 1)
+            return cls(url, shape, dtype, rows, len(stated["codecs"]) > 1, store)
         except (FileNotFoundError, ValueError, LookupError, TypeError) as error:
             raise damaged(url, "its description is missing or unreadable") from error
 
@@ -115,7 +119,8 @@ class ZarrArray:
         return np.asarray(self[:], dtype)
 
     def __dask_tokenize__(self) -> tuple[Any, ...]:
-        return self.url, self.shape, self.dtype.str  # or dask would read every value to name it
+        # Otherwise dask would read every value to name it.
+        return self.url, self.shape, self.dtype.str, self.store and self.store.mark
 
     def __iter__(self) -> Iterator[Any]:
         for chunk in range(self.n_chunks):
@@ -155,11 +160,12 @@ class ZarrArray:
             return np.empty((0, *self.shape[1:]), self.dtype)
         chunks = range(start // self.chunk_rows, (stop - 1) // self.chunk_rows + 1)
         values = np.empty((len(chunks), self.chunk_rows, *self.shape[1:]), self.dtype)
-        for place, chunk in enumerate(chunks):
-            try:
-                files.with_retries(partial(self._read_chunk, chunk, values[place : place + 1]))
-            except FileNotFoundError as error:
-                raise damaged(self.url, f"chunk {chunk} is missing") from error
+        with self.store.reading() if self.store else nullcontext():
+            for place, chunk in enumerate(chunks):
+                try:
+                    files.with_retries(partial(self._read_chunk, chunk, values[place : place + 1]))
+                except FileNotFoundError as error:
+                    raise damaged(self.url, f"chunk {chunk} is missing") from error
         first = chunks[0] * self.chunk_rows
         return values.reshape(-1, *self.shape[1:])[start - first : stop - first]
 

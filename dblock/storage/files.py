@@ -120,10 +120,6 @@ def check_literal(url: str) -> None:
         raise InputError(f"Cannot write {redact(url)}: choose a name without *, ? or [.")
 
 
-def same_place(first: Location, second: Location) -> bool:
-    return resolved(first) == resolved(second)
-
-
 def _is_own_thread(filesystem: fsspec.AbstractFileSystem) -> bool:
     """A finalizer can run in any thread, even the one that serves an object store's requests."""
     try:

@@ -1,9 +1,10 @@
-"""A store's manifest: its kind, its format version and an inventory of its files.
+"""A store's manifest: its kind, its format version, its identity and an inventory of its files.
 
 The manifest is written last, so a store that has one is complete.
 """
 
 import json
+import uuid
 from typing import Any
 
 from dblock.errors import StoreError
@@ -19,6 +20,7 @@ def begin(url: str, kind: str | None = None) -> None:
 def write(url: str, kind: str, version: int, facts: dict[str, Any]) -> None:
     """Mark the group at ``url`` complete, with ``facts`` among its attributes."""
     own = {"format": f"dblock-{kind}", "format_version": version, "inventory": _inventory(url)}
+    own["identity"] = uuid.uuid4().hex
     write_group(url, json.loads(json.dumps(facts | own, default=_plain)))
 
 

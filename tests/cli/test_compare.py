@@ -49,9 +49,12 @@ def test_unplaced_and_unmatched_nodes_are_left_out_and_counted(command, facts):
     write("b.csv", node=np.arange(50), label=names[:50])
     kept = np.r_[7, 9:50]
     found = facts("a.csv", "b.csv")
-    assert (found["nodes"], found["unplaced"], found["unmatched"]) == (42, 8, 10)
+    assert (found["nodes"], found["unplaced"], found["unmatched"]) == (42, 7, 10)
+    assert found["unannotated"] == 1
     assert found["ari"] == pytest.approx(adjusted_rand_score(FIRST[kept], SECOND[kept]))
-    assert "Left out 8 nodes" in command("compare", "a.csv", "b.csv").stderr
+    assert (
+        "7 nodes that are unplaced (-1), 1 with no" in command("compare", "a.csv", "b.csv").stderr
+    )
 
 
 def test_ids_are_labels_and_come_back_from_their_guard(facts):
@@ -138,3 +141,23 @@ def test_mistakes_are_named(command, text, options, message):
 
 def test_one_file_is_not_enough(command):
     assert "two or more" in command("compare", "a.csv").stderr
+
+
+def test_arrays_are_in_the_order_of_the_nodes():
+    assert dblock.compare(FIRST, list(SECOND)).ari[0, 1] == pytest.approx(ARI)
+    ids = [f"n{number}" for number in range(8)][::-1]
+    model = dblock.RegularizedSpectral(2).fit(pd.DataFrame(cliques(2, 4).toarray(), ids, ids))
+    found = dblock.compare(["a", "a", "a", None, "b", "b", "b", "b"], model)
+    assert (found.ari[0, 1], found.unplaced[0, 1], found.unannotated[0, 1]) == (1, 0, 1)
+    series = pd.Series(model.labels_, ids).sample(frac=1, random_state=0)
+    assert dblock.compare(model, series).ari[0, 1] == 1
+    with pytest.warns(dblock.errors.DblockWarning, match="order of the rows"):
+        assert dblock.compare(model.labels_, model.to_frame()).ari[0, 1] == 1
+    with pytest.raises(dblock.errors.InputError, match="60 labels and no ids"):
+        dblock.compare(model, FIRST)
+
+
+def test_the_id_column_can_be_named(facts):
+    write("a.csv", node=np.arange(60), cluster=FIRST)
+    write("b.csv", shuffle=True, id=np.zeros(60, int), skeleton=np.arange(60), cluster=SECOND)
+    assert facts("a.csv", "b.csv", "--id-column", "skeleton")["ari"] == pytest.approx(ARI)

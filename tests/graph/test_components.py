@@ -4,7 +4,6 @@ from scipy import sparse
 from scipy.sparse.csgraph import connected_components
 from sklearn.metrics import adjusted_rand_score
 
-from dblock.errors import InputError
 from dblock.graph.components import number_by_size
 from dblock.graph.csr import balanced_cuts
 from dblock.graph.in_memory import graph_from_matrix
@@ -32,11 +31,6 @@ def test_a_subgraph_remembers_where_its_nodes_stood(kind):
     graph = graph_from_matrix(sparse.block_diag([cliques(1, 2), 2 * cliques(1, 4)]))
     part = graph.largest_component().with_weights(kind).subgraph(np.arange(4) > 0)
     assert (part.positions.tolist(), part.whole_nodes) == ([3, 4, 5], 6)
-
-
-def test_a_subgraph_wants_one_boolean_a_node():
-    with pytest.raises(InputError, match="booleans"):
-        graph_from_matrix(cliques(1, 3)).subgraph(np.array([0, 1, 2]))
 
 
 def test_groups_are_numbered_by_size_then_by_first_member():

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 from scipy import sparse, stats
 
-from dblock.errors import InputError
+from dblock.errors import DblockWarning, InputError
 from dblock.graph.in_memory import graph_from_matrix
 from dblock.graph.weights import reweighted
 from tests.graphs import to_scipy
@@ -61,7 +61,8 @@ def test_past_the_limit_the_closest_weights_share_a_rank(monkeypatch, small_slab
 
 def test_only_binary_cures_negative_weights():
     graph = graph_from_matrix(np.array([[0, -5, 1], [-5, 0, 2], [1, 2, 0]]))
-    reweighted(graph, "binary").require_nonnegative()
+    with pytest.warns(DblockWarning, match="every negative weight"):
+        reweighted(graph, "binary").require_nonnegative()
     for kind in "log", "rank":
         with pytest.raises(InputError, match="from 0 to 1 has the negative"):
             reweighted(graph, kind).require_nonnegative()

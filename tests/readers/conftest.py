@@ -31,7 +31,7 @@ def small_blocks(monkeypatch):
         "text.table",
         "matrices.arrays",
         "matrices.numpy_files",
-        "edges.parquet",
+        "edges.arrow_files",
         "edges.frames",
         "source",
     ):

@@ -30,6 +30,13 @@ SAMPLES = [
     'graph [ node [ id 0 label "a" ] node [ id 1 ] edge [ source 0 target 1 value 2 ] ]',
     '<graphml><key id="w" attr.name="weight"/><graph><node id="a"/><edge source="a" target="b">'
     '<data key="w">2</data></edge></graph></graphml>',
+    '<gexf><graph><nodes><node id="a"/></nodes><edges><edge source="a" target="b"/></edges></graph>'
+    "</gexf>",
+    '{"nodes": [{"id": 1}], "links": [{"source": 1, "target": 2, "weight": 3}]}',
+    "c x\np edge 3 2\ne 1 2\ne 2 3 4\n",
+    "5 5\n2 3 4 5\n1 3\n1 2\n1\n1\n",
+    "a b c d\nb c d\nc d\nd e\ne\n",
+    "# 2 # Number of network ROIs\n4 7\n# CC\n1 0.5\n0.5 1\n",
 ]
 PIECES = [*(bytes([byte]) for byte in b'\n\r\t ,;|"#%-.019eax{}[]<>*\0\xe9\xff'), b"", b"9" * 30]
 

@@ -9,11 +9,13 @@ import pyarrow as pa
 from dblock.errors import InputError
 from dblock.graph import store
 from dblock.graph.build.entries import BATCH_ENTRIES, Entries, Part
-from dblock.graph.build.sorting import Rules, sort_entries
+from dblock.graph.build.gaps import without_gaps
+from dblock.graph.build.sorting import Rules, Sorted, sort_entries
+from dblock.graph.build.symmetry import differs_by_rounding, halved
 from dblock.graph.csr import Csr, Slab, balanced_cuts
 from dblock.graph.matrices import Matrices
 from dblock.graph.statistics import no_edges
-from dblock.runtime.job import current_job, job
+from dblock.runtime.job import current_job, job, note
 from dblock.runtime.memory import Workload
 from dblock.runtime.scratch import Scratch
 from dblock.storage import files, manifest, publishing
@@ -35,12 +37,14 @@ def build_matrices(
     rules: Rules = Rules(),  # noqa: B008 (frozen)
     overwrite: bool = False,
     expected_entries: int = 0,
+    check: Callable[[], None] = lambda: None,
 ) -> Matrices:
     """Write the matrix that ``parts`` yield as a store at ``url``, or else in scratch.
 
-    With ``directed=None`` the graph is undirected if every entry has its equal reverse. With
-    False, a matrix that is not symmetric has its transpose added, loops staying as they are.
-    ``expected_entries`` lets a disk that is too small be refused at the start.
+    With ``directed=None`` the graph is undirected if every entry has its equal reverse, up to
+    rounding. With False, any other matrix has its transpose added, loops staying as they are.
+    ``expected_entries`` lets a disk that is too small be refused at the start. ``check`` may
+    still refuse the store when it is written.
     """
     if not min(shape):
         raise no_edges()
@@ -53,6 +57,7 @@ def build_matrices(
         temporary = scratch.new("graph")
         try:
             _write(temporary, parts, shape, nodes, bipartite, directed, rules)
+            check()
         except BaseException:
             current_job().on_exit(scratch.close)
             raise
@@ -62,6 +67,7 @@ def build_matrices(
         return replace(graph, adjacency=adjacency, transpose=transpose)
     with publishing.whole_folder(url, overwrite=overwrite) as draft:
         _write(draft, parts, shape, nodes, bipartite, directed, rules)
+        check()
     return store.open_matrices(files.absolute(url))
 
 
@@ -84,23 +90,56 @@ def _write(
     current_job().require_visible(f"{url}/zarr.json", "new store", write=True)
     fold = directed is False and not (bipartite or rules.mirror)
     # The threshold is for the final weights, so it waits while the two directions may be added.
-    matrix = sort_entries(parts, shape, replace(rules, min_weight=None) if fold else rules)
+    first_rules = replace(rules, min_weight=None) if fold else rules
+    matrix = sort_entries(parts, shape, first_rules)
+    if rules.cells and matrix.statistics.unusable:
+        matrix.discard()
+        parts = without_gaps(parts, rules.cells, nodes["node"], shape[0] if bipartite else 0)
+        matrix = sort_entries(parts, shape, first_rules)
     matrix.statistics.check(nodes["node"], shape, bipartite)
-    if fold and (rules.min_weight is not None or not matrix.statistics.symmetric):
-        as_written = current_job().scratch.new("directed")
-        folding = replace(rules, mirror=not matrix.statistics.symmetric)
-        matrix = sort_entries(parts_of(matrix.write(as_written)), shape, folding)
-        files.remove(as_written)
+    symmetric = False
+    if not (bipartite or directed):
+        matrix, symmetric = (matrix, True) if rules.mirror else _folded(matrix, fold, rules)
         matrix.statistics.check(nodes["node"], shape, bipartite)
     adjacency = matrix.write(f"{url}/adjacency")
-    symmetric = not (bipartite or directed) and (
-        rules.mirror or fold or matrix.statistics.symmetric
-    )
     if not symmetric:
-        reverse = parts_of(adjacency, Entries.transposed)
-        sort_entries(reverse, (shape[1], shape[0]), Rules()).write(f"{url}/transpose")
+        _write_transpose(adjacency, f"{url}/transpose")
     totals = matrix.statistics.totals
     store.finish(url, adjacency, nodes, totals, symmetric=symmetric, bipartite=bipartite)
+
+
+def _folded(matrix: Sorted, fold: bool, rules: Rules) -> tuple[Sorted, bool]:
+    """The matrix, made symmetric if ``fold`` says so or if it is meant so, and whether it is."""
+    found = matrix.statistics
+    is_triangle = rules.triangle and bool(found.balance.above) != bool(found.balance.below)
+    if is_triangle and not fold:
+        note(
+            "Only one triangle of the matrix is filled, so the graph is read as undirected. If "
+            "its edges go one way, say --directed (directed=True)."
+        )
+    has_work = fold and (rules.min_weight is not None or not found.symmetric)
+    if not (has_work or is_triangle or found.nearly_symmetric):
+        return matrix, found.symmetric
+    folder = current_job().scratch.new("directed")
+    written = matrix.write(f"{folder}/adjacency")
+    is_rounded = found.nearly_symmetric and differs_by_rounding(
+        written, _write_transpose(written, f"{folder}/transpose"), found.balance.typical_weight
+    )
+    if is_rounded:
+        note(
+            "The two directions differ only by rounding, so the graph is read as undirected, with "
+            "their mean. To keep both, say --directed (directed=True)."
+        )
+    symmetric = fold or is_triangle or is_rounded
+    folding = replace(rules, mirror=symmetric and not found.symmetric)
+    matrix = sort_entries(parts_of(written, halved if is_rounded else None), matrix.shape, folding)
+    files.remove(folder)
+    return matrix, symmetric
+
+
+def _write_transpose(matrix: Csr, url: str) -> Csr:
+    reverse = parts_of(matrix, Entries.transposed)
+    return sort_entries(reverse, (matrix.shape[1], matrix.shape[0]), Rules()).write(url)
 
 
 def _slab_entries(

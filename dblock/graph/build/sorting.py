@@ -35,6 +35,10 @@ class Rules:
     """Repeated pairs count once."""
     min_weight: float | None = None
     """Pairs whose summed weight is less are dropped."""
+    triangle: bool = False
+    """If all entries lie on one side of the diagonal, they stand for the other too."""
+    cells: tuple[int, int] | None = None
+    """The shape of a matrix whose cells may hold NaN for no edge. An edge list has none."""
 
 
 @dataclass(frozen=True)

@@ -6,7 +6,7 @@ from functools import partial
 import numpy as np
 import pyarrow.compute as pc
 
-from dblock.graph.arrow import text_array, to_numpy
+from dblock.graph.arrow import to_numpy
 from dblock.graph.build.numbering import Edges
 from dblock.graph.ids import as_ids
 from dblock.readers.edges.columns import Header, choose_weight
@@ -16,25 +16,19 @@ from dblock.readers.source import Source
 from dblock.readers.text.dialect import SPACES, Dialect
 from dblock.readers.text.lines import Lines
 from dblock.readers.text.numbers import BadCell, finite, is_number, to_floats
+from dblock.readers.text.ragged import lines_of
 from dblock.readers.text.sniffing import head_of
 from dblock.readers.text.table import Table
 from dblock.runtime.job import note
 
-_FIRST_LINE = re.compile(r"(?:\s*#.*\n)*+\s*+[^{\n]*?[^{\s,;] *([ ,;\t]) *\{(\}|['\"]\w)")
+FIRST_LINE = r"(?:\s*#.*\n)*+\s*+[^{\n]*?[^{\s,;] *([ ,;\t]) *\{(\}|['\"]\w)"
 _VALUE = r"""['"]: *(?:(?:np|numpy)\.\w+\()?(?P<value>[^,})]*)"""  # NumPy 2 prints np.float64(3.0).
 
 
-def delimiter_in(text: str) -> str | None:
-    """What stands before the dictionary, if a text begins as these lists do."""
-    found = _FIRST_LINE.match(text)
-    return found[1] if found else None
-
-
 def read_attribute_list(parts: list[File], options: Options) -> Source:
-    options.allow("a NetworkX edge list", "weight")
     head, _ = head_of(Lines.of(parts[0]))
     text = b"".join(head).decode()
-    delimiter = delimiter_in(text) or SPACES
+    delimiter = first[1] if (first := re.match(FIRST_LINE, text)) else SPACES
     found = re.findall(rf"""['"]([^'"\n]{{1,200}}){_VALUE}""", text)
     # Weight is always looked for: the first edge that has one may come late.
     names = list(dict.fromkeys(name for name, _ in found))
@@ -56,8 +50,7 @@ def read_attribute_list(parts: list[File], options: Options) -> Source:
 
 
 def _edges(key: str | None, dialect: Dialect, block: bytes) -> Edges:
-    lines = pc.utf8_trim_whitespace(pc.split_pattern(text_array([block]), "\n").flatten())
-    lines = lines.filter(pc.match_substring_regex(lines, r"^[^#]|^#[^\s#].*\}$"))
+    lines = lines_of(block, r"^$|^#($|[\s#]|.*[^}]$)")
     if not dialect.marked_ids and pc.any(pc.starts_with(lines, "#")).as_py():
         raise BadCell("it could be a comment or an edge. Put a space after the #, or save as CSV")
     gap = r"\s" if dialect.delimiter == SPACES else dialect.delimiter

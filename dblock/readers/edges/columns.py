@@ -1,21 +1,18 @@
 """Which columns of an edge list hold its sources, targets and weights."""
 
+import re
 from collections.abc import Collection, Sequence
 from dataclasses import dataclass
+from warnings import warn
 
-from dblock.errors import InputError
+from dblock.errors import DblockWarning, InputError
+from dblock.readers import naming
 from dblock.readers.options import Options
-from dblock.readers.vocabulary import (
-    BOOKKEEPING,
-    WEIGHTS,
-    end_named,
-    is_weight_name,
-    known_pairs,
-    squeezed,
-    words,
-)
+from dblock.readers.vocabulary import BOOKKEEPING, COUNTING, ROLES, WEIGHTS, squeezed, words
+from dblock.runtime.job import note
 
 NO_WEIGHT = "none"
+_DIVIDE = "Divide them by commas, semicolons, tabs or spaces."
 
 
 @dataclass(frozen=True)
@@ -26,7 +23,8 @@ class Header:
     names: Sequence[str] | None
     width: int
     numeric: Collection[int]
-    empty: Collection[int] = ()
+    no_ends: Collection[int] = ()
+    """The columns whose cells are empty, or show that they hold no ids."""
 
     def label(self, column: int) -> str:
         return (self.names[column] if self.names else "") or f"column {column + 1}"
@@ -61,6 +59,7 @@ class Columns:
     source: int
     target: int
     weight: int | None
+    bipartite: bool = False
 
     @property
     def used(self) -> list[int]:
@@ -79,11 +78,13 @@ def choose_columns(header: Header, options: Options) -> Columns:
     weight = options.weight
     taken = [] if weight is None or is_no_weight(weight) else [header.find(weight, "--weight")]
     source, target = _ends(header, options, taken)
-    chosen = Columns(source, target, choose_weight(header, weight, (source, target)))
+    bipartite = options.bipartite or _are_two_kinds(header, (source, target), options)
+    chosen = Columns(source, target, choose_weight(header, weight, (source, target)), bipartite)
     if len(set(chosen.used)) < len(chosen.used):
         raise InputError(
             f"{chosen.describe(header)} Give --source, --target and --weight a column each."
         )
+    note(chosen.describe(header))
     return chosen
 
 
@@ -97,14 +98,22 @@ def choose_weight(
     others = [column for column in range(header.width) if column not in ends]
     groups = [[c for c in others if squeezed(names[c]) in known] for known in WEIGHTS]
     groups[2] = [column for column in groups[2] if column in header.numeric]
-    groups.append([c for c in others if c in header.numeric and not _is_bookkeeping(header, c)])
+    groups.append([c for c in others if c in header.numeric and _may_weigh(header, c, ends)])
     candidates = next(filter(None, groups), [])
     if len(candidates) > 1:
         raise InputError(
             f"{header.where} has several columns that could be the weights: "
             f"{header.listed(candidates)}. Choose one by its name or number with --weight, or use "
             f"--weight {NO_WEIGHT}."
-            + ("" if header.names else " For a matrix, use --format matrix.")
+            + " For a matrix, use --format matrix."
+            * (len(header.numeric) >= header.width - 1)
+        )
+    if candidates and header.names and not naming.is_weight_name(names[candidates[0]]):
+        warn(
+            f"{header.label(candidates[0])} is taken for the weights, as the only other numbers "
+            f"there are. Say --weight {NO_WEIGHT} if it is none, or name it with --weight.",
+            DblockWarning,
+            stacklevel=2,
         )
     return candidates[0] if candidates else None
 
@@ -119,7 +128,7 @@ def _ends(header: Header, options: Options, taken: list[int]) -> tuple[int, int]
         for wanted, option in ((options.source, "--source"), (options.target, "--target"))
     ]
     known = [column for column in given if column is not None]
-    pairs = [pair for pair in known_pairs(header.names or []) if set(known) <= set(pair)]
+    pairs = [pair for pair in naming.known_pairs(header.names or []) if set(known) <= set(pair)]
     if len(known) < 2 and len(pairs) > 1:
         choices = "; ".join(" and ".join(map(header.label, pair)) for pair in pairs[:6])
         raise InputError(
@@ -128,31 +137,69 @@ def _ends(header: Header, options: Options, taken: list[int]) -> tuple[int, int]
         )
     free = [c for c in (pairs[0] if pairs else _by_position(header, taken)) if c not in known]
     if len(known) + len(free) < 2:
+        cure = "A weight, a time or a relation is no end: add the other, or name both with "
         raise InputError(
             f"{header.where} needs a column of sources and one of targets, and has only "
-            f"{header.listed()}. Divide them by commas, semicolons, tabs or spaces."
+            f"{header.listed()}. "
+            + (f"{cure}--source and --target." if header.width > 1 else _DIVIDE)
         )
     source, target = (free.pop(0) if column is None else column for column in given)
     return source, target
 
 
 def _by_position(header: Header, taken: list[int]) -> list[int]:
-    columns = [c for c in range(header.width) if c not in taken and c not in header.empty]
+    columns = [c for c in range(header.width) if c not in taken and c not in header.no_ends]
     if names := header.names:
-        for unfit in (
-            lambda name: not name or words(name)[:1] == ["unnamed"] or is_weight_name(name),
-            lambda name: squeezed(name) in {*BOOKKEEPING, "edgeid"},
-        ):
+        columns = [column for column in columns if not naming.is_never_end(names[column])]
+        for unfit in _is_index, lambda name: squeezed(name) in BOOKKEEPING:
             if len(fitter := [column for column in columns if not unfit(names[column])]) >= 2:
                 columns = fitter
-        if len(columns) > 1 and end_named(names[columns[0]]) > end_named(names[columns[1]]):
-            columns[:2] = columns[1::-1]
+        columns[:2] = sorted(columns[:2], key=lambda column: naming.end_named(names[column]))
+        if columns and _is_index(names[columns[0]]) and naming.end_named(names[columns[-1]]):
+            return columns[1:]
     return columns
 
 
-def _is_bookkeeping(header: Header, column: int) -> bool:
-    if header.names is None:
+def _are_two_kinds(header: Header, ends: tuple[int, int], options: Options) -> bool:
+    """Whether the ends' names say that they are different things, as userId and movieId do."""
+    if not header.names or options.directed is not None:
         return False
-    name = header.names[column]
-    is_index = not name and column == 0
-    return is_index or bool(end_named(name)) or not BOOKKEEPING.isdisjoint(words(name))
+    names = [header.names[end] for end in ends]
+    kinds, stems = list(map(naming.kinds_named, names)), list(map(naming.stems, names))
+    both = " and ".join(names)
+    if naming.name_two_kinds(*names):
+        note(
+            f"{both} name different kinds of thing, so the graph is bipartite. For one set of "
+            "nodes, say --directed or --undirected."
+        )
+        return True
+    # Text that both columns hold is one thing. Numbers are equal by chance.
+    is_one = naming.known_pairs(names) or any(map(naming.end_named, names)) or kinds[0] & kinds[1]
+    if is_one or ROLES & (stems[0] | stems[1]) or not set(ends) <= set(header.numeric):
+        return False
+    if len({re.sub(r"\d", "", name) for name in names}) > 1:
+        doubt = (
+            f"{both} in {header.where} may number different kinds of thing. Say --bipartite for "
+            "two sets of nodes, or --directed or --undirected for one."
+        )
+        if (any(kinds) or "id" in stems[0] & stems[1]) and options.source is None:
+            raise InputError(doubt)
+        warn(f"{doubt} They are read as one.", DblockWarning, stacklevel=2)
+    return False
+
+
+def _is_index(name: str) -> bool:
+    return words(name)[:1] in ([], ["unnamed"])
+
+
+def _may_weigh(header: Header, column: int, ends: Collection[int]) -> bool:
+    if (names := header.names) is None:
+        return True
+    pair = [names[end] for end in ends]
+    # CAVE's tables, whose ends are points, have a row a synapse, and their numbers describe it.
+    if any("pt" in words(name) for name in pair):
+        return bool(COUNTING.intersection(words(names[column])))
+    # Beside Interactor A and Interactor B, Organism A says something of a node.
+    marks = set(words(pair[0])) ^ set(words(pair[1])) if naming.known_pairs(pair) else set()
+    is_unfit = naming.is_never_weight(names[column]) or marks.intersection(words(names[column]))
+    return bool(names[column] or column) and not is_unfit

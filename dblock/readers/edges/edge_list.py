@@ -11,9 +11,11 @@ from dblock.errors import InputError
 from dblock.graph.build.numbering import Edges
 from dblock.graph.ids import TEXT, as_ids
 from dblock.graph.statistics import no_edges
+from dblock.readers.edges.cells import are_unix_times, check_not_timed, no_ends, without_count_line
 from dblock.readers.edges.columns import Columns, Header, choose_columns
 from dblock.readers.edges.headers import header_judges
 from dblock.readers.inputs import File
+from dblock.readers.naming import end_named, is_weight_name, known_pairs
 from dblock.readers.options import Options
 from dblock.readers.source import Source
 from dblock.readers.text.dialect import SPACES, Dialect
@@ -27,21 +29,27 @@ from dblock.runtime.job import note
 _SNAP_UNDIRECTED = re.compile(r"#\s*Undirected graph", re.IGNORECASE)
 _GEPHI_TYPES = {"directed": True, "undirected": False}
 PART_ROWS = 50  # kept of each further part's sample, since there may be thousands
-_UNIX_TIMES = (6e8, 2.2e9)  # 1989 to 2039
 
 
 def read_edge_list(first: Table, others: Sequence[File], options: Options) -> Source:
     """Read a file that is laid out already, and any further parts."""
+    for name, _ in first.lines.file.partition:
+        if (end_named(name) or is_weight_name(name)) and name not in (first.names or []):
+            raise InputError(
+                f"Only the folders above {first.name} hold the column {name}. Write the parts "
+                "with that column in them, or as Parquet."
+            )
+    first = without_count_line(first, options) if not others else first
     tables = [first, *(_further_part(file, first, options) for file in others)]
     tables = [table for table in tables if table.rows or not table.complete]
     if not tables:
         raise no_edges()
     konect = KONECT.match(first.comments[0]) if first.comments else None
     header = _header(tables)
+    _tell(first, header)
     chosen = _choose(header, tables[0], options, konect is not None)
-    _tell(first, header, chosen)
     directed, kind = _stated_direction(tables[0], konect, options)
-    bipartite = options.bipartite or (konect is not None and konect[1] == "bip")
+    bipartite = chosen.bipartite or (konect is not None and konect[1] == "bip")
     cells = [] if chosen.weight is None else _sample(tables, header, chosen.weight)
     mark = options.decimal or decimal_mark(cells, first.dialect.delimiter)
     shares = []
@@ -132,7 +140,7 @@ def _sample(tables: Sequence[Table], header: Header, number: int) -> list[str]:
 def _header(tables: Sequence[Table]) -> Header:
     first = tables[0]
     bare = Header(first.name, first.names, first.dialect.width, ())
-    numeric, empty = [], []
+    numeric, unfit = [], [] if known_pairs(first.names or []) else no_ends(first.rows)
     for number in range(min(bare.width, 1000)):
         cells = _sample(tables, bare, number)
         filled = [cell for cell in cells if cell not in MISSING]
@@ -140,19 +148,19 @@ def _header(tables: Sequence[Table]) -> Header:
         if mostly_numbers(filled) or (first.names is None and any(map(is_number, filled))):
             numeric.append(number)
         if not cells and not (first.names and first.names[number]):
-            empty.append(number)
-    return Header(bare.where, bare.names, bare.width, numeric, empty)
+            unfit.append(number)
+    return Header(bare.where, bare.names, bare.width, numeric, unfit)
 
 
 def _choose(header: Header, table: Table, options: Options, is_konect: bool) -> Columns:
     if is_konect and header.width > 2 and not options.names_columns:
-        return Columns(0, 1, 2)  # A fourth column is the time.
+        options = replace(options, weight=3)  # A fourth column is the time.
+    if header.names is None and options.source is None and not is_konect:
+        check_not_timed(table)
     chosen = choose_columns(header, options)
     if header.names is None and options.weight is None and chosen.weight is not None:
         cells = column(table.rows, chosen.weight)
-        if cells and all(
-            c.isdecimal() and _UNIX_TIMES[0] < float(c) < _UNIX_TIMES[1] for c in cells
-        ):
+        if are_unix_times(cells):
             raise InputError(
                 f"Column {chosen.weight + 1} of {table.name} looks like times, such as {cells[0]}. "
                 f"Ignore it with --weight none, or keep it with --weight {chosen.weight + 1}."
@@ -181,7 +189,7 @@ def _stated_direction(
     return None, None
 
 
-def _tell(table: Table, header: Header, chosen: Columns) -> None:
+def _tell(table: Table, header: Header) -> None:
     for title in table.titles:
         note(f"Skipped a title in {table.name}: {title[:80]!r}.")
     if header.names is None and table.rows and not all(map(is_number, table.rows[0][:2])):
@@ -190,4 +198,3 @@ def _tell(table: Table, header: Header, chosen: Columns) -> None:
             f"Read the first row ({delimiter.join(table.rows[0])[:80]}) as an edge. If it is a "
             "header, name its columns with --source and --target."
         )
-    note(chosen.describe(header))

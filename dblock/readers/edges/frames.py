@@ -1,6 +1,7 @@
 """Edge lists with typed columns: Arrow tables, and the frames of pandas and dask."""
 
 from collections.abc import Iterator
+from dataclasses import replace
 from functools import partial
 from typing import Any
 
@@ -8,17 +9,22 @@ import numpy as np
 import pyarrow as pa
 
 from dblock.errors import InputError
-from dblock.graph.arrow import to_numpy, whole
-from dblock.graph.build.entries import BATCH_ENTRIES, Entries
+from dblock.graph.arrow import arrow_column, to_numpy, whole
+from dblock.graph.build.entries import BATCH_ENTRIES
 from dblock.graph.build.numbering import Batch, Edges, spill_edges
-from dblock.graph.ids import as_ids, ids_of
-from dblock.graph.nodes import named
-from dblock.readers.edges.columns import Columns, Header, choose_columns
-from dblock.readers.matrices.arrays import check_real
+from dblock.graph.ids import as_ids
+from dblock.readers.edges.cells import no_ends
+from dblock.readers.edges.columns import Header, choose_columns
+from dblock.readers.matrices.layout import WIDEST_EDGE_LIST, names_edges
+from dblock.readers.matrices.objects import read_matrix_frame
+from dblock.readers.naming import end_named, known_pairs, name_two_kinds
 from dblock.readers.options import EDGE_LIST, Options
-from dblock.readers.source import Source, check_distinct, parts_in_memory
+from dblock.readers.source import Source
 from dblock.readers.text.numbers import BadCell, to_floats
-from dblock.runtime.job import current_job, note
+from dblock.readers.text.sniffing import SAMPLE_ROWS
+from dblock.runtime.job import current_job
+
+MOST_ROWS = 10**8  # of a frame in memory
 
 
 def read_frame(frame: Any, options: Options) -> Source:
@@ -27,44 +33,46 @@ def read_frame(frame: Any, options: Options) -> Source:
 
     is_lazy = dask.is_dask_collection(frame)
     if not is_lazy and _is_matrix(frame, options):
-        return _read_matrix(frame, options)
-    options.allow("a data frame", *EDGE_LIST, "format")
-    numeric = [number for number, dtype in enumerate(frame.dtypes) if dtype.kind in "iuf"]
-    names = [str(name) for name in frame.columns]
-    chosen = chosen_columns(Header("The data frame", names, len(names), numeric), options)
+        options.allow("a matrix", "format")
+        return read_matrix_frame(frame, options)
+    if not is_lazy and any(end_named(str(n)) and n not in frame for n in frame.index.names):
+        frame = frame.reset_index()  # as after a groupby
+    kinds, names = [dtype.kind for dtype in frame.dtypes], [str(name) for name in frame.columns]
+    numeric, unfit = ([n for n, kind in enumerate(kinds) if kind in own] for own in ("iuf", "Mm"))
+    if not (is_lazy or known_pairs(names)):
+        unfit += no_ends(frame.iloc[:SAMPLE_ROWS, :3].astype(str).to_numpy().tolist())
+    is_named = names != list(map(str, range(len(names))))
+    header = Header("The data frame", names if is_named else None, len(names), numeric, unfit)
+    chosen = choose_columns(
+        header if not options.names_columns else replace(header, names=names), options
+    )
     frame, folder = frame.iloc[:, chosen.used], current_job().scratch.new("edges")
     if is_lazy:
-        spill = dask.delayed(partial(_spill_frame, options.bipartite))
+        spill = dask.delayed(partial(_spill_frame, chosen.bipartite))
         shares = enumerate(frame.to_delayed())
         spilled = dask.compute(
             *(spill(rows, f"{folder}/{n}", f"Partition {n}") for n, rows in shares)
         )
     else:
-        spilled = [_spill_frame(options.bipartite, frame, f"{folder}/0", "The data frame")]
-    return Source.of_batches(spilled, options.bipartite, scratch=folder)
+        spilled = [_spill_frame(chosen.bipartite, frame, f"{folder}/0", "The data frame")]
+    return Source.of_batches(spilled, chosen.bipartite, scratch=folder)
 
 
 def read_arrow(table: pa.Table, options: Options) -> Source:
-    options.allow("an Arrow table", *EDGE_LIST)
     where = "The table"
-    table = table.select(chosen_columns(header_of(table.schema, where), options).used)
-    starts = range(0, len(table), BATCH_ENTRIES)
+    chosen = choose_columns(header_of(table.schema, where), options)
+    table, starts = table.select(chosen.used), range(0, len(table), BATCH_ENTRIES)
     edges = (typed_edges(table[at : at + BATCH_ENTRIES].columns, where, at) for at in starts)
     folder = current_job().scratch.new("edges")
-    batches = spill_edges(edges, f"{folder}/0", options.bipartite)
-    return Source.of_batches([batches], options.bipartite, scratch=folder)
+    batches = spill_edges(edges, f"{folder}/0", chosen.bipartite)
+    return Source.of_batches([batches], chosen.bipartite, scratch=folder)
 
 
 def header_of(schema: pa.Schema, where: str) -> Header:
     tests = pa.types.is_integer, pa.types.is_floating, pa.types.is_decimal
     numeric = [n for n, kind in enumerate(schema.types) if any(test(kind) for test in tests)]
-    return Header(where, schema.names, len(schema), numeric)
-
-
-def chosen_columns(header: Header, options: Options) -> Columns:
-    chosen = choose_columns(header, options)
-    note(chosen.describe(header))
-    return chosen
+    dates = [n for n, kind in enumerate(schema.types) if pa.types.is_temporal(kind)]
+    return Header(where, schema.names, len(schema), numeric, dates)
 
 
 def typed_edges(columns: list[Any], where: str, first_row: int) -> Edges:
@@ -79,14 +87,6 @@ def typed_edges(columns: list[Any], where: str, first_row: int) -> Edges:
                 )
     weights = _weights(whole(columns[2]), where) if len(columns) > 2 else None
     return Edges(as_ids(columns[0]), as_ids(columns[1]), weights)
-
-
-def arrow_column(series: Any) -> pa.Array:
-    """A pandas column. One that mixes numbers and text becomes text."""
-    try:
-        return pa.array(series, from_pandas=True)
-    except (pa.ArrowException, OverflowError):
-        return pa.array(series.astype(str), mask=series.isna().to_numpy())
 
 
 def _weights(column: pa.Array, where: str) -> np.ndarray:
@@ -111,31 +111,25 @@ def _spill_frame(bipartite: bool, frame: Any, url: str, where: str) -> list[Batc
 
 
 def _is_matrix(frame: Any, options: Options) -> bool:
-    """Whether the rows are named as the columns are, as `networkx.to_pandas_adjacency` has it."""
+    """Whether a frame is all numbers, with names for its rows or a column for each of them."""
     if options.format or options.names_columns:
         return options.format == "matrix"
-    if len(frame) != len(frame.columns) or set(frame.index) != set(frame.columns):
+    labels, names = ([str(name) for name in axis[: frame.shape[1] + 1]] for axis in frame.axes)
+    is_unnamed = names == list(map(str, range(len(names))))
+    is_square = len(frame) == len(names)
+    if is_square and set(labels) == set(names):
+        is_hollow = len(frame) == 3 and not frame.to_numpy().diagonal().any()
+        return not is_unnamed or len(frame) > 3 or is_hollow
+    are_numbers = all(dtype.kind in "biuf" for dtype in frame.dtypes)
+    if not are_numbers or len(names) < 2 or frame.index.nlevels > 1:
         return False
-    is_unnamed = list(frame.columns) == list(range(len(frame)))
-    return (
-        not is_unnamed
-        or len(frame) > 3
-        or (len(frame) == 3 and not frame.to_numpy().diagonal().any())
-    )
-
-
-def _read_matrix(frame: Any, options: Options) -> Source:
-    options.allow("a matrix", "format")
-    is_square = len(frame) == len(frame.columns) and set(frame.index) == set(frame.columns)
-    sides = [ids_of(frame.index)] if is_square else [ids_of(frame.index), ids_of(frame.columns)]
-    for side in sides:
-        check_distinct(side, "The data frame")
-    for dtype in frame.dtypes:
-        check_real(dtype, "The data frame")
-    dense = (frame[frame.index] if is_square else frame).to_numpy(np.float64, na_value=np.nan)
-    note(f"Read the data frame as a {len(dense):,} × {dense.shape[1]:,} matrix.")
-    rows, columns = dense.nonzero()
-    return Source(
-        parts_in_memory(Entries(rows, columns, dense[rows, columns])),
-        [named(side) for side in sides],
-    )
+    is_labelled = frame.index.inferred_type in ("string", "categorical") and frame.index.is_unique
+    is_wide = len(names) > WIDEST_EDGE_LIST
+    if names_edges(names) or name_two_kinds(*names[:2]) or names[:2] in (["u", "v"], ["i", "j"]):
+        return is_labelled and is_wide
+    if is_labelled or frame.columns.name or (all(map(str.isdecimal, names)) and not is_unnamed):
+        return True
+    # An index of integers may be what is left of the row numbers of a longer edge list.
+    are_ids = frame.index.dtype.kind in "iu" and frame.index.min() > MOST_ROWS
+    is_keyed = frame.index.is_unique and (are_ids or (frame.index.name and len(names) > 3))
+    return not known_pairs(names) and (is_wide or is_keyed or (is_square and len(names) > 4))

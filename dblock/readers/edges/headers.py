@@ -4,17 +4,11 @@ from collections.abc import Sequence
 from functools import partial
 
 from dblock.readers.edges.columns import is_no_weight
+from dblock.readers.naming import is_never_end, known_pairs, names_direction, stems
 from dblock.readers.options import Options
 from dblock.readers.text.headers import Judge, Row, comes_again, differs_in_kind, spans
 from dblock.readers.text.numbers import is_number
-from dblock.readers.vocabulary import (
-    KINDS_OF_NODE,
-    is_weight_name,
-    known_pairs,
-    names_direction,
-    squeezed,
-    words,
-)
+from dblock.readers.vocabulary import BOOKKEEPING, KINDS_OF_NODE, squeezed, words
 
 
 def header_judges(options: Options) -> list[Judge]:
@@ -39,15 +33,17 @@ def _are_ids(row: Row, below: Sequence[Row]) -> bool:
 def _has_likely_names(row: Row, below: Sequence[Row]) -> bool:
     if not spans(row, below) or any(map(is_number, row)) or comes_again(row, below):
         return False
-    if any(map(is_weight_name, row[2:])):
+    if len(row) > 2 and any(map(is_never_end, row)):
         return True
+    # The ends may come after a row's id.
+    if len(row) > 2 and known_pairs(row)[:1] not in ([], [(0, 1)]):
+        return len(row) > 3 or squeezed(row[0]) in BOOKKEEPING
     split = [words(name) for name in row[:2]]
     # n1 and n2 head the columns, unless n3 stands below.
-    stems = {own[0] for own in split if own}
-    if any(stems & set(words(cell)[:1]) for other in below[:50] for cell in other[:2]):
+    firsts = {own[0] for own in split if own}
+    if any(firsts & set(words(cell)[:1]) for other in below[:50] for cell in other[:2]):
         return False
-    is_kind = [bool(KINDS_OF_NODE & {word.removesuffix("s") for word in own}) for own in split]
-    if len(row) > 1 and all(is_kind):
+    if len(row) > 1 and all(KINDS_OF_NODE & stems(name) for name in row[:2]):
         return True
     # V1 and V2, or u and v, head longer ids. CD1 and CD2 are genes.
     is_bare = all(

@@ -41,17 +41,32 @@ def choose_matrix(shapes: Mapping[str, tuple[int, ...]], key: str | None, where:
     else:
         found = [name for name in matrices if min(shapes[name]) > 1]
         found = [name for name in found if shapes[name][0] == shapes[name][1]] or found
+    if not found or (key is None and len(set(shapes[found[0]])) > 1):
+        _check_no_stack({n: s for n, s in shapes.items() if key in (None, n)}, where)
     if len(found) == 1:
         if found[0]:
             note(f"Read the matrix {found[0]} of {where}.")
         return found[0]
     if not matrices:
-        raise InputError(f"{where} holds no matrix of numbers with two dimensions.")
+        raise InputError(
+            f"{where} holds no matrix of numbers with two dimensions. Save the graph's adjacency "
+            "matrix in it, as plain numbers."
+        )
     listed = ", ".join(
         "{} ({:,} × {:,})".format(name, *shapes[name]) for name in (found or matrices)[:20]
     )
     problem = "several matrices" if found or key is None else f"no matrix {key}"
     raise InputError(f"{where} holds {problem}. Choose among {listed} with --key.")
+
+
+def _check_no_stack(shapes: Mapping[str, tuple[int, ...]], where: str) -> None:
+    for name, shape in shapes.items():
+        if len(shape) == 3 and len(set(shape)) < 3:
+            raise InputError(
+                f"{where} holds a stack of matrices, {name or 'an array'} of "
+                f"{' × '.join(map(str, shape))}. Save one of them, or their mean; many graphs on "
+                "the same nodes are for `dblock cohort`."
+            )
 
 
 def check_real(dtype: np.dtype, where: str) -> None:

@@ -16,7 +16,6 @@ _TAIL_BYTES = 2**16
 
 
 def read_fsl(file: File, options: Options) -> Source:
-    options.allow("an FSL matrix")
     lines = Lines.of(file)
     last = last_line(lines)
     if (shape := declared_shape(last)) is None:

@@ -23,7 +23,7 @@ DEEPEST = 8  # Groups can link to themselves.
 
 @dataclass(frozen=True)
 class _Matrix:
-    shape: tuple[int, int]
+    shape: tuple[Any, ...]
     compressed: arrays.Compressed | None = None
     transposed: bool = False
 
@@ -77,7 +77,6 @@ class _Below(dict):
 
 
 def _read(opener: arrays.Opener, options: Options, where: str) -> Source:
-    options.allow("a matrix", "key")
     with opener() as root:
         top = root["/"]
         found = dict(_matrices(top, ""))
@@ -98,14 +97,14 @@ def _read(opener: arrays.Opener, options: Options, where: str) -> Source:
         raise arrays.impossible(where)
     for side in ids:
         check_distinct(side, where)
-    return Source(parts, [named(side) for side in ids])
+    return Source(parts, [named(side) for side in ids], cells=matrix.shape)
 
 
 def _matrices(node: Any, path: str) -> Iterator[tuple[str, _Matrix]]:
     facts, inside = dict(node.attrs), f"{path}/" if path else ""
     matlab = _text(facts.get("MATLAB_class", ""))
     if hasattr(node, "shape"):
-        if len(node.shape or ()) == 2 and node.dtype.kind in "biuf" and matlab != "char":
+        if len(node.shape or ()) >= 2 and node.dtype.kind in "biuf" and matlab != "char":
             # MATLAB stores by columns, so HDF5 shows the transpose.
             yield path, _Matrix(node.shape[:: -1 if matlab else 1], transposed=bool(matlab))
     elif "MATLAB_sparse" in facts:

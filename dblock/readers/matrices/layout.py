@@ -6,23 +6,22 @@ from collections.abc import Sequence
 import numpy as np
 
 from dblock.errors import InputError
+from dblock.readers.naming import is_weight_name, known_pairs, names_direction
 from dblock.readers.options import Options
 from dblock.readers.text.headers import Row, column, mostly_numbers, usual_width
-from dblock.readers.text.numbers import MISSING, is_number
+from dblock.readers.text.numbers import is_gap, is_number
 from dblock.readers.text.table import Table
-from dblock.readers.vocabulary import KONECT, is_weight_name, known_pairs, names_direction, squeezed
+from dblock.readers.vocabulary import KONECT, squeezed, words
 
 WIDEST_EDGE_LIST = 12  # More columns than this, all of numbers, are a matrix.
 
 
 def heads_matrix(row: Row, below: Sequence[Row]) -> bool:
     """Whether a row names a matrix's columns, though they be numbers or stand again below."""
-    row, below = _trimmed(row), [_trimmed(other) for other in below]
+    row, below = _trimmed(row, below)
     width, labels = usual_width(below), column(below, 0)
     if width < 3 or not _holds_numbers([other[1:] for other in below]):
         return False
-    if row in ([str(number + first) for number in range(width)] for first in (0, 1)):
-        return width > 3 and (len(below) == width or width > WIDEST_EDGE_LIST)
     # The first row of a symmetric matrix is its first column too, so names must be fit for names.
     corner, names = row[: 1 - width], row[1 - width :]
     are_fit = all(names) and all(name.isdecimal() or not is_number(name) for name in names)
@@ -45,15 +44,21 @@ def is_matrix(table: Table, options: Options) -> bool:
     labels, names, rows = apart(table)
     if labels and names and _are_among(labels, names):
         return _holds_numbers(rows)
-    if names and (names_direction(names) or any(map(is_weight_name, names[:5]))):
+    if names_edges(names):
         return False
     width = usual_width(rows)
     if not _holds_numbers(rows) or width < 2:
         return False
-    if labels and table.names and not table.names[0] and not count_up(labels):
+    is_index = count_up(labels) and not (width > 3 and all(map(str.isdecimal, names)))
+    if labels and table.names and not table.names[0] and not is_index:
         return True
-    square = table.complete and len(rows) == width
-    if known_pairs(names[:5]) and not square:
+    # A node that is all blank has an empty row, which is not in the sample.
+    filled = sum(
+        bool(column(rows, number)) for number in range(width if width <= WIDEST_EDGE_LIST else 0)
+    )
+    square = table.complete and (len(rows) == width or len(rows) == filled > 4)
+    # Gene A and Gene B may head a matrix, but not Official Symbol A.
+    if any(not square or len(words(names[a])) > 2 for a, _ in known_pairs(names[:5])):
         return False
     if width > WIDEST_EDGE_LIST or (square and width > 4):
         return True
@@ -62,32 +67,35 @@ def is_matrix(table: Table, options: Options) -> bool:
     return _small_one_is_matrix(table, rows, square)
 
 
+def names_edges(names: Sequence[str]) -> bool:
+    return names_direction(names) or any(map(is_weight_name, names[:5]))
+
+
 def apart(table: Table) -> tuple[Row, Row, list[Row]]:
     """The sample's row names, the column names, and the cells between them."""
-    rows, names = list(table.rows), list(table.names or [])
-    if not names[-1:] or not names[-1]:  # A delimiter may end every line.
-        names, rows = _trimmed(names), [_trimmed(row) for row in rows]
+    names, rows = _trimmed(table.names or [], table.rows)
     labels = [row[0] for row in rows]
     has_corner = bool(names) and (
         not names[0] or (len(labels) > 1 and set(labels) <= set(names[1:]))
     )
-    if has_corner or not mostly_numbers(
-        [label for label in labels if label not in MISSING] or ["0"]
-    ):
+    if has_corner or not mostly_numbers([label for label in labels if not is_gap(label)] or ["0"]):
         return labels, names[1:], [row[1:] for row in rows]
     return [], names, rows
 
 
-def _trimmed(row: Row) -> Row:
-    return row[:-1] if row and not row[-1] else row
+def _trimmed(names: Row, rows: Sequence[Row]) -> tuple[Row, list[Row]]:
+    """A delimiter may end every line. An empty cell under a name is a gap, and stays."""
+    names = names[:-1] if names and not names[-1] else names
+    width = len(names) or usual_width(rows) - (not any(row[-1] for row in rows))
+    return names, [row[:-1] if len(row) > width and not row[-1] else row for row in rows]
 
 
 def _is_word(cell: str) -> bool:
-    return cell not in MISSING and cell.lower() != "inf" and not re.search(r"\d|^#", cell)
+    return not is_gap(cell) and not re.search(r"\d|^#", cell)
 
 
 def _holds_numbers(rows: Sequence[Row]) -> bool:
-    cells = [cell for row in rows[:50] for cell in row[:200] if cell not in MISSING]
+    cells = [cell for row in rows[:50] for cell in row[:200] if not is_gap(cell)]
     return bool(cells) and sum(map(is_number, cells)) >= 0.85 * len(cells)
 
 
@@ -111,9 +119,8 @@ def _are_among(labels: Row, names: Row) -> bool:
 def _small_one_is_matrix(table: Table, rows: list[Row], square: bool) -> bool:
     """A few columns of numbers: an edge list, unless they are unlike one."""
     width = usual_width(rows)
-    if any(len(row) != width for row in rows):
+    if (values := rough_values(rows, 0)) is None:
         return False
-    values = np.array([[_rough_value(cell) for cell in row] for row in rows])
     if width > 3 and (np.isin(values, (0, 1)).all() or (values == 0).mean() > 0.4):
         return True
     if not square:
@@ -130,8 +137,16 @@ def _small_one_is_matrix(table: Table, rows: list[Row], square: bool) -> bool:
     return False
 
 
-def _rough_value(cell: str) -> float:
+def rough_values(rows: Sequence[Row], missing: float) -> np.ndarray | None:
+    """A sample as numbers, if its rows are of one length and nearly all numbers."""
+    if len(set(map(len, rows))) > 1 or not _holds_numbers(rows):
+        return None
+    return np.array([[_rough_value(cell, missing) for cell in row] for row in rows])
+
+
+def _rough_value(cell: str, missing: float) -> float:
     try:
-        return float(np.clip(np.nan_to_num(float(cell.replace(",", "."))), -1e300, 1e300))
+        value = float(cell.replace(",", "."))
     except ValueError:
-        return 0.0
+        return missing
+    return value if abs(value) < 1e300 else missing

@@ -1,5 +1,6 @@
 """MATLAB files up to version 7, which SciPy reads whole. Version 7.3 is HDF5."""
 
+import warnings
 import zlib
 from collections.abc import Iterator, Mapping
 from typing import Any
@@ -12,19 +13,15 @@ from dblock.readers.matrices import arrays
 from dblock.readers.options import Options
 from dblock.readers.source import Source, parts_in_memory
 
-_NOT_NUMBERS = ("char", "cell", "object", "function", "opaque", "unknown")
-
 
 def read_matlab(file: File, options: Options) -> Source:
     from scipy import io, sparse
 
-    options.allow("a MATLAB file", "key")
-    with file.unpacked().open() as stream:
+    with file.unpacked().open() as stream, warnings.catch_warnings():
+        # SciPy calls every MATLAB string or table None, and warns of a second.
+        warnings.filterwarnings("ignore", 'Duplicate variable name "None"')
         try:
-            names = [name for name, _, kind in io.whosmat(stream) if kind not in _NOT_NUMBERS]
-            wanted = [name for name in names if name == (options.key or "").partition("/")[0]]
-            stream.seek(0)
-            loaded = io.loadmat(stream, variable_names=wanted or names, struct_as_record=True)
+            loaded = io.loadmat(stream, struct_as_record=True)
         except (
             io.matlab.MatReadError,
             OSError,
@@ -34,7 +31,7 @@ def read_matlab(file: File, options: Options) -> Source:
             zlib.error,
         ) as error:
             raise file.damaged(error) from error
-    found = dict(_matrices({name: loaded[name] for name in wanted or names if name in loaded}))
+    found = dict(_matrices(loaded))
     matrix = found[
         arrays.choose_matrix({n: m.shape for n, m in found.items()}, options.key, file.name)
     ]
@@ -49,7 +46,7 @@ def read_matlab(file: File, options: Options) -> Source:
 def _matrices(variables: Mapping[str, Any], inside: str = "") -> Iterator[tuple[str, Any]]:
     """The numeric variables and fields of structures. SuiteSparse keeps its graph in Problem/A."""
     for name, value in variables.items():
-        if not hasattr(value, "dtype"):
+        if not hasattr(value, "dtype") or name == "None" or name.startswith("__"):
             continue
         if value.dtype.names and value.size == 1:
             fields = {field: value[field].item() for field in value.dtype.names}

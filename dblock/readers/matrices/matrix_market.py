@@ -9,21 +9,20 @@ import numpy as np
 from dblock.errors import InputError
 from dblock.graph.build.entries import Entries, Part
 from dblock.readers.inputs import File
-from dblock.readers.matrices.coordinates import CoordinateParser, count_rows
+from dblock.readers.matrices.coordinates import CoordinateParser
 from dblock.readers.options import Options
 from dblock.readers.source import Source, check_size
 from dblock.readers.text.dialect import SPACES, Dialect
 from dblock.readers.text.lines import Lines
 from dblock.readers.text.numbers import finite, to_floats
 from dblock.readers.text.sniffing import head_of
-from dblock.readers.text.table import Share, Table, bad_line
+from dblock.readers.text.table import Share, Table, bad_line, count_rows
 
 _FIELDS = ("real", "double", "integer", "unsigned-integer", "pattern")
 _SYMMETRIES = ("general", "symmetric", "skew-symmetric")
 
 
 def read_matrix_market(file: File, options: Options) -> Source:
-    options.allow("a Matrix Market file")
     lines = Lines.of(file)
     head = [line.decode().strip() for line in head_of(lines)[0]]
     is_dense, is_pattern, symmetry = _banner(file, next(filter(None, head)))

@@ -61,12 +61,10 @@ class NpyArray:
 
 
 def read_npy(file: File, options: Options) -> Source:
-    options.allow("a NumPy array")
     return _dense({"": NpyArray.of(file.unpacked()).unpacked()}, options, file.name)
 
 
 def read_npz(file: File, options: Options) -> Source:
-    options.allow("a NumPy archive", "key")
     members = {name.removesuffix(".npy"): NpyArray.of(m) for name, m in file.members().items()}
     if not {"format", "shape", "data"} <= members.keys():
         return _dense(members, options, file.name)

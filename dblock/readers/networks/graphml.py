@@ -8,7 +8,9 @@ import numpy as np
 
 from dblock.errors import InputError
 from dblock.readers.inputs import File
-from dblock.readers.networks.listed import Listed, by_attribute
+from dblock.readers.networks.listed import Listed
+from dblock.readers.options import Options
+from dblock.readers.source import Source
 from dblock.readers.text.lines import Lines
 
 DEEPEST = 100
@@ -33,16 +35,14 @@ class _Key:
             return text
 
 
-def list_graphml(file: File) -> Listed:
+def read_graphml(file: File, options: Options) -> Source:
     reader = _Reader(file.name)
     try:
         # Editors change the encoding and leave its declaration, so the bytes decide.
         reader.parser.Parse(Lines.of(file).text().lstrip(), True)
     except expat.ExpatError as error:
         raise InputError(f"{file.name} is not well-formed XML: {error}. Correct it.") from error
-    listed = reader.listed()
-    are_positions = listed.names == [f"n{position}" for position in range(len(listed.names))]
-    return listed.named_by("name") if are_positions else listed
+    return reader.listed().named_by("n", "name").source(options)
 
 
 class _Reader:
@@ -63,24 +63,17 @@ class _Reader:
         self.parser.EntityDeclHandler = self._entity
 
     def listed(self) -> Listed:
-        for source, target, _, _ in self.edges:  # An edge may name a node that was never listed.
-            self.nodes.setdefault(source, {})
-            self.nodes.setdefault(target, {})
-        positions = {name: position for position, name in enumerate(self.nodes)}
-        ends = [(positions[source], positions[target]) for source, target, _, _ in self.edges]
-        return Listed(
+        of_node, of_edge = self._defaults("node"), self._defaults("edge")
+        return Listed.of_records(
             self.where,
-            list(positions),
-            np.array(ends, np.int32).reshape(-1, 2),
+            [(name, of_node | attributes) for name, attributes in self.nodes.items()],
+            [(source, target, of_edge | own) for source, target, _, own in self.edges],
             np.array([directed for _, _, directed, _ in self.edges], bool),
-            self._with_defaults([attributes for *_, attributes in self.edges], "edge"),
-            self._with_defaults(list(self.nodes.values()), "node"),
         )
 
-    def _with_defaults(self, records: list[dict[str, Any]], owner: str) -> dict[str, list[Any]]:
+    def _defaults(self, owner: str) -> dict[str, Any]:
         keys = (key for key in self.keys.values() if key.owner in (owner, "all"))
-        defaults = {key.name: key.default for key in keys if key.default is not None}
-        return by_attribute([defaults | record for record in records] if defaults else records)
+        return {key.name: key.default for key in keys if key.default is not None}
 
     def _start(self, tag: str, attributes: dict[str, str]) -> None:
         if len(self.open) >= DEEPEST:

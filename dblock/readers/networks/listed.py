@@ -33,6 +33,28 @@ class Listed:
     is_column: np.ndarray | None = None
     """Of each node, if the graph says that it is bipartite."""
 
+    @classmethod
+    def of_records(
+        cls,
+        where: str,
+        nodes: Sequence[tuple[Any, Mapping[str, Any]]],
+        edges: Sequence[tuple[Any, Any, Mapping[str, Any]]],
+        directed: np.ndarray | bool | None,
+    ) -> "Listed":
+        """From nodes and edges with their attributes. An edge may name a node not listed."""
+        listed = {name for name, _ in nodes}
+        ends = [end for source, target, _ in edges for end in (source, target)]
+        nodes = [*nodes, *((end, {}) for end in dict.fromkeys(ends) if end not in listed)]
+        positions = {name: position for position, (name, _) in enumerate(nodes)}
+        return cls(
+            where,
+            [name for name, _ in nodes],
+            np.array([positions[end] for end in ends], np.int32).reshape(-1, 2),
+            directed,
+            _by_attribute([attributes for _, _, attributes in edges]),
+            _by_attribute([attributes for _, attributes in nodes]),
+        )
+
     def source(self, options: Options) -> Source:
         ids = ids_of(self.names)
         check_distinct(ids, self.where)
@@ -54,11 +76,12 @@ class Listed:
         mirror = not np.any(self.directed) and not options.directed
         return Source(parts_in_memory(entries), [nodes], mirror=mirror)
 
-    def named_by(self, *attributes: str) -> "Listed":
-        """With ids from the first of these attributes that tells all nodes apart.
-
-        NetworkX, igraph and Gephi may write mere positions as ids, and the true ids beside them.
+    def named_by(self, prefix: str, *attributes: str) -> "Listed":
+        """With ids from the first of these attributes that tells all nodes apart, if the file's
+        are mere positions after a ``prefix``, as NetworkX, igraph and Gephi may write them.
         """
+        if list(map(str, self.names)) != [f"{prefix}{n}" for n in range(len(self.names))]:
+            return self
         others = dict(self.node_attributes)
         for attribute in attributes:
             names = others.get(attribute, [None])
@@ -109,7 +132,7 @@ class Listed:
         return np.bincount(entries.columns, minlength=len(self.names)) > 0
 
 
-def by_attribute(records: Sequence[Mapping[str, Any]]) -> dict[str, list[Any]]:
+def _by_attribute(records: Sequence[Mapping[str, Any]]) -> dict[str, list[Any]]:
     """Each attribute of some nodes or edges, with None where one lacks it."""
     names = dict.fromkeys(name for record in records for name in record)
     return {name: [record.get(name) for record in records] for name in names}

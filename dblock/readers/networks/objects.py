@@ -4,23 +4,21 @@ from typing import Any
 
 import numpy as np
 
-from dblock.readers.networks.listed import Listed, by_attribute
+from dblock.readers.networks.listed import Listed
+from dblock.readers.options import Options
+from dblock.readers.source import Source
 
 
-def list_networkx(graph: Any, where: str = "The NetworkX graph") -> Listed:
-    positions = {node: position for position, node in enumerate(graph)}
-    edges = list(graph.edges(data=True))
-    return Listed(
-        where,
-        list(positions),
-        np.array([(positions[u], positions[v]) for u, v, _ in edges], np.int32).reshape(-1, 2),
-        graph.is_directed(),
-        by_attribute([attributes for _, _, attributes in edges]),
-        by_attribute([attributes for _, attributes in graph.nodes(data=True)]),
-    )
+def list_networkx(graph: Any, where: str) -> Listed:
+    nodes, edges = list(graph.nodes(data=True)), list(graph.edges(data=True))
+    return Listed.of_records(where, nodes, edges, graph.is_directed())
 
 
-def list_igraph(graph: Any) -> Listed:
+def read_networkx(graph: Any, options: Options) -> Source:
+    return list_networkx(graph, "The NetworkX graph").source(options)
+
+
+def read_igraph(graph: Any, options: Options) -> Source:
     attributes = {name: graph.vs[name] for name in graph.vs.attributes()}
     names = attributes.pop("name", None) or attributes.pop("_nx_name", range(graph.vcount()))
     return Listed(
@@ -30,4 +28,4 @@ def list_igraph(graph: Any) -> Listed:
         graph.is_directed(),
         {name: graph.es[name] for name in graph.es.attributes()},
         attributes,
-    )
+    ).source(options)

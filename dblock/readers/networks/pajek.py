@@ -7,7 +7,8 @@ import numpy as np
 
 from dblock.readers.inputs import File
 from dblock.readers.networks.listed import Listed
-from dblock.readers.source import check_size
+from dblock.readers.options import Options
+from dblock.readers.source import Source, check_relations, check_size
 from dblock.readers.text.lines import Lines
 from dblock.readers.text.numbers import BadCell
 from dblock.readers.text.table import bad_line
@@ -16,7 +17,7 @@ _LINKS = ("*arcs", "*edges", "*arcslist", "*edgeslist", "*matrix")
 _VALUES = ("*partition", "*vector", "*permutation", "*cluster", "*hierarchy")
 
 
-def list_pajek(file: File) -> Listed:
+def read_pajek(file: File, options: Options) -> Source:
     network = _Network()
     number, line = 0, ""
     try:
@@ -26,7 +27,11 @@ def list_pajek(file: File) -> Listed:
         network.end_section()
     except BadCell as fault:
         raise bad_line(file.name, number, line, fault) from None
-    return network.listed(file.name)
+    names = {own: network.relations.get(own, own) for own in sorted(set(network.of_links) - {""})}
+    key = names.get(options.key or "", options.key)
+    check_relations(list(names.values()), key, file.name)
+    kept = [key is None or names.get(own) == key for own in network.of_links]
+    return network.listed(file.name, np.array(kept, bool)).source(options)
 
 
 class _Network:
@@ -34,12 +39,24 @@ class _Network:
         self.size = self.first_mode = 0
         self.labels: dict[int, str] = {}
         self.links: list[tuple[int, int, float, bool]] = []
-        self.section = ""
+        self.of_links: list[str] = []
+        """The number of each link's relation."""
+        self.relations: dict[str, str] = {}
+        """The names that some of those have."""
+        self.section = self.relation = ""
         self.cells = 0
         """How many of a matrix's have been read."""
         self.has_matrix = False
 
     def read(self, words: list[str]) -> None:
+        prefixed = self.section in _LINKS and re.fullmatch(r"(\d+):(.*)", words[0])
+        if prefixed:
+            words = [*filter(None, [prefixed[2], *words[1:]])] or [""]
+        self._read(words)
+        relation = prefixed[1] if prefixed else self.relation
+        self.of_links += [relation] * (len(self.links) - len(self.of_links))
+
+    def _read(self, words: list[str]) -> None:
         if words[0].startswith("*"):
             self.end_section()
             self._begin(words[0].lower(), words[1:])
@@ -69,8 +86,8 @@ class _Network:
                 f"the matrix above has {self.cells} of its {rows * columns} cells. Complete it"
             )
 
-    def listed(self, where: str) -> Listed:
-        links = np.array(self.links, float).reshape(-1, 4)
+    def listed(self, where: str, kept: np.ndarray) -> Listed:
+        links = np.array(self.links, float).reshape(-1, 4)[kept]
         labels = [self.labels.get(vertex) for vertex in range(self.size)] if self.labels else []
         are_names = len(set(labels) - {None, ""}) == self.size
         directed = links[:, 3] > 0
@@ -97,7 +114,10 @@ class _Network:
             check_size((self.size, self.size))
         elif section not in (*_LINKS, *_VALUES, "*network"):
             raise BadCell(f"dblock does not know the section {section}")
-        self.section, self.cells = section, 0
+        numbered = re.match(r":\s*(\d+)\s*(.*)", " ".join(words))
+        self.section, self.cells, self.relation = section, 0, numbered[1] if numbered else ""
+        if numbered and numbered[2]:
+            self.relations[numbered[1]] = numbered[2]
         self.has_matrix |= section == "*matrix"
 
     def _matrix_shape(self) -> tuple[int, int]:

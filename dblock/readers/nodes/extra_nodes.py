@@ -11,15 +11,25 @@ from dblock.errors import InputError
 from dblock.graph.arrow import to_arrow, to_numpy
 from dblock.graph.build.entries import Entries
 from dblock.graph.ids import alike
-from dblock.readers.nodes.tables import align_node_table, sides_of
+from dblock.readers.nodes.cells import Cells
+from dblock.readers.nodes.tables import align_node_table, read_node_table, sides_of
 from dblock.readers.source import Source
 from dblock.runtime.job import current_job, note
 
 
-def with_node_table(source: Source, table: pa.Table) -> Source:
+def with_node_table(source: Source, cells: Cells, id_column: str | int | None) -> Source:
     nodes, rows = source.nodes, source.shape[0]
+    table = read_node_table(cells, id_column=id_column, among=nodes["node"])
+    if cells.side and len(table) != (size := source.shape[cells.side == "column"]):
+        raise InputError(
+            f"{cells.where} lists {len(table):,} voxels, and the matrix has {size:,} "
+            f"{cells.side}s. Give the coordinates that probtrackx wrote beside this matrix."
+        )
+    if cells.side and source.bipartite:
+        table = table.append_column("side", pa.repeat(cells.side, len(table)))
     aligned = align_node_table(table, nodes["node"], rows if source.bipartite else None)
-    for name, column in zip(aligned.columns.column_names, aligned.columns.columns, strict=True):
+    columns = aligned.columns.drop_columns(["side"] if cells.side and source.bipartite else [])
+    for name, column in zip(columns.column_names, columns.columns, strict=True):
         nodes = nodes.drop_columns([name] if name in nodes.column_names else []).append_column(
             name, column
         )

@@ -10,6 +10,7 @@ import pyarrow.compute as pc
 from dblock.graph.arrow import Column, to_numpy
 
 MISSING = ("", "NA", "N/A", "#N/A", "n/a", "NaN", "nan", "NULL", "null", "None", "<NA>")
+MISSING_CELL = f"^({'|'.join(MISSING)})$"
 
 _SPACES = " '\u2019\u00a0\u202f\u2009"  # Some countries group thousands by these.
 _NUMBER = re.compile(
@@ -26,6 +27,11 @@ class BadCell(Exception):
 
 def is_number(cell: str) -> bool:
     return _NUMBER.fullmatch(cell) is not None
+
+
+def is_gap(cell: str) -> bool:
+    """Whether a cell stands where a number would, and is missing or infinite."""
+    return cell in MISSING or cell.lower().lstrip("+-") in ("inf", "infinity", "nan")
 
 
 def decimal_mark(cells: Sequence[str], delimiter: str) -> str | None:

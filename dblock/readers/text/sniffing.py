@@ -3,7 +3,7 @@
 import re
 from collections.abc import Sequence
 from dataclasses import replace
-from itertools import pairwise
+from itertools import pairwise, takewhile
 
 from dblock.readers.inputs import File
 from dblock.readers.text.dialect import MARKERS, SPACES, Dialect, looks_like_row, split_line
@@ -12,6 +12,7 @@ from dblock.readers.text.headers import (
     Judge,
     Row,
     column,
+    differs_in_kind,
     find_start,
     mostly_numbers,
     usual_width,
@@ -47,14 +48,18 @@ def sniff(file: File, judges: Sequence[Judge], delimiter: str | None = None) -> 
     top = numbers[start] if numbers else len(head)
     rows = [cells[line] for line in numbers[start + has_header :]]
     comments = {line: text for line, text in marked.items() if line < top}
-    names = cells[top] if has_header else _commented_header(comments, delimiter, rows, judges[0])
+    header, names = (
+        (texts[top], cells[top])
+        if has_header
+        else _commented_header(comments, delimiter, rows, judges)
+    )
     rows = [row for row in rows if row != names]
     if has_header and _lacks_corner(cells[top], rows, texts[numbers[-1]]):
         names = ["", *cells[top]]
     dialect = Dialect(
         delimiter,
         _width(names, rows),
-        texts[top].encode() if has_header and not any(map(is_number, cells[top])) else None,
+        header.encode() if names and not any(map(is_number, names)) else None,
         marked_ids,
         mostly_numbers(column(rows, 0)),
     )
@@ -123,6 +128,8 @@ def _only_seems_so(delimiter: str, lines: Sequence[str]) -> bool:
             for row in words
         )
     if delimiter == "\t":  # Tabs align the columns, or are mixed with spaces.
+        if len(tabs := {line.count("\t") for line in lines}) == 1 and min(tabs) > 2:
+            return False  # Some cells are empty.
         cells = [line.rstrip().split("\t") for line in lines]
         numeric = all(is_number(word) for row in words for word in row)
         return len(set(map(len, cells))) > 1 or (numeric and len(words[0]) > len(cells[0]) == 2)
@@ -145,15 +152,20 @@ def _marked_ids(rows: Sequence[Row], marked: Sequence[str], delimiter: str) -> s
 
 
 def _commented_header(
-    comments: dict[int, str], delimiter: str, rows: Sequence[Row], has_known_names: Judge
-) -> Row | None:
-    """SNAP and `numpy.savetxt` write the header as a comment."""
+    comments: dict[int, str], delimiter: str, rows: Sequence[Row], judges: Sequence[Judge]
+) -> tuple[str, Row | None]:
+    """SNAP, STRING, BioGRID and `numpy.savetxt` write the header as a comment."""
+    # Any remark differs in kind from numbers, so what reads like one must hold known names.
+    by_names = list(takewhile(lambda judge: judge is not differs_in_kind, judges))
     for text in reversed(list(comments.values())[-MOST_TITLES:]):
         for own in dict.fromkeys([delimiter, SPACES]):
             names = split_line(text.lstrip(MARKERS + " \t"), own)
-            if len(names) == usual_width(rows) and has_known_names(names, rows):
-                return names
-    return None
+            is_prose = own == SPACES or f"{own} " in text
+            if len(names) == usual_width(rows) and any(
+                judge(names, rows) for judge in (by_names if is_prose else judges)
+            ):
+                return text, names
+    return "", None
 
 
 def _check_comments(file: File, dialect: Dialect, comments: dict[int, str]) -> None:

@@ -18,6 +18,7 @@ from dblock.readers.text.dialect import Dialect
 from dblock.readers.text.headers import Row
 from dblock.readers.text.lines import Lines
 from dblock.readers.text.numbers import BadCell
+from dblock.runtime.job import current_job
 
 T = TypeVar("T")
 
@@ -109,6 +110,29 @@ class Share(Generic[T]):
                     break
                 low = middle
         return starts[low], lines[starts[low]].decode(), fault
+
+
+def count_rows(table: Table) -> list[int]:
+    """The number of rows in each of a table's shares."""
+    return current_job().map(_total, table.shares(_count), phase="Counting rows")
+
+
+def _count(dialect: Dialect, block: bytes) -> int:
+    return len(first_cells(dialect, block))
+
+
+def first_cells(dialect: Dialect, block: bytes) -> pa.Array:
+    """The first cell of each row that is not empty."""
+    (first,) = dialect.cells(block, [0])
+    return (
+        first
+        if lengths(first).all()
+        else filled_rows(dialect.cells(block, range(dialect.width)))[0]
+    )
+
+
+def _total(share: Share[int]) -> int:
+    return sum(share())
 
 
 def row_starts(lines: Sequence[bytes], delimiter: str) -> list[int]:

@@ -92,6 +92,7 @@ def test_files_as_people_save_them_give_the_clean_result(way, read):
         ROWS.replace("1 2", "1.0 2.000000e+00").replace("3 10", "3 1e+01"),
     ],
 )
+@pytest.mark.filterwarnings("ignore::dblock.errors.DblockWarning")
 def test_numbers_between_spaces(text, read):
     assert edges_of(read(text)) == NUMBERED
 
@@ -103,7 +104,7 @@ def test_numbers_between_spaces(text, read):
         ("bodyId_pre,bodyId_post,roi,weight", "1,2,EB,5"),
         ("type_pre,BODYID_POST,type_post,BODYID_PRE,Weight", "a,2,b,1,5"),
         (
-            "id,pre_pt_supervoxel_id,post_pt_supervoxel_id,pre_pt_root_id,post_pt_root_id,size",
+            "id,pre_pt_supervoxel_id,post_pt_supervoxel_id,pre_pt_root_id,post_pt_root_id,count",
             "0,8,9,1,2,5",
         ),
         ("Source,Target,Type,Id,Weight", "1,2,Directed,77,5"),
@@ -119,6 +120,7 @@ def test_numbers_between_spaces(text, read):
         ("Unnamed: 0,weight,p,q", "0,5,1,2"),
     ],
 )
+@pytest.mark.filterwarnings("ignore::dblock.errors.DblockWarning")
 def test_columns_are_chosen_by_name_before_position(header, row, read):
     assert edges_of(read(f"{header}\n{row}\n")) == {(1, 2): 5}
 

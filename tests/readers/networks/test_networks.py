@@ -1,3 +1,5 @@
+import json
+
 import dask.dataframe as dd
 import igraph
 import networkx as nx
@@ -7,7 +9,7 @@ import pyarrow as pa
 import pytest
 
 from dblock import as_graph
-from dblock.errors import InputError
+from dblock.errors import DblockWarning, InputError
 from tests.readers.seen import both_ways, edges_of
 
 EDGES = {("z", "b"): 2.5, ("b", "é c"): 1, ("z", "z"): 3}
@@ -22,11 +24,13 @@ def network(kind):
 
 @pytest.mark.filterwarnings("ignore:Node attribute")
 @pytest.mark.parametrize("kind", [nx.Graph, nx.DiGraph])
-@pytest.mark.parametrize("way", ["networkx", "igraph", "graphml", "gml", "pajek"])
+@pytest.mark.parametrize("way", ["networkx", "igraph", "graphml", "gml", "gexf", "json", "pajek"])
 def test_nodes_keep_their_order_and_ids(way, kind, tmp_path):
     data = network(kind)
     if way == "igraph":
         data = igraph.Graph.from_networkx(data)
+    elif way == "json":
+        (data := tmp_path / "nameless").write_text(json.dumps(nx.node_link_data(network(kind))))
     elif way != "networkx":
         getattr(nx, f"write_{way}")(data, data := tmp_path / "nameless")
     graph = as_graph(data)
@@ -85,6 +89,8 @@ def test_pajek_sections(read):
         (graphml("</graph><graph>"), "second graph"),
         (graphml('<edge source="a" target="b"/>')[:-5], "well-formed"),
         (graphml('<edge source="a" target="b"><data key="w">x</data></edge>'), "not a number"),
+        ('<!DOCTYPE g [<!ENTITY a "b">]><gexf>&a;</gexf>', "entity"),
+        ("<gexf><graph>", "not GEXF"),
         ("graph [ " + "a [ " * 200, "limit of 100"),
         ("graph [ edge [ source 1 target 2 ] ]", "not valid GML"),
         ("*Vertices 2\n*Edges\n1 3\n", "line 3 .*from 1 to 2"),
@@ -132,3 +138,46 @@ def test_a_frame_may_be_unnamed_mix_ids_or_be_a_matrix():
     assert edges_of(as_graph(pd.DataFrame([(1, 2, 5)]))) == {(1, 2): 5}
     assert set(edges_of(as_graph(pd.DataFrame([(1, "a"), ("b", 1)])))) == {("1", "a"), ("b", "1")}
     assert edges_of(as_graph(nx.to_pandas_adjacency(network(nx.DiGraph)))) == EDGES
+
+
+def test_gml_numbers_with_an_exponent_and_no_point(read):
+    nodes = 'node [ id 0 label "a 1e-05 b" ] node [ id 1 label "c" ]'
+    graph = read(f"graph [ directed 1 {nodes} edge [ source 0 target 1 weight 25E-2] ]")
+    assert edges_of(graph) == {("a 1e-05 b", "c"): 0.25}
+
+
+@pytest.mark.parametrize(
+    "links", ["*Arcs\n1: 1 2\n2: 2 3 4\n", '*Arcs :1 "a"\n1 2\n*Arcs :2 "is b"\n2 3 4\n']
+)
+def test_pajek_relations(links, read):
+    with pytest.warns(DblockWarning, match="2 relations"):
+        assert edges_of(read(f"*Vertices 3\n{links}")) == {(1, 2): 1, (2, 3): 4}
+    for key in "2", "is b" if "is b" in links else "2":
+        assert edges_of(read(f"*Vertices 3\n{links}", key=key)) == {(2, 3): 4}
+
+
+def test_a_row_id_is_no_weight():
+    assert not as_graph(nx.Graph([(1, 2, {"SUID": 118}), (2, 3, {"SUID": 119})])).weighted
+
+
+def test_gexf_as_gephi_writes_it(read):
+    graph = read(
+        '<gexf xmlns="http://gexf.net/1.3" version="1.3"><graph defaultedgetype="directed">'
+        '<nodes><node id="0" label="a"/><node id="1" label="b"/></nodes><edges>'
+        '<edge id="7" source="0" target="1" type="undirected" weight="2.0"/></edges></graph></gexf>'
+    )
+    assert edges_of(graph) == both_ways({("a", "b"): 2})
+
+
+@pytest.mark.parametrize(
+    "document",
+    [
+        {
+            "nodes": [{"name": "a"}, {"name": "b"}],
+            "links": [{"source": 1, "target": 0, "value": 2}],
+        },
+        {"elements": {"edges": [{"data": {"source": "b", "target": "a", "weight": 2}}]}},
+    ],
+)
+def test_json_from_d3_and_cytoscape(document, read):
+    assert edges_of(read(json.dumps(document))) == {("b", "a"): 2}

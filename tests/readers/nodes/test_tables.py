@@ -73,3 +73,32 @@ def test_a_bipartite_graph_needs_the_side_of_an_isolated_node(read, saved):
     assert graph.nodes["n"].to_pylist() == [7, 6, 5]
     with pytest.raises(InputError, match="column side"):
         read("1,1\n", bipartite=True, nodes=saved("node\n1\n0\n", "nodes.csv"))
+
+
+def test_ids_in_an_unnamed_first_column(read, saved):
+    frame = pd.DataFrame({"name": ["KC", "KC", "PN"], "n": [1, 2, 3]}, [9000, 7000, 8000])
+    saved_again = pd.read_csv(path := saved(frame.to_csv(), "nodes.csv"))
+    for nodes in path, saved_again, saved(saved_again.to_csv(index=False), "again.csv"):
+        assert read("7000,8000\n", nodes=nodes).nodes["n"].to_pylist() == [2, 3, 1]
+    assert read_node_table(path)["node"].to_pylist() == [9000, 7000, 8000]
+    numbered = saved(",name\n0,b\n2,a\n", "nodes.csv")
+    assert read("a,b\n", nodes=numbered).n_nodes == 2
+    assert read("0,2\n", nodes=numbered).nodes["name"].to_pylist() == ["b", "a"]
+
+
+def test_the_id_column_can_be_named(read, saved):
+    nodes = saved("node,skeleton,n\n1,2,5\n1,1,6\n", "nodes.csv")
+    with pytest.raises(InputError, match=r"two rows .*id.column"):
+        read("1,2\n", nodes=nodes)
+    for table in nodes, pd.read_csv(nodes), pd.read_csv(nodes, index_col="skeleton"):
+        assert read("1,2\n", nodes=table, id_column="skeleton").nodes["n"].to_pylist() == [6, 5]
+
+
+def test_the_coordinates_of_probtrackx(read, saved):
+    seeds = saved("10  20  30  0  1  \n10  21  30  1  1  \n", "coords_for_fdt_matrix2")
+    square = read("1  2  5\n2  2  0\n", "fdt_matrix1.dot", nodes=seeds)
+    assert square.nodes.select(["node", "y"]).to_pydict() == {"node": [1, 2], "y": [20, 21]}
+    wide = read("1  2  5\n2  3  0\n", "fdt_matrix2.dot", nodes=seeds)
+    assert wide.nodes["y"].to_pylist() == [20, 21, None, None, None]
+    with pytest.raises(InputError, match="2 voxels, and the matrix has 3 rows"):
+        read("1  2  5\n3  3  0\n", "fdt_matrix1.dot", nodes=seeds)

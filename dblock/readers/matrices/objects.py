@@ -1,0 +1,90 @@
+"""A matrix in an object: a dask array of dense or sparse blocks, a pandas frame or an AnnData."""
+
+from collections.abc import Iterator
+from dataclasses import replace
+from functools import partial
+from typing import Any
+
+import dask
+import numpy as np
+
+from dblock.errors import InputError
+from dblock.graph.arrow import arrow_column, load_columns, save_columns, to_arrow, to_numpy
+from dblock.graph.build.entries import Entries
+from dblock.graph.graph import Graph
+from dblock.graph.ids import ids_of
+from dblock.graph.in_memory import graph_from_matrix, widened
+from dblock.graph.nodes import named
+from dblock.readers.matrices.arrays import check_real, choose_matrix, dense_entries
+from dblock.readers.matrices.groups import NEIGHBOURS
+from dblock.readers.matrices.names import with_names
+from dblock.readers.naming import name_two_kinds
+from dblock.readers.options import Options
+from dblock.readers.source import Source, check_distinct, parts_in_memory
+from dblock.runtime.job import current_job
+
+
+def read_dask_array(array: Any, options: Options) -> Source:
+    """Compute each block once, into scratch."""
+    if array.ndim != 2:
+        raise InputError(f"An adjacency matrix has two dimensions, and this has {array.ndim}.")
+    check_real(array.dtype, "The dask array")
+    if np.isnan(array.shape).any():
+        array = array.copy().compute_chunk_sizes()
+    tops, lefts = (np.cumsum([0, *sizes]).tolist() for sizes in array.chunks)
+    spill, folder = dask.delayed(_spill), current_job().scratch.new("blocks")
+    blocks = np.ndenumerate(array.to_delayed())
+    spilled = dask.compute(
+        *(spill(block, tops[i], lefts[j], f"{folder}/{i}-{j}") for (i, j), block in blocks)
+    )
+    return Source.of_matrix([partial(_load, urls) for urls in spilled], array.shape, scratch=folder)
+
+
+def read_anndata(cells: Any, options: Options) -> Graph | Source:
+    """A graph among its observations, with ``obs`` for the node columns."""
+    shapes = {f"obsp/{name}": matrix.shape for name, matrix in cells.obsp.items()}
+    if not shapes:
+        raise InputError("The AnnData has no graph in obsp. Make one, as scanpy.pp.neighbors does.")
+    key = options.key or (NEIGHBOURS if NEIGHBOURS in shapes else None)
+    matrix = cells.obsp[choose_matrix(shapes, key, "The AnnData").removeprefix("obsp/")]
+    nodes = named(ids_of(cells.obs_names))
+    check_distinct(nodes["node"], "The AnnData")
+    for name, series in cells.obs.items():
+        if name != "node":
+            nodes = nodes.append_column(str(name), arrow_column(series))
+    return graph_from_matrix(matrix, nodes, directed=options.directed)
+
+
+def read_matrix_frame(frame: Any, options: Options) -> Source:
+    for dtype in frame.dtypes:
+        check_real(dtype, "The data frame")
+    dense = frame.to_numpy(np.float64, na_value=np.nan)
+    rows, columns = dense.nonzero()
+    source = Source(
+        parts_in_memory(Entries(rows, columns, dense[rows, columns])), [], cells=dense.shape
+    )
+    sides = [ids_of(frame.index), ids_of(frame.columns)]
+    # A cross table of two variables, such as users and films, may number both from 1.
+    if name_two_kinds(str(frame.index.name), str(frame.columns.name)):
+        options = replace(options, bipartite=True)
+    return with_names(source, sides, options, "The data frame")
+
+
+def _spill(block: Any, top: int, left: int, url: str) -> list[str]:
+    if hasattr(block, "tocsr"):
+        block = widened(block if hasattr(block, "format") else block.tocsr())
+        batches: Any = [Entries(block.row + np.int64(top), block.col + np.int64(left), block.data)]
+    else:
+        batches = dense_entries(np.asarray(block), top, left)
+    urls = []
+    for number, entries in enumerate(batches):
+        urls.append(f"{url}-{number}")
+        save_columns(
+            urls[-1], [to_arrow(a) for a in (entries.rows, entries.columns, entries.weights)]
+        )
+    return urls
+
+
+def _load(urls: list[str]) -> Iterator[Entries]:
+    for url in urls:
+        yield Entries(*map(to_numpy, load_columns(url)))
