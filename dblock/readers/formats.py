@@ -112,7 +112,7 @@ TEXTUAL = [
         opening=rf"(?i){_REMARKS}\*(vertices|network)\b",
     ),
     _whole("a JSON file", node_link.read_node_link, "weight", opening=r'\s*(\{\s*"|\[\s*[\[{])'),
-    _whole("an AFNI matrix", afni.read_afni, "key", opening=r"\s*#\s*\d+\s*# Number of network"),
+    _whole("an AFNI matrix", afni.read_afni, "key", opening=r"\s*#.*#\sNumber\sof\snetwork"),
     _whole("a GML file", gml.read_gml, "weight", opening=rf"(?ms).*?{gml.OPENING}"),
     Format(
         "a DIMACS graph", numbered.read_dimacs, opening=numbered.DIMACS, ending="col|clq|dimacs"

@@ -15,11 +15,13 @@ from dblock.readers.inputs import START_BYTES, File
 from dblock.readers.naming import known_pairs
 from dblock.readers.options import Options
 from dblock.readers.source import Source, check_relations
-from dblock.readers.text.dialect import Dialect
+from dblock.readers.text.dialect import SPACES, Dialect
 from dblock.readers.text.numbers import BadCell
 from dblock.readers.text.ragged import ragged_cells, ragged_table, sample_rows
 from dblock.readers.text.table import Share
 from dblock.runtime.job import current_job, note
+
+_AFTER_NODE = r"(?m)^([^\t\n]*?)(:[ \t]+|:$|\t)"  # A colon or a tab may set the node off.
 
 
 def lists_neighbours(file: File, text: str) -> bool:
@@ -41,25 +43,39 @@ def lists_neighbours(file: File, text: str) -> bool:
 
 def read_adjacency(file: File, options: Options) -> Source:
     note("Read an adjacency list: each row is a node, and then the nodes to which it has edges.")
-    table = ragged_table(file, "\t;,")
+    table = ragged_table(file, _delimiter)
     return Source.of_edges(table.sized_shares(partial(_edges, 1, None)), options.bipartite)
 
 
 def read_sif(file: File, options: Options) -> Source:
     note("Read a SIF file: each row is a node, a relation, and the nodes to which it has edges.")
-    table = ragged_table(file, "\t", is_header=lambda row: (0, 2) in known_pairs(row))
+    table = ragged_table(
+        file,
+        lambda lines: "\t" if "\t" in "".join(lines) else SPACES,
+        lambda row: (0, 2) in known_pairs(row),
+    )
     found = current_job().map(_gathered, table.shares(_relations), phase="Finding relations")
     check_relations(sorted(set().union(*found)), options.key, file.name)
     return Source.of_edges(table.sized_shares(partial(_edges, 2, options.key)), options.bipartite)
 
 
+def _delimiter(lines: list[str]) -> str:
+    """What stands between the neighbours on most lines that have several."""
+    rests = [re.sub(_AFTER_NODE, "", line) for line in lines]
+    rests = [rest for rest in rests if re.search(r"[\s,;]", rest)]
+    for sign in "\t;,":
+        if 2 * sum(sign in rest for rest in rests) > len(rests):
+            return sign
+    return SPACES
+
+
 def _edges(first: int, relation: str | None, dialect: Dialect, block: bytes) -> Edges:
     """The neighbours begin at cell ``first``. A node that has none gets a loop of weight 0."""
+    if first == 1 and (b":" in block or b"\t" in block):
+        block = re.sub(_AFTER_NODE.encode(), rb"\1" + dialect.delimiter.encode(), block)
     cells, rows, places = ragged_cells(dialect, block)
     heads, sizes = cells.filter(to_arrow(places == 0)), np.bincount(rows)
-    if first == 1:
-        heads = pc.utf8_rtrim(heads, ":")
-    elif (sizes == 2).any():
+    if first == 2 and (sizes == 2).any():
         raise BadCell("the relation has no target. Give a node, a relation and another node")
     is_edge = places >= first
     if relation is not None:

@@ -17,7 +17,7 @@ CORRELATIONS = "CC"
 
 def read_afni(file: File, options: Options) -> Source:
     pieces = re.split(r"(?m)^\s*#\s*(.*?)\s*$", Lines.of(file).text())
-    size = int(re.findall(r"\d+", pieces[1])[0])
+    size = int(stated[0]) if (stated := re.match(r"\d{1,9}", pieces[1])) else 0
     sections = [
         (name, [line.split() for line in text.splitlines() if line.strip()])
         for name, text in zip(pieces[1::2], pieces[2::2], strict=True)

@@ -111,9 +111,9 @@ def as_in_r(name: str) -> str:
 
 
 def _are_among(labels: Row, names: Row) -> bool:
-    return len(set(labels)) == len(labels) > 1 and set(map(as_in_r, labels)) <= set(
-        map(as_in_r, names)
-    )
+    """Whether all, or all but a few, of the rows' names stand above columns too."""
+    strays = set(map(as_in_r, labels)) - set(map(as_in_r, names))
+    return len(set(labels)) == len(labels) > max(1, 8 * len(strays))
 
 
 def _small_one_is_matrix(table: Table, rows: list[Row], square: bool) -> bool:

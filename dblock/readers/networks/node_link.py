@@ -4,6 +4,7 @@ import json
 from typing import Any
 
 from dblock.errors import InputError
+from dblock.graph.ids import EXACT_FLOATS
 from dblock.readers.inputs import File
 from dblock.readers.networks.listed import Listed
 from dblock.readers.options import Options
@@ -41,6 +42,8 @@ def _listed(document: Any, where: str) -> Listed:
     used, listed = {end for pair in ends for end in pair}, set(map(str, names))
     if not listed.issuperset(map(str, used)) and used <= set(range(len(names))):
         ends = [[names[end] for end in pair] for pair in ends]
+    elif names and (unknown := set(map(str, used)) - listed):
+        raise InputError(f"{where} has an edge to {min(unknown)}, and no such node. Correct it.")
     edges = [(str(u), str(v), link) for (u, v), link in zip(ends, links, strict=True)]
     named = list(zip(map(str, names), nodes, strict=True))
     return Listed.of_records(where, named, edges, graph.get("directed"))
@@ -52,4 +55,6 @@ def _flat(record: dict[str, Any]) -> dict[str, Any]:
 
 
 def _hashable(name: Any) -> Any:
+    if isinstance(name, float) and name.is_integer() and abs(name) < EXACT_FLOATS:
+        return int(name)
     return tuple(map(_hashable, name)) if isinstance(name, list) else name

@@ -16,6 +16,7 @@ from dblock.readers.text.numbers import BadCell
 
 SPACES = " "  # as a delimiter: any run of spaces and tabs
 MARKERS = "#%"
+ZERO_BYTE = "it holds a zero byte, so the file is damaged. Copy or write it again"
 _SPREADSHEET_ERRORS = ("#N/A", "#DIV/0!", "#REF!", "#VALUE!", "#NAME?", "#NUM!", "#NULL!")
 
 
@@ -61,7 +62,7 @@ class Dialect:
 
     def _cleaned(self, block: bytes) -> bytes:
         if b"\0" in block:
-            raise BadCell("it holds a zero byte, so the file is damaged. Copy or write it again")
+            raise BadCell(ZERO_BYTE)
         if self.header:
             block = _without_line(block, self.header)
         if any(marker.encode() in block for marker in MARKERS):

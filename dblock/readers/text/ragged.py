@@ -9,7 +9,7 @@ import pyarrow.compute as pc
 
 from dblock.graph.arrow import text_array, to_arrow, to_numpy
 from dblock.readers.inputs import START_BYTES, File
-from dblock.readers.text.dialect import MARKERS, SPACES, Dialect, split_line
+from dblock.readers.text.dialect import MARKERS, SPACES, ZERO_BYTE, Dialect, split_line
 from dblock.readers.text.headers import Row
 from dblock.readers.text.lines import Lines
 from dblock.readers.text.numbers import BadCell
@@ -27,13 +27,14 @@ def sample_rows(text: str, gap: str) -> list[Row]:
 
 
 def ragged_table(
-    file: File, delimiters: str = "", is_header: Callable[[Row], bool] = lambda _: False
+    file: File,
+    delimiter_of: Callable[[list[str]], str] = lambda _: SPACES,
+    is_header: Callable[[Row], bool] = lambda _: False,
 ) -> Table:
-    """Its delimiter is the first of these that occurs, or else spaces."""
     lines = Lines.of(file)
     head = [line.decode().strip() for line in head_of(lines)[0]]
     plain = [number for number, line in enumerate(head) if line[:1] not in MARKERS]
-    delimiter = next((d for d in delimiters if any(d in head[n] for n in plain)), SPACES)
+    delimiter = delimiter_of([head[number] for number in plain])
     top = plain[0] if plain else len(head)
     skip = top + (bool(plain) and is_header(split_line(head[top], delimiter)))
     rows = [split_line(head[number], delimiter) for number in plain]
@@ -50,6 +51,8 @@ def ragged_cells(
     dialect: Dialect, block: bytes, comment: str = r"^([#%]|[,;\s]*$)"
 ) -> tuple[pa.Array, np.ndarray, np.ndarray]:
     """The cells that are not empty, each with its row in the block and its place in the row."""
+    if b"\0" in block:
+        raise BadCell(ZERO_BYTE)
     lines = lines_of(re.sub(rb"[ \t]#[ \t].*", b"", block) if b"#" in block else block, comment)
     if dialect.delimiter == SPACES:
         split = pc.utf8_split_whitespace(lines)

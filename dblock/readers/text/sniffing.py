@@ -161,7 +161,8 @@ def _commented_header(
         for own in dict.fromkeys([delimiter, SPACES]):
             names = split_line(text.lstrip(MARKERS + " \t"), own)
             is_prose = own == SPACES or f"{own} " in text
-            if len(names) == usual_width(rows) and any(
+            spare = usual_width(rows) - len(names)  # A delimiter may end each row.
+            if spare in (0, not column(rows, len(names))) and any(
                 judge(names, rows) for judge in (by_names if is_prose else judges)
             ):
                 return text, names

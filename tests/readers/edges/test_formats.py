@@ -90,6 +90,11 @@ def test_an_adjacency_list_that_could_be_edges_is_named(read):
     assert set(edges_of(graph)) == {("a b", "c"), ("a b", "d"), ("c", "d"), ("c", "e")}
 
 
+@pytest.mark.parametrize("text", ["1: 2, 3\n2: 3\n3:\n", "1\t2 3\n2\t3\n", "1\t2,3\n2\t3,\n"])
+def test_a_node_may_be_set_off_from_its_neighbours(text, read):
+    assert set(edges_of(read(text, "a.adjlist"))) == {(1, 2), (1, 3), (2, 3)}
+
+
 def test_sif(read):
     text = "a b\tpp\tc\td\nalone\nc\tpd\td\n"
     with pytest.warns(DblockWarning, match=r"2 relations \(pd, pp\)"):

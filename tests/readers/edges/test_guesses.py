@@ -60,6 +60,7 @@ def test_numbers_of_unknown_kinds_raise_a_question_or_a_warning(read):
         "BioGRID ID Interactor A\tBioGRID ID Interactor B\tOrganism ID Interactor A\t"
         "Organism ID Interactor B\n" + rows("{n}\t6{u}\t6{v}\t{u}\t{v}\t9606\t9606"),
         "#node2\tnode1\tcoexpression\tcombined_score\n" + rows("{v}\t{u}\t0.3\t1"),
+        "#target\tsource\t\n" + rows("{v}\t{u}\t"),
         "# a remark here\n" + rows("{u} {v} 1"),
         "5 7\n" + rows("{u} {v}"),
         "6 7\n" + rows("{u} {v} 1"),

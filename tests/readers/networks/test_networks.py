@@ -90,6 +90,7 @@ def test_pajek_sections(read):
         (graphml('<edge source="a" target="b"/>')[:-5], "well-formed"),
         (graphml('<edge source="a" target="b"><data key="w">x</data></edge>'), "not a number"),
         ('<!DOCTYPE g [<!ENTITY a "b">]><gexf>&a;</gexf>', "entity"),
+        ('{"nodes": [{"id": "a"}], "links": [{"source": "a", "target": null}]}', "no such node"),
         ("<gexf><graph>", "not GEXF"),
         ("graph [ " + "a [ " * 200, "limit of 100"),
         ("graph [ edge [ source 1 target 2 ] ]", "not valid GML"),
