@@ -43,7 +43,10 @@ def _write_text(url: str, text: pa.ChunkedArray) -> None:
     import zarr
 
     chunks, config = (max(min(len(text), CHUNK_ROWS), 1),), {"write_empty_chunks": True}
-    array = zarr.create_array(url, shape=(len(text),), chunks=chunks, dtype=str, config=config)
+    codecs = [zarr.codecs.ZstdCodec(), zarr.codecs.Crc32cCodec()]
+    array = zarr.create_array(
+        url, shape=(len(text),), chunks=chunks, dtype=str, config=config, compressors=codecs
+    )
     for start in range(0, len(text), CHUNK_ROWS):
         names = text.slice(start, CHUNK_ROWS).to_pylist()
         array[start : start + CHUNK_ROWS] = np.array(names, object)

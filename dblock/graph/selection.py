@@ -56,7 +56,7 @@ def series_places(series: Any, ids: pa.Array | pa.ChunkedArray) -> np.ndarray:
 
 
 def _among(wanted: pa.Array, ids: pa.ChunkedArray) -> np.ndarray:
-    if len(wanted) == len(ids) > 2 and set(wanted.unique()[:3].to_pylist()) <= {0, 1}:
+    if len(wanted) > 2 and set(wanted.unique()[:3].to_pylist()) <= {0, 1}:
         raise InputError("These 0s and 1s could be ids. To keep the 1s, give them as booleans.")
     if (unknown := find(wanted, ids) < 0).any():
         raise InputError(

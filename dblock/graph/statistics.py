@@ -76,6 +76,10 @@ class Statistics:
         return self.balance.hashed % 2**64 == 0
 
     @property
+    def is_triangle(self) -> bool:
+        return bool(self.balance.above) != bool(self.balance.below)
+
+    @property
     def nearly_symmetric(self) -> bool:
         """Whether the matrix may be symmetric but for rounding. Few others pass for it."""
         is_small = abs(self.balance.skew) <= MOST_SKEW * self.balance.squares**0.5

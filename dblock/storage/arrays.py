@@ -20,7 +20,7 @@ from dblock.errors import StoreError
 from dblock.storage import files
 from dblock.storage.identity import Identity
 
-_CHECKSUM_BYTES = 4
+CHECKSUM_BYTES = 4
 _CHECKSUM_RESIDUE = 0x48674BC7  # the CRC-32C of any bytes that are followed by their own
 
 
@@ -179,9 +179,9 @@ class ZarrArray:
         from numcodecs import blosc
 
         stored = filesystem.cat_file(path)
-        if len(stored) <= _CHECKSUM_BYTES or google_crc32c.value(stored) != _CHECKSUM_RESIDUE:
+        if len(stored) <= CHECKSUM_BYTES or google_crc32c.value(stored) != _CHECKSUM_RESIDUE:
             raise damaged(self.url, f"chunk {chunk} is cut off or corrupt")
-        blosc.decompress(memoryview(stored)[:-_CHECKSUM_BYTES], out)
+        blosc.decompress(memoryview(stored)[:-CHECKSUM_BYTES], out)
 
     def _metadata(self, fill_value: float) -> dict[str, Any]:
         codecs: list[dict[str, Any]] = [{"name": "bytes", "configuration": {"endian": "little"}}]
@@ -221,4 +221,4 @@ def damaged(url: str, cause: str) -> StoreError:
 
 
 def _checksum(packed: bytes) -> bytes:
-    return google_crc32c.value(packed).to_bytes(_CHECKSUM_BYTES, "little")
+    return google_crc32c.value(packed).to_bytes(CHECKSUM_BYTES, "little")

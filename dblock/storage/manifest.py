@@ -3,13 +3,13 @@
 The manifest is written last, so a store that has one is complete.
 """
 
+import hashlib
 import json
-import uuid
 from typing import Any
 
 from dblock.errors import StoreError
 from dblock.storage import files
-from dblock.storage.arrays import damaged, write_group
+from dblock.storage.arrays import CHECKSUM_BYTES, damaged, write_group
 
 
 def begin(url: str, kind: str | None = None) -> None:
@@ -19,8 +19,10 @@ def begin(url: str, kind: str | None = None) -> None:
 
 def write(url: str, kind: str, version: int, facts: dict[str, Any]) -> None:
     """Mark the group at ``url`` complete, with ``facts`` among its attributes."""
-    own = {"format": f"dblock-{kind}", "format_version": version, "inventory": _inventory(url)}
-    own["identity"] = uuid.uuid4().hex
+    sizes = _sizes(url)
+    own = {"format": f"dblock-{kind}", "format_version": version, "inventory": _inventory(sizes)}
+    if kind != "checkpoint":  # Only the job that writes one has it open.
+        own["identity"] = _digest(url, sizes)
     write_group(url, json.loads(json.dumps(facts | own, default=_plain)))
 
 
@@ -56,7 +58,7 @@ def read(url: str, kind: str, newest: int) -> dict[str, Any]:
             f"{shown} has format version {facts['format_version']}, and this dblock reads up to "
             f"{newest}. Upgrade dblock."
         )
-    found = _inventory(url)
+    found = _inventory(_sizes(url))
     for array, (chunks, size) in facts["inventory"].items():
         present, present_size = found.get(array, (0, 0))
         if present < chunks:
@@ -66,18 +68,46 @@ def read(url: str, kind: str, newest: int) -> dict[str, Any]:
     return facts
 
 
-def _inventory(url: str) -> dict[str, tuple[int, int]]:
-    """The number and the total size of each array's chunks, from one listing."""
+def _sizes(url: str) -> dict[str, int]:
+    """The size of each file by its name within the store, from one listing."""
     filesystem, root = files.locate(url)
     filesystem.invalidate_cache(root)
+    listed = files.with_retries(lambda: filesystem.find(root, detail=True))
+    return {
+        path.removeprefix(root).lstrip("/"): filesystem.size(path)
+        if own.get("islink")
+        else own["size"]
+        for path, own in listed.items()
+    }
+
+
+def _inventory(sizes: dict[str, int]) -> dict[str, tuple[int, int]]:
+    """The number and the total size of each array's chunks."""
     found: dict[str, tuple[int, int]] = {}
-    for path, details in files.with_retries(lambda: filesystem.find(root, detail=True)).items():
-        array, _, chunk = path.removeprefix(root).lstrip("/").rpartition("/c/")
+    for name, size in sizes.items():
+        array, _, chunk = name.rpartition("/c/")
         if array and chunk.replace("/", "").isdigit():
-            chunks, size = found.get(array, (0, 0))
-            size += filesystem.size(path) if details.get("islink") else details["size"]
-            found[array] = chunks + 1, size
+            chunks, total = found.get(array, (0, 0))
+            found[array] = chunks + 1, total + size
     return found
+
+
+def _digest(url: str, sizes: dict[str, int]) -> str:
+    """A digest of a store's contents, from its descriptions and its chunks' checksums."""
+    filesystem, root = files.locate(url)
+    names = sorted(sizes)
+    stops = [sizes[name] for name in names]
+    starts = [0 if name.endswith(".json") else sizes[name] - CHECKSUM_BYTES for name in names]
+
+    def read() -> str:
+        digest = hashlib.sha256(repr(names).encode())
+        for piece in filesystem.cat_ranges([f"{root}/{name}" for name in names], starts, stops):
+            if isinstance(piece, Exception):
+                raise piece
+            digest.update(piece)
+        return digest.hexdigest()[:32]
+
+    return files.with_retries(read)
 
 
 def _plain(value: Any) -> Any:

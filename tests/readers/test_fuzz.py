@@ -32,7 +32,7 @@ SAMPLES = [
     '<data key="w">2</data></edge></graph></graphml>',
     '<gexf><graph><nodes><node id="a"/></nodes><edges><edge source="a" target="b"/></edges></graph>'
     "</gexf>",
-    '{"nodes": [{"id": 1}], "links": [{"source": 1, "target": 2, "weight": 3}]}',
+    '{"nodes": [{"id": 1}, {"id": 2}], "links": [{"source": 1, "target": 2, "weight": 3}]}',
     "c x\np edge 3 2\ne 1 2\ne 2 3 4\n",
     "5 5\n2 3 4 5\n1 3\n1 2\n1\n1\n",
     "a b c d\nb c d\nc d\nd e\ne\n",

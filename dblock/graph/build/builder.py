@@ -97,6 +97,11 @@ def _write(
         parts = without_gaps(parts, rules.cells, nodes["node"], shape[0] if bipartite else 0)
         matrix = sort_entries(parts, shape, first_rules)
     matrix.statistics.check(nodes["node"], shape, bipartite)
+    if rules.triangle and first_rules.min_weight is not None and matrix.statistics.is_triangle:
+        # It may be only the threshold that has emptied the other triangle.
+        whole = sort_entries(parts, shape, replace(rules, min_weight=None))
+        rules = replace(rules, triangle=whole.statistics.is_triangle)
+        whole.discard()
     symmetric = False
     if not (bipartite or directed):
         matrix, symmetric = (matrix, True) if rules.mirror else _folded(matrix, fold, rules)
@@ -111,7 +116,7 @@ def _write(
 def _folded(matrix: Sorted, fold: bool, rules: Rules) -> tuple[Sorted, bool]:
     """The matrix, made symmetric if ``fold`` says so or if it is meant so, and whether it is."""
     found = matrix.statistics
-    is_triangle = rules.triangle and bool(found.balance.above) != bool(found.balance.below)
+    is_triangle = rules.triangle and found.is_triangle
     if is_triangle and not fold:
         note(
             "Only one triangle of the matrix is filled, so the graph is read as undirected. If "

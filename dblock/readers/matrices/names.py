@@ -45,7 +45,7 @@ def with_names(source: Source, sides: list[pa.Array], options: Options, where: s
             )
         rows = pa.concat_arrays([rows, columns.filter(to_arrow(order < 0))])
     reorder = partial(_reordered, current_job().share(find(columns, rows)))
-    return source.changed(reorder, sides=[named(as_ids(rows))])
+    return source.changed(reorder, sides=[named(as_ids(rows))], cells=(len(rows), len(rows)))
 
 
 def _reordered(order: np.ndarray, entries: Entries) -> Entries:

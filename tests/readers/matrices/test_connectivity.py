@@ -119,6 +119,7 @@ def test_a_lone_triangle_of_text_is_symmetric(half, read, caplog):
     assert np.allclose(dense_of(read(text_of(*half(SIGNED)))), SIGNED)
     assert "--directed" in caplog.text
     assert np.allclose(dense_of(read(text_of(*half(SIGNED)), directed=True)), half(SIGNED))
+    assert read(text_of(*(half(COUNTS + 50) + COUNTS)), min_weight=50).directed
     blank = pd.DataFrame(half(SIGNED), CODES, CODES).replace(0, np.nan)
     assert np.allclose(dense_of(read(blank.to_csv())), SIGNED)
 
