@@ -1,8 +1,60 @@
-"""The errors and warnings that users see. Each message names the cause and the cure."""
+"""The errors and warnings that users see. Each message names the cause and the cure.
+
+A message is written once, with the command's flags, and that text is its ``args[0]``. Printed, it
+names Python's keywords instead: ``--weight none`` becomes ``weight="none"``. Where that rule would
+be wrong, a message gives Python's form in brackets, as in ``--method disim (DiSim)``.
+"""
+
+import re
+
+__all__ = [
+    "BudgetError",
+    "ClusterError",
+    "ConvergenceWarning",
+    "DblockError",
+    "DblockWarning",
+    "InputError",
+    "StoreError",
+]
+
+# The flags that are not simply a keyword of the same name. {} stands for the value.
+_IN_PYTHON = {
+    "directed": "directed=True",
+    "undirected": "directed=False",
+    "bipartite": "bipartite=True",
+    "overwrite": "overwrite=True",
+    "exact-ids": "exact_ids=True",
+    "seed": "random_state={}",
+    "k": "n_clusters={}",
+    "largest-component": "graph.largest_component()",
+    "weights": "graph.with_weights({})",
+    "memory": "dblock.settings(memory={})",
+    "scratch": "dblock.settings(scratch={})",
+    "wait": "dblock.settings(wait={})",
+}
+_VALUES = r"none|edges|matrix|adjacency|metis|sif|raw|binary|log|rank|voxel1?|mm|[.,]"
+_MENTION = re.compile(
+    rf"""(?<!\w)(?P<quote>['`])[^\n]*?(?P=quote)(?!\w)  # The user's own text stays as it is.
+    | \(--?[a-z-]+,\ (?P<pair>\w+)\)
+    | (?<![^\s(])--?[a-z-]+(\ [a-z]+)?\ \((?P<given>\w+=\w*|[A-Z]\w+|\w+_\w+)\)
+    | (?<![^\s(])(--|-(?=k\b))(?P<flag>[a-z][a-z-]*)(?![\w/]|\.\w)
+      (\ ((?P<text>[\d.]+[kMGT]?B|{_VALUES})|(?P<number>\d+(\.\d+)?)|[A-Z]{{4,}})(?!\w))?""",
+    re.VERBOSE,
+)
+
+
+def _in_python(mention: re.Match[str]) -> str:
+    if not mention["flag"]:
+        return f"({mention['pair']})" if mention["pair"] else mention["given"] or mention[0]
+    value = f'"{mention["text"]}"' if mention["text"] else mention["number"] or ""
+    return _IN_PYTHON.get(mention["flag"], mention["flag"].replace("-", "_") + "={}").format(value)
 
 
 class DblockError(Exception):
     """The base of every error that dblock raises on purpose."""
+
+    def __str__(self) -> str:
+        return _MENTION.sub(_in_python, super().__str__())
 
 
 class InputError(DblockError, ValueError):
@@ -23,6 +75,9 @@ class ClusterError(InputError):
 
 class DblockWarning(UserWarning):
     """The base of every warning from dblock."""
+
+    def __str__(self) -> str:
+        return _MENTION.sub(_in_python, super().__str__())
 
 
 class ConvergenceWarning(DblockWarning):

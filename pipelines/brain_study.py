@@ -108,7 +108,7 @@ def _finish(
 
 
 def _explain(error: Exception) -> str:
-    text = str(error) if isinstance(error, DblockError) else f"{type(error).__name__}: {error}"
+    text = error.args[0] if isinstance(error, DblockError) else f"{type(error).__name__}: {error}"
     return "".join(letter if letter.isprintable() else " " for letter in text)
 
 

@@ -11,7 +11,7 @@ import traceback
 from collections.abc import Sequence
 
 from dblock.cli.app import app
-from dblock.cli.messages import say, speaking
+from dblock.cli.messages import say, speaking, with_flags
 from dblock.cli.signals import exiting_on_signals
 from dblock.errors import DblockError, InputError
 
@@ -66,7 +66,7 @@ def _explain(error: Exception) -> str:
     from dblock.storage import files, s3
 
     if isinstance(error, DblockError):
-        return str(error)
+        return with_flags(error)
     if s3.is_passing(error) or s3.is_fault(error):
         return (
             f"The server failed again and again ({error}). Check it and the network, and run the "

@@ -43,13 +43,16 @@ def classify(
     from dblock.methods.base import identities
     from dblock.methods.classify.classifying import classified
     from dblock.results.tables import among, write_table
+    from dblock.storage.places import check_apart
 
     if output:
         check_table_target(output, location, known, reading.nodes)
+    if checkpoint:
+        check_apart(checkpoint, location, known, reading.nodes)
     with computing.started():
         whole = reading.read(location)
         graph = preparing.apply(whole)
-        found = classified(graph, known, column, checkpoint, seed)
+        found = classified(graph, reading.node_table(known), column, checkpoint, seed)
         table = found.table
         if graph.n_nodes < whole.n_nodes:
             table = among(table, pa.table(identities(whole)), whole.components() == 0)

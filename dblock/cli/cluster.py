@@ -49,15 +49,21 @@ def cluster(
     import pyarrow as pa
 
     from dblock.methods.base import identities
+    from dblock.storage.places import check_apart
 
-    outputs.check(location, covariates, reading.nodes, neuro.atlas, neuro.reference)
+    sources = location, covariates, reading.nodes, neuro.atlas, neuro.reference
+    outputs.check(*sources)
+    if solving.checkpoint:
+        check_apart(solving.checkpoint, *sources)
     neuro.check(outputs.image, covariates, method.value)
     with computing.started():
         whole = reading.read(location)
         name = method.value
         options = (solving, tree, regularized, disim, hermitian, casc, spherical, pabm)
         model = estimator_for(name, k, seed, options)
-        inputs: dict[str, Any] = {} if covariates is None else {"covariates": covariates}
+        inputs: dict[str, Any] = (
+            {"covariates": reading.node_table(covariates)} if covariates else {}
+        )
         if inputs and "covariates" not in inspect.signature(model.fit).parameters:
             raise InputError(f"--method {name} takes no --covariates. Use casc or auto.")
         graph = preparing.apply(whole)

@@ -78,8 +78,7 @@ def check_replaceable(url: Location, *, overwrite: bool) -> None:
         raise InputError(f"{redact(url)} exists and is not a Zarr store. Choose another name.")
     if not overwrite:
         raise InputError(
-            f"{redact(url)} exists. Choose another name, or replace it with --overwrite "
-            "(overwrite=True)."
+            f"{redact(url)} exists. Choose another name, or replace it with --overwrite."
         )
 
 

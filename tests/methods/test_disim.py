@@ -147,7 +147,7 @@ def test_k_is_chosen(movers, columns, rank):
 
 def test_it_warns_when_no_edge_has_a_reverse(small_slabs):
     once = np.triu(planted(300, 2, 20)[0].toarray()) + np.eye(300)  # A loop is no reverse.
-    with pytest.warns(DblockWarning, match="No edge has a reverse.*--undirected"):
+    with pytest.warns(DblockWarning, match="No edge has a reverse.*directed=False"):
         DiSim(2).fit(once)
     once[298, 299] = once[299, 298] = 1
     with warnings.catch_warnings(action="error", category=DblockWarning):

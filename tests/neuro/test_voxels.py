@@ -80,15 +80,15 @@ def test_the_default_units_are_announced(caplog):
 @pytest.mark.parametrize(
     ("table", "options", "message"),
     [
-        (nodes(INDICES + 1), {}, r"outside the 4 × 5 × 6 .* a at \(4, 5, 6\).* --units voxel1"),
+        (nodes(INDICES + 1), {}, r"outside the 4 × 5 × 6 .* a at \(4, 5, 6\).* units=.voxel1."),
         (nodes(INDICES - 1), {}, r"outside .* 2 of 4 nodes, such as b .*\. Correct"),
         (nodes(INDICES * 1e30), {}, "outside"),
-        (nodes(INDICES), {"units": "voxel1"}, r"say --units voxel\."),
-        (nodes(INDICES), {"units": "mm"}, r"As millimetres.* say --units voxel\."),
-        (nodes(MILLIMETRES), {}, "not whole numbers.* say --units mm"),
+        (nodes(INDICES), {"units": "voxel1"}, r"say units=.voxel.\."),
+        (nodes(INDICES), {"units": "mm"}, r"As millimetres.* say units=.voxel.\."),
+        (nodes(MILLIMETRES), {}, "not whole numbers.* say units=.mm."),
         (nodes([[0, 0, 0], [0, None, 1], [0, 0, np.nan], [np.inf, 0, 0]]), {}, "missing.* 3 of 4"),
         (nodes([["left", 0, 0]] * 4), {}, "x holds more than numbers"),
-        (nodes(names="ijk"), {}, "no column x; they have i, j, k.*--coordinates"),
+        (nodes(names="ijk"), {}, "no column x; they have i, j, k.*coordinates="),
         (nodes(), {"coordinates": "x,x,y"}, "three columns"),
         (nodes(), {"units": "cm"}, "one of voxel, voxel1, mm"),
     ],
@@ -238,3 +238,23 @@ def test_a_full_disk_leaves_the_earlier_file(tmp_path, monkeypatch):
     with pytest.raises(OSError, match="No space"):
         dblock.neuro.locate(nodes(), image()).write_labels([0, 0, 1, 1], file)
     assert [(own, own.read_text()) for own in tmp_path.iterdir()] == [(file, "earlier")]
+
+
+def test_the_seeds_of_a_bipartite_graph_make_an_image(command, tmp_path):
+    pairs = [
+        (row, column) for row in range(1, 5) for column in range(1, 7) if (row > 2) == (column > 3)
+    ]
+    lines = "".join(f"{row}  {column}  9\n" for row, column in pairs)
+    (tmp_path / "fdt_matrix2.dot").write_text(f"{lines}2  4  1\n4  6  0\n")
+    (tmp_path / "coords_for_fdt_matrix2").write_text(
+        "".join(f"{x}  0  0  0  1\n" for x in range(4))
+    )
+    nibabel.save(nibabel.Nifti1Image(np.ones((4, 1, 1), np.int16), np.eye(4)), "mask.nii")
+    line = (
+        "cluster fdt_matrix2.dot --nodes coords_for_fdt_matrix2 -k 2 --reference mask.nii -o a.nii"
+    )
+    assert command(*line.split()).returncode == 0
+    assert np.asarray(nibabel.load("a.nii").dataobj).ravel().tolist() in (
+        [1, 1, 2, 2],
+        [2, 2, 1, 1],
+    )

@@ -123,11 +123,11 @@ def test_without_axes_a_plot_makes_its_own(model):
 @pytest.mark.parametrize(
     ("plot", "options", "cure"),
     [
-        (report.plot_movers, {}, "disim"),
-        (report.plot_tuning, {}, "casc"),
-        (report.plot_bic, {}, "spherical"),
-        (report.plot_popularities, {}, "pabm"),
-        (report.plot_criterion, {}, "pabm"),
+        (report.plot_movers, {}, "DiSim"),
+        (report.plot_tuning, {}, "CovariateAssisted"),
+        (report.plot_bic, {}, "SphericalMixture"),
+        (report.plot_popularities, {}, "SparseSubspace"),
+        (report.plot_criterion, {}, "SparseSubspace"),
         (report.plot_embedding, {"clusters": [4]}, "from 0 to 3"),
         (report.plot_embedding, {"side": "left"}, "'row'"),
     ],

@@ -26,7 +26,7 @@ def test_scratch_goes_only_when_the_last_task_has_ended(tmp_path, ending):
 
 def test_scratch_that_cannot_be_written_is_named(tmp_path):
     (tmp_path / "file").touch()
-    with dblock.settings(scratch=tmp_path / "file"), pytest.raises(InputError, match="--scratch"):
+    with dblock.settings(scratch=tmp_path / "file"), pytest.raises(InputError, match="scratch="):
         Scratch()
 
 

@@ -30,7 +30,7 @@ def test_a_plan_never_spends_more_than_its_budget(budget, threads, workers):
 def test_the_budget_that_a_refusal_asks_for_is_enough():
     with dblock.settings(memory="20MB"), pytest.raises(BudgetError, match="has 20 MB") as refusal:
         dblock.RegularizedSpectral(2).fit(cliques(2, 4))
-    with dblock.settings(memory=re.search(r"--memory (\S+B)", str(refusal.value))[1]):
+    with dblock.settings(memory=re.search(r'memory="(\S+B)', str(refusal.value))[1]):
         assert dblock.RegularizedSpectral(2).fit(cliques(2, 4)).n_clusters_ == 2
 
 
@@ -42,5 +42,5 @@ def test_a_size_that_is_none_is_refused(size):
 
 def test_a_scratch_disk_that_is_too_small_is_refused(monkeypatch):
     monkeypatch.setattr("shutil.disk_usage", lambda _: SimpleNamespace(free=10**9))
-    with pytest.raises(BudgetError, match=r"5 GB of scratch space.* 1 GB free.*--scratch"):
+    with pytest.raises(BudgetError, match=r"5 GB of scratch space.* 1 GB free.*scratch="):
         Scratch().check_room(5 * 10**9)

@@ -110,7 +110,7 @@ def test_impossible_parameters_are_refused(model, arguments, message, tmp_path):
 
 def test_a_model_too_large_for_the_budget_is_refused_before_it_is_drawn():
     with dblock.settings(memory="2GB"):
-        with pytest.raises(BudgetError, match="--memory"):
+        with pytest.raises(BudgetError, match="memory="):
             simulate.dcsbm(2_000_000_000, 2, 5)
-        with pytest.raises(BudgetError, match="--memory"):
+        with pytest.raises(BudgetError, match="memory="):
             simulate.pabm(1_000_000, 1000, 5)

@@ -3,6 +3,7 @@
 import json
 import os
 import shutil
+from dataclasses import replace
 
 import numpy as np
 import pytest
@@ -61,7 +62,7 @@ def test_a_replaced_result_is_refused(tmp_path, monkeypatch):
     result.save(tmp_path / "r")
     monkeypatch.setattr("dblock.results.store.memory_budget", lambda: 0)
     opened = dblock.open_result(tmp_path / "r")
-    result.save(tmp_path / "r", overwrite=True)
+    replace(result, embedding=-result.embedding).save(tmp_path / "r", overwrite=True)
     with pytest.raises(StoreError, match="replaced"):
         opened.embedding[:]
 
@@ -91,6 +92,7 @@ def test_a_source_that_changes_during_an_import_is_refused(change, tmp_path, mon
         "cluster parts/*.csv -o parts/new.csv",
         "cluster parts -o linked.csv",
         "cluster parts --report parts/page.html",
+        "cluster parts --checkpoint parts/steps",
         "cluster g.zarr --save g.zarr/result",
         "embed g.zarr -d 2 --nodes linked.csv -o linked.csv",
         "import parts parts/g.zarr",

@@ -57,7 +57,8 @@ def covariate_matrix(
     if not known.any():
         raise InputError(
             "No covariate tells any nodes apart: each is constant, missing, or a name. Give "
-            "others, or cluster by the graph alone with --method regularized."
+            "others, or cluster by the graph alone with --method regularized "
+            "(RegularizedSpectral)."
         )
     beside = sparse.hstack(parts, format="csr", dtype=np.float32)
     return CovariateMatrix(

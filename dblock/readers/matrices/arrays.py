@@ -84,7 +84,7 @@ def check_not_edges(shape: tuple[int, ...], options: Options, where: str) -> Non
     ):
         raise InputError(
             f"{where} is {shape[0]:,} × {shape[1]:,}, like a list of edges. Give those as a data "
-            "frame or as CSV; or if it is a matrix, say --bipartite (bipartite=True)."
+            "frame or as CSV; or if it is a matrix, say --bipartite."
         )
 
 

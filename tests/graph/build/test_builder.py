@@ -121,7 +121,7 @@ def test_an_unknown_format_version_is_refused(tmp_path, weighted, version, messa
 
 def test_a_failed_overwrite_leaves_the_earlier_store(tmp_path, weighted):
     build(weighted, tmp_path / "g.zarr")
-    with pytest.raises(InputError, match="--overwrite"):
+    with pytest.raises(InputError, match="overwrite=True"):
         build(np.eye(2), tmp_path / "g.zarr")
     with pytest.raises(InputError, match="from 0 to 1 has a weight that is NaN"):
         build(np.array([[0, np.nan], [1, 0]]), tmp_path / "g.zarr", overwrite=True)

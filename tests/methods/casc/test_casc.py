@@ -201,7 +201,7 @@ def test_tiny_graphs(size, k, form):
 @pytest.mark.parametrize(
     ("options", "covariates", "message"),
     [
-        ({}, None, "--covariates"),
+        ({}, None, "covariates="),
         ({}, np.ones(6), "No covariate tells"),
         ({}, sparse.csr_array((6, 9)), "No covariate tells"),
         ({}, [1, 2, 3, 4, 5, np.inf], "infinite"),

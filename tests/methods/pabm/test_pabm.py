@@ -144,7 +144,7 @@ def test_any_small_graph_gives_labels_or_a_clear_error(size, density, seed, data
     try:
         model = SparseSubspace(k, dictionary=dictionary).fit(matrix)
     except InputError as error:
-        assert "--method regularized" in str(error)  # noqa: PT017
+        assert "RegularizedSpectral" in str(error)  # noqa: PT017
         return
     assert 1 <= model.n_clusters_ <= (k or size)
     assert (model.labels_[matrix.sum(axis=0) == 0] == -1).all()

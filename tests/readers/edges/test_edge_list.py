@@ -128,7 +128,7 @@ def test_columns_are_chosen_by_name_before_position(header, row, read):
 def test_the_choice_is_told_and_the_user_overrules_it(read, caplog):
     caplog.set_level(logging.INFO, "dblock")
     text = "a,b,length,flux\n1,2,3,4\n"
-    with pytest.raises(InputError, match=r"length, flux.*--weight"):
+    with pytest.raises(InputError, match=r"length, flux.*weight="):
         read(text)
     assert edges_of(read(text, weight="FLUX", source="b")) == {(2, 1): 4}
     assert "from b to a, with weights from flux" in caplog.text
@@ -207,11 +207,11 @@ def test_ids_that_were_rounded_are_refused(spell, read):
         ('source,target,note\na,b,"open\nb,c,x\nc,d,"y"\n', "line 2 .*quote"),
         ("source,target\na,b\n#c,d\n", "line 3 .*comment"),
         ("#N/A,2\n2,3\n3,4\n", "line 1 .*spreadsheet"),
-        ("a\tb\t1,250\nb\tc\t3\n", "--decimal"),
-        ("a;b;1.250\nb;c;3\n", "--decimal"),
+        ("a\tb\t1,250\nb\tc\t3\n", "decimal="),
+        ("a;b;1.250\nb;c;3\n", "decimal="),
         ("1 2 1200000000\n2 3 1200000060\n", "looks like times"),
-        ("1 2 3 4\n2 3 4 5\n", "--weight"),
-        ("type_pre,type_post,roi_pre,roi_post\na,b,c,d\n", "--source"),
+        ("1 2 3 4\n2 3 4 5\n", "weight="),
+        ("type_pre,type_post,roi_pre,roi_post\na,b,c,d\n", "source="),
         ("Source,Target,Type\n1,2,Directed\n2,3,Undirected\n", "line 3 .*mixed"),
         ("a b {'weight': 1}\nc d e {}\n", "line 2"),
         ("a\nb\n", "sources and one of targets"),

@@ -155,7 +155,7 @@ def test_numbers_as_names(header, read):
 def test_rows_and_columns_that_differ(read):
     assert read(",x,y\na,1,2\nb,3,4\nc,5,6\n").shape == (3, 2)
     partly = ",b,c\na,1,2\nb,0,4\n"
-    with pytest.raises(InputError, match="--bipartite"):
+    with pytest.raises(InputError, match="bipartite=True"):
         read(partly)
     assert edges_of(read(partly, directed=True)) == {("a", "b"): 1, ("a", "c"): 2, ("b", "c"): 4}
     assert read(partly, bipartite=True).n_nodes == 4
@@ -170,7 +170,7 @@ def test_a_small_table_that_could_be_either(read):
     assert edges_of(read("1 2 1\n2 3 1\n3 1 1\n")) == {(1, 2): 1, (2, 3): 1, (3, 1): 1}
     assert edges_of(read("0 1 1\n1 0 0\n1 0 0\n")) == both_ways({(0, 1): 1, (0, 2): 1})
     either = "1 2 3\n2 3 1\n3 1 2\n"
-    with pytest.raises(InputError, match="--format"):
+    with pytest.raises(InputError, match="format="):
         read(either)
     assert read(either, format="edges").n_edges == 3
     assert read(either, format="matrix").n_edges == 6
@@ -199,7 +199,7 @@ def test_anndata(name, tmp_path):
 def test_a_key_picks_among_several(tmp_path):
     io.savemat(path := tmp_path / "a.mat", {"left": MATRIX, "right": MATRIX.T})
     for key in None, "middle":
-        with pytest.raises(InputError, match=r"left \(60 × 60\), right .*--key"):
+        with pytest.raises(InputError, match=r"left \(60 × 60\), right .*key="):
             as_graph(path, key=key)
     assert np.allclose(dense_of(as_graph(path, key="right")), MATRIX.T)
 
@@ -235,7 +235,7 @@ def test_options_are_honoured_or_refused_by_a_store(tmp_path):
     assert edges_of(as_graph(store, min_weight=3)) == {(1, 0): 3}
     assert as_graph(store, bipartite=True).n_nodes == 4
     assert as_graph(as_graph(np.ones((2, 2))), directed=True).directed
-    with pytest.raises(InputError, match="--weight does not apply to a store"):
+    with pytest.raises(InputError, match="weight= does not apply to a store"):
         as_graph(store, weight="w")
 
 
