@@ -141,7 +141,7 @@ def test_dimacs(read, small_blocks):
 @pytest.mark.parametrize(
     ("content", "name", "kind"),
     [
-        (gzip.compress(b"X\n\0\0\0\3\0\4"), "a", "R data"),
+        (gzip.compress(b"X\n\0\0\0\3\0\4", mtime=0), "a", "R data"),
         (b"SQLite format 3\0", "a", "SQLite"),
         (bytes(344) + b"n+1\0", "a", "NIfTI"),
         ("DL n=3\nformat = edgelist1\ndata:\n1 2\n", "a", "UCINET"),
