@@ -102,7 +102,7 @@ def align_node_table(table: pa.Table, ids: Column, n_rows: int | None = None) ->
     if (places < 0).all():
         raise InputError(
             f"No id in the node table (such as {table['node'][0]}) is one of the graph's (such as "
-            f"{ids[0]}). Name the column that holds them with --id-column."
+            f"{ids[0]}). Put the graph's ids in a column called node, or say --id-column."
         )
     unused = np.bincount(places[places >= 0], minlength=len(table)) == 0
     order = pc.if_else(to_arrow(places >= 0), to_arrow(places), pa.nulls(len(places), pa.int64()))
