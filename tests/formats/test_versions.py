@@ -66,6 +66,17 @@ def test_each_methods_checkpoint_of_version_1(tmp_path, method):
     assert resumed.labels_.tolist() == fresh.labels_.tolist()
 
 
+@pytest.mark.parametrize("method", ["regularized", "hierarchical", "types"])
+def test_a_checkpoint_of_version_2(tmp_path, method):
+    """Each is that of the fit below, stopped after at most three saved steps."""
+    shutil.unpack_archive(Path(__file__).with_name("checkpoint-2.zip"), tmp_path)
+    kind = getattr(dblock, ESTIMATORS[method])
+    resumed = kind(2, checkpoint=tmp_path / method).fit(tmp_path / "graph.zarr")
+    assert "Resuming" in resumed.result_.notes[0]
+    assert resumed.n_passes_ < kind(2).fit(tmp_path / "graph.zarr").n_passes_
+    assert resumed.labels_.tolist() == [0, 1] * 24
+
+
 def test_a_checkpoint_of_an_earlier_algorithm_is_left_as_it_is(version_1, monkeypatch):
     folder = version_1 / "checkpoint"
     before = {file: file.read_bytes() for file in folder.rglob("*") if file.is_file()}

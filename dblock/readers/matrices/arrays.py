@@ -65,7 +65,7 @@ def _check_no_stack(shapes: Mapping[str, tuple[int, ...]], where: str) -> None:
             raise InputError(
                 f"{where} holds a stack of matrices, {name or 'an array'} of "
                 f"{' × '.join(map(str, shape))}. Save one of them, or their mean; many graphs on "
-                "the same nodes are for `dblock cohort`."
+                "the same nodes are for `dblock cohort`, which this release does not have yet."
             )
 
 
