@@ -1,18 +1,16 @@
 """Tables whose columns are read apart: a few whole, and those of numbers in parts."""
 
 from collections.abc import Iterator, Sequence
-from contextlib import contextmanager
 from dataclasses import dataclass
 from functools import cached_property, partial
-from json import JSONDecodeError
 from typing import Any, Protocol
 
 import numpy as np
 import pyarrow as pa
 
-from dblock.graph.arrow import Column
+from dblock.graph.arrow import Column, arrow_column
 from dblock.graph.build.entries import Entries
-from dblock.readers.edges.frames import arrow_column
+from dblock.readers.edges.arrow_files import open_columnar
 from dblock.readers.inputs import File
 from dblock.readers.nodes.covariate_parts import BATCH_CELLS, Numbers, as_floats, tile_entries
 from dblock.readers.vocabulary import NODE_IDS, squeezed
@@ -100,7 +98,7 @@ class ParquetColumns:
 
     @classmethod
     def of(cls, file: File) -> "ParquetColumns":
-        with _opened(file := file.unpacked()) as parquet:
+        with open_columnar(file := file.unpacked()) as parquet:
             groups = map(parquet.metadata.row_group, range(parquet.num_row_groups))
             return cls(file, parquet.schema_arrow, [group.num_rows for group in groups])
 
@@ -120,12 +118,12 @@ class ParquetColumns:
 
     def ids(self) -> tuple[list[int], Any]:
         places = likely_ids(self.names)
-        with _opened(self.file) as parquet:
+        with open_columnar(self.file) as parquet:
             table = parquet.read([*(self.names[place] for place in places), *self._index])
             return places, table.to_pandas() if self._index else table
 
     def read(self, places: Sequence[int]) -> list[Column]:
-        with _opened(self.file) as parquet:
+        with open_columnar(self.file) as parquet:
             return [parquet.read([self.names[place]])[0] for place in places]
 
     def numbers(self, places: Sequence[int]) -> Numbers:
@@ -139,19 +137,8 @@ class ParquetColumns:
         return Numbers(parts, (n, len(self.names)), n * len(places))
 
 
-@contextmanager
-def _opened(file: File) -> Iterator[Any]:
-    from pyarrow import parquet
-
-    with file.open() as stream:
-        try:
-            yield parquet.ParquetFile(stream, buffer_size=2**18, pre_buffer=False)
-        except (pa.ArrowException, OSError, JSONDecodeError, UnicodeError) as error:
-            raise file.damaged(error) from error
-
-
 def _parquet_entries(file: File, named: list[tuple[int, str]]) -> Iterator[Entries]:
-    with _opened(file) as parquet:
+    with open_columnar(file) as parquet:
         for first in range(0, len(named), COLUMNS_PER_PART):
             places, names = zip(*named[first : first + COLUMNS_PER_PART], strict=True)
             top, height = 0, BATCH_CELLS // COLUMNS_PER_PART

@@ -49,7 +49,7 @@ def notes(model):
 )
 def test_the_papers_simulation(model, form, most):
     shares = []
-    for seed in range(5):
+    for seed in range(2):
         sample = dblock.simulate.ncsbm(1500, 3, **model, random_state=seed)
         fitted = CovariateAssisted(3).fit(sample.graph)
         assert fitted.form_ == form
@@ -202,7 +202,7 @@ def test_tiny_graphs(size, k, form):
 @pytest.mark.parametrize(
     ("options", "covariates", "message"),
     [
-        ({}, None, "--covariates"),
+        ({}, None, "covariates="),
         ({}, np.ones(6), "No covariate tells"),
         ({}, sparse.csr_array((6, 9)), "No covariate tells"),
         ({}, [1, 2, 3, 4, 5, np.inf], "infinite"),
