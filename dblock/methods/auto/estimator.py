@@ -21,6 +21,7 @@ from dblock.readers.nodes.covariates import Names
 from dblock.results.levels import Levels, level_numbers
 from dblock.results.result import Result, with_tree
 from dblock.resume.iteration import stage
+from dblock.runtime.job import note
 
 _SHARED = (
     *("labels_", "confidence_", "embedding_", "spectrum_", "result_"),
@@ -86,6 +87,8 @@ class AutoSpectral(Estimator):
             levels = level_numbers(self.levels)
             choice = self._choose(fitting.graph, covariates, fitting.rng)
             self.estimator_ = chosen = choice.announced(self.get_params())
+            if fitting.graph.directed and fitting.graph.weighted and not fitting.graph.bipartite:
+                note("This looks for communities. For cell types or roles, use --method types.")
             fitting.fit(chosen, choice.rng, **choice.inputs)
             if not hasattr(chosen.result_, "linkage"):
                 chosen.result_ = _with_any_tree(chosen.result_, fitting.graph, levels, choice.rng)

@@ -1,10 +1,11 @@
 """Covariate-assisted spectral clustering (Binkiewicz, Vogelstein and Rohe, section 2)."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from numbers import Integral, Real
 from typing import Any, Self
 
 import numpy as np
+import pyarrow as pa
 
 from dblock.errors import InputError
 from dblock.graph.graph import Graph
@@ -18,6 +19,7 @@ from dblock.methods.casc.covariate_matrix import CovariateMatrix
 from dblock.methods.casc.paper import papers_form
 from dblock.methods.casc.scaling import covariate_matrix
 from dblock.methods.casc.smoothing import leading_axes, smoothed_form
+from dblock.methods.casc.strays import with_strays
 from dblock.methods.casc.tuning import PROBES, agreement
 from dblock.methods.casc.weighing import weighed
 from dblock.methods.laplacian import Laplacian
@@ -25,7 +27,8 @@ from dblock.readers.nodes.covariates import Names, read_covariates
 from dblock.runtime.job import note
 from dblock.tall.export import export
 
-FORMS = ("auto", "smoothed", "assortative", "squared", "cca")
+FORMS = ("auto", "smoothed", "assortative", "squared", "cca", "graph")
+NO_CURVE = pa.table({name: np.empty(0) for name in ("h", "graph", "covariates", "balance")})
 CRITERIA = ("balance", "wcss")
 
 
@@ -41,10 +44,11 @@ class CovariateAssisted(Estimator):
         By default it is chosen from the graph alone.
     h : float, optional
         The weight of the covariates in the paper's forms. By default it is tuned.
-    form : {"auto", "smoothed", "assortative", "squared", "cca"}
+    form : {"auto", "smoothed", "assortative", "squared", "cca", "graph"}
         k-means on X smoothed over the graph, on the eigenvectors of L + hXXᵀ or of LL + hXXᵀ, or
         on the singular vectors of LX. "auto" takes a form that suits X only if it is likelier than
         what `AutoSpectral` finds without X. With ``h`` or "wcss" it is assortative or squared.
+        "graph" is the graph alone.
     tuning : {"balance", "wcss"}
         Take the h that holds most of both the graph and the covariates, or, as in the paper,
         the one with the least within-cluster sum of squares.
@@ -64,11 +68,11 @@ class CovariateAssisted(Estimator):
     form_ : str
         The form that gave the labels, or "graph" for the graph alone.
     h_ : float
-        0 for the graph alone, and None for "smoothed" and "cca".
+        0 for "graph" and "smoothed", which have no h, and None for "cca".
     agreement_ : float
         How much more alike linked nodes' covariates are than shuffled ones, in deviations.
-    tuning_curve_ : Arrow table, or None if h was not tuned
-        A row for each h that was tried.
+    tuning_curve_ : Arrow table, or None if h was given or the form is "cca"
+        A row for each h that was tried, which may be none.
     labels_, confidence_, embedding_, eigenvalues_, n_clusters_, n_passes_, converged_, result_
 
     Examples
@@ -109,11 +113,12 @@ class CovariateAssisted(Estimator):
         laplacian = regularized_laplacian(graph, self.tau)
         columns = read_covariates(covariates, graph, self.covariate_columns, self.categorical)
         is_open = self.form == "auto" and self.h is None and self.tuning == "balance"
-        may_smooth = is_open or self.form == "smoothed"
+        may_smooth = is_open or self.form in ("smoothed", "graph")
         x = covariate_matrix(columns, graph.row_cuts, self.scale_covariates, words=may_smooth)
         del columns
         if may_smooth:
             found, self.agreement_ = self._from_graph_alone(graph, laplacian, x, rng)
+            found = replace(found, h=found.h or 0.0, curve=found.curve or NO_CURVE)
         else:
             k = self.n_clusters or self._count(graph, rng)
             found, self.agreement_ = papers_form(graph, laplacian, x, k, self.get_params(), rng)
@@ -131,6 +136,8 @@ class CovariateAssisted(Estimator):
         leaders = axes.vectors[:, : k + 1]
         reserve_blocks(laplacian, leaders.shape[1] + PROBES + 1, live=3)
         alike = agreement(laplacian, x.times(leaders).keep(), rng)
+        if self.form == "graph":
+            return with_strays(alone, x, axes), alike
         if self.form == "smoothed":
             return smoothed_form(graph, x, axes, alone, k, self.normalize_rows, rng), alike
         return weighed(graph, laplacian, x, axes, alone, alike, self.get_params(), rng), alike
@@ -149,7 +156,9 @@ class CovariateAssisted(Estimator):
             raise InputError(f"tuning must be {' or '.join(CRITERIA)}; it is {self.tuning!r}.")
         if self.h is not None and not (isinstance(self.h, Real) and 0 <= self.h < np.inf):
             raise InputError(f"h weighs the covariates, so it must be 0 or more, not {self.h!r}.")
-        if self.h is not None and self.form in ("smoothed", "cca"):
+        if (self.h is not None and self.form == "cca") or (
+            self.h and self.form in ("smoothed", "graph")
+        ):
             raise InputError(
                 f"The form {self.form} has no h. Leave it out, or choose another form."
             )
@@ -157,5 +166,5 @@ class CovariateAssisted(Estimator):
             raise InputError(f"grid_size must be a whole number from 3; it is {self.grid_size!r}.")
 
     def _details(self) -> dict[str, Any]:
-        names = ("form", "h", "agreement", "tuning_curve")
+        names = ["form", "h", "agreement", *(["tuning_curve"] if self.tuning_curve_ else [])]
         return {name: value for name in names if (value := getattr(self, f"{name}_")) is not None}

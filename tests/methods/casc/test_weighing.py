@@ -41,7 +41,8 @@ def test_words_are_smoothed_and_help(thin):
     matrix, truth = thin
     model = CovariateAssisted(3).fit(matrix, covariates=words(truth, 5))
     alone = AutoSpectral(3).fit_predict(matrix)
-    assert (model.form_, model.h_, model.labels_.min()) == ("smoothed", None, 0)
+    assert (model.form_, model.h_, model.labels_.min()) == ("smoothed", 0, 0)
+    assert model.tuning_curve_.to_pandas().empty
     assert adjusted_rand_score(truth, model.labels_) > adjusted_rand_score(truth, alone) + 0.05
     assert "Form: smoothed" in notes(model)
 
@@ -138,3 +139,12 @@ def test_the_flags_repeat_the_fit(thin, command):
     flags = done.stderr.partition("To repeat: ")[2].partition("\n")[0].split()
     assert flags == ["--method", "casc", "--seed", "2"]
     assert command(*inputs, *flags).stdout == done.stdout
+
+
+@pytest.mark.parametrize("form", ["graph", "smoothed"])
+def test_a_fits_form_and_h_can_be_given_back(form):
+    matrix, truth = planted(120, 2, 20, mixing=0.1)
+    x = np.random.default_rng(0).normal(truth[:, None], 1, (120, 3))
+    first = dblock.CovariateAssisted(2, form=form).fit(matrix, covariates=x)
+    again = dblock.CovariateAssisted(2, form=first.form_, h=first.h_).fit(matrix, covariates=x)
+    assert again.labels_.tolist() == first.labels_.tolist() == truth.tolist()

@@ -87,3 +87,9 @@ def test_the_optic_lobe():
     assert normalized_mutual_info_score(truth, labels) > 0.85
     assert wrong.mean() < 0.33
     assert wrong[sure].mean() < wrong.mean() / 3
+
+
+def test_the_default_names_this_method_on_a_directed_weighted_graph():
+    matrix = typed(120, 4, 10)[0]
+    notes = [str(dblock.AutoSpectral(1).fit(a).result_.notes) for a in (matrix, matrix + matrix.T)]
+    assert ["--method types" in text for text in notes] == [True, False]
