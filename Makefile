@@ -31,8 +31,9 @@ $(BIN)/python:
 	$(BIN)/python -m pip install --quiet --editable .
 	touch $@
 
-# pip compiles on one core, and the libraries' own tests too, which takes minutes.
+# uv takes seconds where pip takes minutes. pip serves where only it is set up for the index.
 .venv/.%: pyproject.toml | $(BIN)/python
-	$(BIN)/python -m pip install --quiet --no-compile --editable ".[$*]"
-	-$(BIN)/python -m compileall -qq -j 0 -x '/tests?/' .venv/lib
+	$(BIN)/python -m pip install --quiet uv
+	$(BIN)/python -m uv pip install --quiet --editable ".[$*]" \
+		|| $(BIN)/python -m pip install --quiet --editable ".[$*]"
 	touch $@

@@ -115,7 +115,9 @@ class CovariateOptions:
     ] = None
     form: Annotated[
         str | None,
-        _casc(metavar="NAME", help="smoothed, assortative, squared or cca. By default, chosen."),
+        _casc(
+            metavar="NAME", help="smoothed, assortative, squared, cca or graph. By default, chosen."
+        ),
     ] = None
     h: Annotated[
         float | None, _casc("--h", help="The weight of the covariates. By default, tuned.")

@@ -23,7 +23,7 @@ class Scratch:
         self.root = files.absolute(setting("scratch") or tempfile.gettempdir())
         files.check_literal(self.root)
         self.url = f"{self.root}/dblock-{_owner()}-{os.getpid()}-{uuid.uuid4().hex[:12]}"
-        self.close = weakref.finalize(self, files.remove, self.url)
+        self._finalizer = weakref.finalize(self, files.discard, self.url)
         try:
             _clear_abandoned(self.root)
             if not setting("scratch"):  # Everyone on the machine can look into the system's.
@@ -36,6 +36,10 @@ class Scratch:
                 f"Cannot write to the scratch space {files.redact(self.root)}: "
                 f"{error.strerror or error}. Choose another with --scratch."
             ) from error
+
+    def close(self) -> None:
+        if self._finalizer.detach():
+            files.remove(self.url)
 
     def new(self, kind: str) -> str:
         """A URL that nothing uses yet."""

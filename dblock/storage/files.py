@@ -1,6 +1,5 @@
 """Paths and URLs: where they lead, and reading and writing there."""
 
-import asyncio
 import os
 import re
 import threading
@@ -107,25 +106,22 @@ def names_in(folder: str) -> list[str]:
 def remove(url: str) -> None:
     """Delete a file or a folder, if it is there."""
     filesystem, path = locate(url)
-    if _is_own_thread(filesystem):
-        threading.Thread(target=remove, args=(url,)).start()
-        return
     with suppress(FileNotFoundError, NotADirectoryError):
         with_retries(lambda: filesystem.rm(path, recursive=True))
+
+
+def discard(url: str) -> None:
+    """`remove`, for a finalizer. That may run in any thread, even one that the removal needs."""
+    if is_local(url) or threading.current_thread() is threading.main_thread():
+        remove(url)
+    else:
+        threading.Thread(target=remove, args=(url,), daemon=False).start()
 
 
 def check_literal(url: str) -> None:
     """Refuse a wildcard where files will be deleted: an object store's client would expand it."""
     if not is_local(url) and re.search(r"[*?[]", url):
         raise InputError(f"Cannot write {redact(url)}: choose a name without *, ? or [.")
-
-
-def _is_own_thread(filesystem: fsspec.AbstractFileSystem) -> bool:
-    """A finalizer can run in any thread, even the one that serves an object store's requests."""
-    try:
-        return filesystem.async_impl and asyncio.get_running_loop() is filesystem.loop
-    except RuntimeError:
-        return False
 
 
 def resolved(url: Location) -> str:

@@ -194,7 +194,7 @@ class _Folder:
 
     def __init__(self, url: str) -> None:
         self.url = url
-        weakref.finalize(self, files.remove, url)
+        weakref.finalize(self, files.discard, url)
 
 
 def _noise(shape: tuple[int, int], dtype: Any, seed: int, first_row: int) -> np.ndarray:
