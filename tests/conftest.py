@@ -1,9 +1,18 @@
 import os
 
+import dask
 import pytest
 from hypothesis import HealthCheck, settings
 
 os.environ["AWS_EC2_METADATA_DISABLED"] = "true"
+# The tests' clusters are mostly idle, and by default would spend half a core on watching themselves.
+os.environ |= {
+    "DASK_DISTRIBUTED__ADMIN__TICK__INTERVAL": "1s",
+    "DASK_DISTRIBUTED__ADMIN__SYSTEM_MONITOR__INTERVAL": "10s",
+    "DASK_DISTRIBUTED__WORKER__MEMORY__MONITOR_INTERVAL": "5s",
+    "DASK_DISTRIBUTED__WORKER__PROFILE__ENABLED": "False",
+}
+dask.config.refresh()
 
 settings.register_profile(
     "quick",
@@ -57,8 +66,6 @@ def edges(tmp_path):
 @pytest.fixture
 def on_cluster(_shared_client):
     """``with on_cluster():`` runs a block on two worker processes, started once for all tests."""
-    import dask
-
     return lambda: dask.config.set(scheduler=_shared_client)
 
 

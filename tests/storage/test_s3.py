@@ -84,7 +84,7 @@ def test_edges_stores_scratch_checkpoints_and_results(command, bucket, edges, wh
 
 def test_a_finalizer_can_remove_a_file_from_the_thread_that_serves_s3(bucket):
     files.write_bytes(f"{bucket}/file", b"")
-    files.locate(bucket)[0].loop.call_soon_threadsafe(files.remove, f"{bucket}/file")
+    files.locate(bucket)[0].loop.call_soon_threadsafe(files.discard, f"{bucket}/file")
     until(lambda: not files.names_in(bucket), 20)
 
 

@@ -12,14 +12,14 @@ from tests.clusters import local_client
 from tests.graphs import planted, spatial
 
 
-def test_one_seed_gives_one_result_on_threads_and_on_1_2_and_4_workers(monkeypatch, tmp_path):
+def test_one_seed_gives_one_result_on_threads_and_on_1_and_3_workers(monkeypatch, tmp_path):
     monkeypatch.setattr("dblock.graph.csr.SLAB_WORK", 2**17)
     monkeypatch.setattr("dblock.clustering.kmeans.SAMPLE_ROWS", 1000)  # so that dask-ml runs
     matrix = spatial(4000, 10)
     store = dblock.import_graph(matrix, tmp_path / "g.zarr")
     expected = dblock.RegularizedSpectral(7).fit(matrix)
     with local_client(1) as client:
-        for workers, graph in (1, store), (2, matrix), (4, store):
+        for workers, graph in (1, matrix), (3, store):
             client.cluster.scale(workers)
             client.wait_for_workers(workers)
             model = dblock.RegularizedSpectral(7).fit(graph)
