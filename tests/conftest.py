@@ -5,7 +5,7 @@ import pytest
 from hypothesis import HealthCheck, settings
 
 os.environ["AWS_EC2_METADATA_DISABLED"] = "true"
-# The tests' clusters are mostly idle, and by default would spend half a core on watching themselves.
+# The tests' clusters are mostly idle, and would spend half a core on watching themselves.
 os.environ |= {
     "DASK_DISTRIBUTED__ADMIN__TICK__INTERVAL": "1s",
     "DASK_DISTRIBUTED__ADMIN__SYSTEM_MONITOR__INTERVAL": "10s",
