@@ -82,11 +82,11 @@ def fine_kmeans(x: Tall, k: int, rng: np.random.Generator, placed: np.ndarray) -
         np.sort(rng.choice(rows, min(FINE_ROWS_PER_CLUSTER * k + 2000, len(rows)), False))
     )
     centres = lloyd(sample, spread_start(sample, min(k, len(sample)), rng))[0]
-    nearest = np.concatenate(x.collect(_nearest, centres))
+    nearest = np.concatenate(x.collect(nearest_centres, centres))
     return number_by_size(np.where(placed, nearest, -1))
 
 
-def _nearest(block: np.ndarray, centres: np.ndarray) -> np.ndarray:
+def nearest_centres(block: np.ndarray, centres: np.ndarray) -> np.ndarray:
     runs = np.array_split(block, len(block) // CACHED_ROWS + 1)
     return np.concatenate([closeness(run, centres).argmax(axis=1) for run in runs], dtype=np.int32)
 

@@ -7,7 +7,8 @@ from typing import Any
 import numpy as np
 from scipy import sparse
 
-from dblock.clustering.centres import closeness, lloyd, spread_start
+from dblock.clustering.centres import lloyd, spread_start
+from dblock.clustering.kmeans import nearest_centres
 from dblock.clustering.multilevel.level import Level
 from dblock.clustering.multilevel.moves import compacted
 from dblock.clustering.multilevel.sums import node_sums
@@ -95,12 +96,8 @@ def degree_classes(level: Level, rng: np.random.Generator) -> np.ndarray:
         points[graph.shape[0] :] += 2 * points.max()
     sample = points[rng.choice(np.flatnonzero(placed), min(DEGREE_SAMPLE, placed.sum()), False)]
     centres = lloyd(sample, spread_start(sample, min(DEGREE_CLASSES, len(sample)), rng))[0]
-    labels = np.concatenate(Tall.of(points, level.cuts).collect(_nearest_class, centres))
+    labels = np.concatenate(Tall.of(points, level.cuts).collect(nearest_centres, centres))
     return compacted(np.where(placed, labels, -1))
-
-
-def _nearest_class(points: np.ndarray, centres: np.ndarray) -> np.ndarray:
-    return closeness(points, centres).argmax(axis=1).astype(np.int32)
 
 
 def _side_by_side(

@@ -3,6 +3,7 @@
 from typing import Any
 
 import numpy as np
+from scipy import sparse
 
 from dblock.clustering.multilevel.level import Level
 from dblock.clustering.profiles.profiles import Profiles
@@ -20,9 +21,16 @@ def block_table(level: Level, labels: np.ndarray) -> Any:
 
 def information(table: Any) -> float:
     """What the type at one end of an edge tells of the other, in nats, less what chance gives."""
-    entries, total = table.tocoo(), table.sum()
-    expected = table.sum(axis=1)[entries.row] * table.sum(axis=0)[entries.col] / total
-    return float((entries.data @ np.log(entries.data / expected) - entries.nnz / 2) / total)
+    return float((total_information(table) - table.nnz / 2) / table.sum())
+
+
+def total_information(table: Any) -> float:
+    """The total of a sparse table, times the mutual information of its rows and columns."""
+    cells = sparse.coo_array(table)
+    cells.sum_duplicates()
+    cells.eliminate_zeros()
+    expected = cells.sum(axis=1)[cells.row] * cells.sum(axis=0)[cells.col] / (cells.sum() or 1)
+    return float(cells.data @ np.log(cells.data / expected))
 
 
 def _by_type(counts: Any, labels: np.ndarray, k: int) -> Any:

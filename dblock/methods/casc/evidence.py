@@ -8,6 +8,7 @@ import numpy as np
 from scipy import sparse
 
 from dblock.clustering.multilevel.sums import cluster_sums
+from dblock.clustering.profiles.table import total_information
 from dblock.graph.csr import Slab
 from dblock.graph.graph import Graph
 from dblock.linalg.product.slabs import slabs
@@ -49,8 +50,8 @@ class Evidence:
         blocks = edges.sum(_block_weights, everywhere(labels, edges), k)
         counts, sums, squares = x.pieces.sum(_cluster_moments, own, k)
         return cls(
-            information(blocks) * graph.n_edges / (graph.out_degrees.sum() or 1) / n,
-            (information(counts) + _gaussian_gain(sizes, sums, squares)) / n,
+            total_information(blocks) * graph.n_edges / (graph.out_degrees.sum() or 1) / n,
+            (total_information(counts) + _gaussian_gain(sizes, sums, squares)) / n,
             float(-sizes @ np.log(np.maximum(sizes, 1) / n) / n),
         )
 
@@ -71,15 +72,6 @@ class Evidence:
             return self.edges < LEAST_KEPT * alone.edges
         confirmed = alone.covariates > CONFIRMING * self.covariates
         return confirmed and self.edges < LEAST_KEPT_OF_FAINT * alone.edges
-
-
-def information(table: Any) -> float:
-    """The total of a sparse table, times the mutual information of its rows and columns."""
-    cells = sparse.coo_array(table)
-    cells.sum_duplicates()
-    cells.eliminate_zeros()
-    expected = cells.sum(axis=1)[cells.row] * cells.sum(axis=0)[cells.col] / (cells.sum() or 1)
-    return float(cells.data @ np.log(cells.data / expected))
 
 
 def indicators(labels: np.ndarray, k: int) -> Any:

@@ -70,9 +70,8 @@ class ConnectivityTypes(Estimator):
             leaves = spectral_leaves(graph, k, self._stopping, rng)
         else:
             leaves = landmark_leaves(Profiles(level, working), finest, rng)
-        types = refined(
-            level, leaves.cut(k or leaves.natural_count), LAST_STEPS
-        )  # 3. a cut, and moves
+        cut = leaves.cut(k or leaves.natural_count)  # 3. a cut, and moves
+        types = refined(level, cut, LAST_STEPS)
         self._tree, self.labels_ = leaves.tree_around(types.labels), number_by_size(types.labels)
 
         self.confidence_ = types.lead  # 4. how far further rounds agree
