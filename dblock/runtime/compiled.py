@@ -1,28 +1,112 @@
 """Numba's options, set once. Import this, and modules of kernels, only where they are called."""
 
+import os
+import pickle
+import warnings
 from collections.abc import Callable
+from contextlib import suppress
+from functools import wraps
 from typing import Any
 
 import numba
 from llvmlite import ir
 from numba.core import cgutils
+from numba.core.caching import FunctionCache
 from numba.extending import intrinsic
 
+from dblock.errors import DblockWarning
 
-def kernel(*signatures: Any, inline: bool = False) -> Callable[[Callable[..., Any]], Any]:
+Function = Callable[..., Any]
+
+_OPTIONS = {"nogil": True, "error_model": "numpy"}
+_CACHE_FAULTS = (OSError, EOFError, pickle.UnpicklingError)
+
+_fell_back = False  # whether any hand-written LLVM has failed to compile in this process
+
+
+def kernel(*signatures: Any, inline: bool = False) -> Callable[[Function], Any]:
     """Compile a function that runs without the GIL, for ``signatures`` or else on first use."""
 
-    def compile_(function: Callable[..., Any]) -> Any:
-        options = {"nogil": True, "error_model": "numpy", "forceinline": inline}
-        try:
-            return numba.njit(list(signatures) or None, cache=True, **options)(function)
-        except (RuntimeError, OSError):  # Neither the package nor the home folder is writable.
-            return numba.njit(list(signatures) or None, **options)(function)
+    def compile_(function: Function) -> Any:
+        compiled = numba.njit(forceinline=inline, **_OPTIONS)(function)
+        with suppress(RuntimeError, OSError):  # No folder for a cache can be written.
+            compiled._cache = _OptionalCache(function)
+        for signature in signatures:
+            compiled.compile(signature)
+        compiled.disable_compile(bool(signatures))
+        return compiled
 
     return compile_
 
 
-@intrinsic
+class _OptionalCache(FunctionCache):
+    """A cache whose faults, such as a full quota or a torn file, cost only a compilation."""
+
+    def load_overload(self, *arguments: Any) -> Any:
+        try:
+            return super().load_overload(*arguments)
+        except _CACHE_FAULTS:
+            return self._drop_index()
+
+    def save_overload(self, *arguments: Any) -> None:
+        try:
+            if not _fell_back:  # A later run would load the slow code without a warning.
+                super().save_overload(*arguments)
+        except _CACHE_FAULTS:
+            self._drop_index()
+
+    def _drop_index(self) -> None:
+        """Numba writes the index first, so it may name a file that holds an older kernel."""
+        with suppress(OSError):
+            os.unlink(self._cache_file._index_path)
+
+
+def hand_written(plain: Function) -> Callable[[Function], Any]:
+    """Numba's `intrinsic`, with a ``plain`` function to call instead if its LLVM does not compile.
+
+    The two must give the same bits. ``plain`` fuses a product with a sum wherever the processor
+    can, as ``llvm.fmuladd`` does.
+    """
+    stand_in = numba.njit(fastmath={"contract"}, **_OPTIONS)(plain)
+
+    def call_stand_in(context: Any, builder: Any, signature: Any, arguments: Any) -> None:
+        compiled = stand_in.get_compile_result(signature)
+        context.add_linking_libs([compiled.library])
+        context.call_internal(builder, compiled.fndesc, signature, arguments)
+
+    def define(definition: Function) -> Any:
+        tuned = intrinsic(definition)
+
+        @wraps(definition)
+        def choose(context: Any, *kinds: Any) -> Any:
+            signature, generate = definition(context, *kinds)
+            return signature, generate if _compiles(tuned, kinds) else call_stand_in
+
+        return intrinsic(choose)
+
+    return define
+
+
+def _compiles(tuned: Any, kinds: tuple[Any, ...]) -> bool:
+    global _fell_back
+    try:
+        trial = numba.njit(no_cpython_wrapper=True)(lambda arguments: tuned(*arguments))
+        trial.compile((numba.types.Tuple(kinds),))
+    except Exception as error:
+        if not _fell_back:
+            warnings.warn(
+                f"Numba {numba.__version__} cannot compile dblock's tuned loops here "
+                f"({type(error).__name__}), so plain ones are used. The results are the same, "
+                "and come more slowly. Another version of Numba or of dblock may cure it.",
+                DblockWarning,
+                stacklevel=1,
+            )
+        _fell_back = True
+        return False
+    return True
+
+
+@hand_written(lambda array, at: None)
 def prefetch(_context: Any, array: Any, at: Any) -> Any:
     """In a kernel, ask for the cache line of element ``at`` of a flat array, without waiting."""
 

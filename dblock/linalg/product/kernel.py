@@ -10,16 +10,23 @@ import numpy as np
 from llvmlite import ir
 from numba import float32, int32, int64, types, uint16, uint32, uint64, void
 from numba.core import cgutils
-from numba.extending import intrinsic
 
 from dblock.linalg.product.alignment import FLOATS_PER_LINE, WINDOW
-from dblock.runtime.compiled import kernel, prefetch, readonly
+from dblock.runtime.compiled import hand_written, kernel, prefetch, readonly
 
 LOOKAHEAD_BYTES = 7168  # about as many cache misses as a core keeps in flight
 CROWDED = 512  # A window with more of one row's entries than this is summed apart.
 
 
-@intrinsic
+def _add_line_plainly(total: Any, x: Any, at: Any, starts: Any, weights: Any) -> None:
+    for pair in range(len(starts)):
+        for column in range(at, at + FLOATS_PER_LINE):
+            stored = x[uint64(starts[pair] + column)]
+            value = np.uint32(uint32(stored) << 16).view(np.float32) if x.itemsize == 2 else stored
+            total[uint64(column)] += weights[pair] * value
+
+
+@hand_written(_add_line_plainly)
 def _add_line(_context: Any, total: Any, x: Any, at: Any, starts: Any, weights: Any) -> Any:
     """Add ``weight * x[start + at :]`` to one cache line of ``total``, for each pair in order."""
 

@@ -13,16 +13,26 @@ import numpy as np
 from llvmlite import ir
 from numba import types, void
 from numba.core import cgutils
-from numba.extending import intrinsic
 
-from dblock.runtime.compiled import kernel
+from dblock.runtime.compiled import hand_written, kernel
 
 PANEL = 64  # lanes whose sums stay in registers, and whose residuals stay in the cache
 RUN = 64  # atoms that are correlated before they compete
 DEPENDENT = 1e-5  # An atom whose squared distance from the earlier ones' span is less lies in it.
 
 
-@intrinsic
+def _correlate_plainly(
+    out: Any, panel: Any, indices: Any, weights: Any, span: Any, at: Any
+) -> None:
+    for lane in range(PANEL):
+        out[at, lane] = 0
+    for entry in range(span[0], span[1]):
+        weight = np.float32(1) if weights is None else weights[entry]
+        for lane in range(PANEL):
+            out[at, lane] += weight * panel[indices[entry], lane]
+
+
+@hand_written(_correlate_plainly)
 def _correlate(
     _context: Any, out: Any, panel: Any, indices: Any, weights: Any, span: Any, at: Any
 ) -> Any:
