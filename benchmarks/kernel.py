@@ -29,7 +29,8 @@ def main() -> None:
     x[:] = rng.random(x.shape, np.float32)
     rough = aligned_zeros(NODES, WIDTH, np.uint16)
     rough[:] = to_bfloat16(x)
-    multiply(indptr, indices, weights, x.ravel(), out)
+    windows = np.array([NODES])
+    multiply(indptr, indices, weights, x.ravel(), windows, out)
     np.testing.assert_allclose(out[:1000], matrix[:1000] @ x, rtol=1e-5)
 
     words = x.ravel().view(np.uint64)
@@ -37,10 +38,10 @@ def main() -> None:
     contenders = {
         "SciPy, float32": lambda: matrix @ x,
         "reading as many bytes in order": lambda: [read_all(words) for _ in range(DEGREE)],
-        "dblock, weighted": lambda: multiply(indptr, indices, weights, x.ravel(), out),
-        "dblock, unweighted": lambda: multiply(indptr, indices, None, x.ravel(), out),
+        "dblock, weighted": lambda: multiply(indptr, indices, weights, x.ravel(), windows, out),
+        "dblock, unweighted": lambda: multiply(indptr, indices, None, x.ravel(), windows, out),
         "dblock, unweighted, X in 16 bits": lambda: multiply(
-            indptr, indices, None, rough.ravel(), out
+            indptr, indices, None, rough.ravel(), windows, out
         ),
     }
     times = np.array([list(map(seconds, contenders.values())) for _ in range(ROUNDS)]).T

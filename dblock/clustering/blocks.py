@@ -7,9 +7,9 @@ import numpy as np
 from dblock.graph.csr import Slab
 from dblock.graph.graph import Graph
 from dblock.linalg.product.slabs import slabs
+from dblock.runtime.broadcast import Vector, covering
 from dblock.runtime.job import current_job
 from dblock.tall.array import Tall
-from dblock.tall.blocks import everywhere
 
 
 @dataclass(frozen=True)
@@ -57,15 +57,15 @@ def block_sums(graph: Graph, row_labels: np.ndarray, column_labels: np.ndarray) 
     rows, columns = int(row_labels.max()) + 1, int(column_labels.max()) + 1
     edges = slabs(graph.adjacency, graph.row_cuts)
     own = Tall.of(np.ascontiguousarray(row_labels, np.int32), graph.row_cuts)
-    others = everywhere(np.ascontiguousarray(column_labels, np.int32), edges)
+    others = job.broadcast(np.ascontiguousarray(column_labels, np.int32))
     return BlockSums.of(edges.sum(_sum_slab, own, others, (rows + 1, columns + 1)))
 
 
 def _sum_slab(
-    slab: Slab, row_labels: np.ndarray, column_labels: np.ndarray, shape: tuple[int, int]
+    slab: Slab, row_labels: np.ndarray, column_labels: Vector, shape: tuple[int, int]
 ) -> np.ndarray:
     from dblock.clustering.block_kernel import add_by_cluster
 
-    sums = np.zeros(shape)
-    add_by_cluster(slab.indptr, slab.indices, slab.weights, row_labels, column_labels, sums)
+    sums, named = np.zeros(shape), covering(column_labels, slab.indices)
+    add_by_cluster(slab.indptr, slab.indices, slab.weights, row_labels, named, sums)
     return sums

@@ -1,16 +1,40 @@
 """Connected components by streaming: slabs pass through disjoint sets of the nodes."""
 
 from collections.abc import Callable
-from dataclasses import replace
-from functools import partial
-from typing import Any
+from dataclasses import dataclass, replace
+from itertools import pairwise
+from typing import Self
 
 import numpy as np
+from dask.task_spec import Task, TaskRef
 
 from dblock.graph.csr import Csr, Cuts, Slab
-from dblock.runtime.job import current_job, job
+from dblock.runtime.broadcast import Vector, covering
+from dblock.runtime.job import current_job, job, task_name
 
-MOST_FORESTS = 8  # Each holds four bytes a node, and all come back to this process.
+MOST_FORESTS = 8  # that one process grows or joins at once, at four bytes a node each
+
+
+@dataclass(frozen=True)
+class _Forest:
+    """Disjoint sets as they travel: a bit for each node that has a parent, and those parents."""
+
+    size: int
+    has_parent: np.ndarray
+    parents: np.ndarray
+
+    @classmethod
+    def of(cls, parents: np.ndarray) -> Self:
+        has_parent = parents != np.arange(len(parents), dtype=np.int32)
+        return cls(len(parents), np.packbits(has_parent), parents[has_parent])
+
+    def __sizeof__(self) -> int:
+        return self.has_parent.nbytes + self.parents.nbytes
+
+    def unpacked(self) -> np.ndarray:
+        parents = np.arange(self.size, dtype=np.int32)
+        parents[np.unpackbits(self.has_parent, count=self.size).view(bool)] = self.parents
+        return parents
 
 
 @job()
@@ -21,21 +45,22 @@ def connected_components(
 
     With labels ``within``, only edges within a cluster count, and the label -1 stays -1.
     """
-    from dblock.graph.union_find import join_forest
-
-    job = current_job()
+    job, name = current_job(), task_name("forest")
     size = max(matrix.shape[0], column_offset + matrix.shape[1])
-    readers = replace(matrix, weights=None).readers(cuts)
-    count = min(job.plan.threads * job.scheduler.workers, len(readers), MOST_FORESTS)
-    grow = partial(
-        _grow_forest,
-        size,
-        column_offset,
-        np.empty(0, np.int32) if within is None else job.share(within),
-    )
-    roots = np.arange(size, dtype=np.int32)
-    for forest in job.map(grow, [readers[first::count] for first in range(count)]):
-        join_forest(roots, forest)
+    readers, workers = replace(matrix, weights=None).readers(cuts), job.scheduler.workers
+    labels = np.empty(0, np.int32) if within is None else job.broadcast(within)
+    count = min(workers * min(job.plan.threads, MOST_FORESTS), len(readers))
+    tasks: dict[tuple[str, int, int], Task] = {}
+    for first, stop in pairwise(len(readers) * number // count for number in range(count + 1)):
+        key = name, len(tasks) * workers // count, len(tasks)
+        tasks[key] = Task(key, _grow_forest, size, column_offset, labels, readers[first:stop])
+    keys = list(tasks)
+    while len(keys) > MOST_FORESTS:
+        groups, keys = [keys[at:][:MOST_FORESTS] for at in range(0, len(keys), MOST_FORESTS)], []
+        for group in groups:
+            keys.append(key := (name, group[0][1], len(tasks)))
+            tasks[key] = Task(key, _Forest.of, Task(None, _roots, *map(TaskRef, group)))
+    roots = _roots(*job.compute(tasks, keys))
     return number_by_size(roots if within is None else np.where(within < 0, -1, roots))
 
 
@@ -56,12 +81,23 @@ def size_ranks(groups: np.ndarray) -> np.ndarray:
 
 
 def _grow_forest(
-    size: int, offset: int, within: Any, readers: list[Callable[[], Slab]]
-) -> np.ndarray:
+    size: int, offset: int, within: Vector, readers: list[Callable[[], Slab]]
+) -> _Forest:
     from dblock.graph.union_find import join_rows
 
-    parents, labels = np.arange(size, dtype=np.int32), within[:]
+    parents = np.arange(size, dtype=np.int32)
     for read in readers:
         slab = read()
+        labels = covering(within, slab.span, slab.indices + offset if offset else slab.indices)
         join_rows(parents, slab.indptr, slab.indices, slab.first_row, offset, labels)
-    return parents
+    return _Forest.of(parents)
+
+
+def _roots(*forests: _Forest) -> np.ndarray:
+    """Each node's root, when all that any forest has joined is joined."""
+    from dblock.graph.union_find import join_forest
+
+    roots = np.arange(forests[0].size, dtype=np.int32)
+    for forest in forests:
+        join_forest(roots, forest.unpacked())
+    return roots

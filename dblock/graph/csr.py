@@ -37,6 +37,11 @@ class Slab:
     def n_rows(self) -> int:
         return len(self.indptr) - 1
 
+    @property
+    def span(self) -> slice:
+        """Its rows in the whole matrix."""
+        return slice(self.first_row, self.first_row + self.n_rows)
+
     def __sizeof__(self) -> int:
         """The scheduler places tasks by the sizes of their inputs."""
         return self.indptr.nbytes + self.indices.nbytes * (1 if self.weights is None else 2)

@@ -8,6 +8,7 @@ import numpy as np
 from dblock.graph.build.entries import Entries
 from dblock.graph.csr import Csr, Cuts, Slab
 from dblock.graph.matrices import Matrices
+from dblock.runtime.broadcast import Vector
 from dblock.runtime.job import current_job
 
 
@@ -16,9 +17,9 @@ def strongest_edges(graph: Matrices, count: int) -> Callable[[Entries], Entries]
     of its source or into its target. Loops and negative weights are never kept.
     """
 
-    def thresholds(matrix: Csr, cuts: Cuts) -> np.ndarray:
+    def thresholds(matrix: Csr, cuts: Cuts) -> Vector:
         found = matrix.map(partial(_last_kept, count, graph.bipartite), cuts, "Ranking edges")
-        return current_job().share(np.concatenate(found))
+        return current_job().broadcast(np.concatenate(found))
 
     of_rows = thresholds(graph.adjacency, graph.row_cuts)
     of_columns = of_rows if graph.symmetric else thresholds(graph.transpose, graph.column_cuts)
@@ -48,11 +49,9 @@ def _last_kept(count: int, bipartite: bool, slab: Slab) -> np.ndarray:
     return thresholds
 
 
-def _kept(
-    bipartite: bool, of_rows: np.ndarray, of_columns: np.ndarray, entries: Entries
-) -> Entries:
+def _kept(bipartite: bool, of_rows: Vector, of_columns: Vector, entries: Entries) -> Entries:
     entries = _eligible(entries, bipartite)
     weakness = _weakness(entries) << 32
-    by_source = (weakness | entries.columns) <= of_rows[:][entries.rows]
-    by_target = (weakness | entries.rows) <= of_columns[:][entries.columns]
+    by_source = (weakness | entries.columns) <= of_rows[entries.rows]
+    by_target = (weakness | entries.rows) <= of_columns[entries.columns]
     return entries[by_source | by_target]

@@ -11,6 +11,7 @@ from dataclasses import dataclass, field, replace
 from typing import TypeVar
 
 from dblock.resume.states import LoopFolders, LoopState
+from dblock.runtime.job import current_job
 
 S = TypeVar("S", bound=LoopState)
 
@@ -39,6 +40,7 @@ def iterate(name: str, state: S, step: Callable[[S], S]) -> S:
         if saved := scope.folders and scope.folders.loop(name):
             state = saved.resume(state)
     while not state.done:
+        current_job().regroup()
         with saving_loops(saved.inner_loops() if saved else None):
             state = step(state)
         if saved:

@@ -14,6 +14,8 @@ import numpy as np
 from dask.task_spec import Task
 
 from dblock.runtime.blas import one_blas_thread
+from dblock.runtime.broadcast import Broadcaster, Vector
+from dblock.runtime.cache import Cache
 from dblock.runtime.memory import Plan, Workload, plan
 from dblock.runtime.progress import Progress
 from dblock.runtime.schedulers import Cluster, Tasks, active_scheduler
@@ -44,9 +46,8 @@ class Job:
         self.notes: list[str] = []
         self.converged = True
         self.residual = 0.0
-        self.cache: dict[Hashable, Any] = {}
-        """Slabs and tiles that stay from one pass to the next, within the plan."""
-        self.cached_bytes = 0
+        self.said: set[str] = set()
+        self.cache = Cache()
         cleanup.callback(self.cache.clear)
         self._shared: dict[int, ZarrArray] = {}
         self._tall = 0
@@ -72,13 +73,17 @@ class Job:
         fitted = plan(work, self.budget, self.scheduler.threads, self.scheduler.workers)
         if work.tall * work.live < self._tall:
             return
-        if fitted.panel is not None:
+        if fitted.spills:
             self.scratch.check_room(work.tall * work.live)
-        if fitted.panel != self.plan.panel or fitted.slab_cache < self.cached_bytes:
+        if fitted.panel != self.plan.panel or fitted.slab_cache < self.cache.nbytes:
             self.cache.clear()
-            self.cached_bytes = 0
         self.plan, self._tall = fitted, work.tall * work.live
         self.scheduler.throttle(fitted.threads)
+
+    def regroup(self) -> None:
+        """Between passes, share the slabs out anew if a worker has joined or left."""
+        if self.scheduler.regroup():
+            self.cache.clear()
 
     def require_visible(self, file: str, what: str, *, write: bool = False) -> None:
         """Refuse to go on unless every worker sees a file, which may stand for its folder."""
@@ -108,7 +113,7 @@ class Job:
 
     def share(self, array: Any) -> Any:
         """An array in a form that tasks can slice by rows: for a cluster, a copy in scratch."""
-        if not (self.on_cluster and isinstance(array, np.ndarray) and array.nbytes > INLINE_BYTES):
+        if not self._must_travel(array):
             return array
         if id(array) not in self._shared:
             rows = SHARED_CHUNK_BYTES * len(array) // array.nbytes
@@ -117,6 +122,19 @@ class Job:
             forget = weakref.finalize(array, self._shared.pop, id(array))  # Its id is then free.
             self.on_exit(forget.detach)
         return self._shared[id(array)]
+
+    def broadcast(self, array: np.ndarray) -> Vector:
+        """An array in a form in which many tasks can look up rows, such as the nodes' labels."""
+        if not self._must_travel(array):
+            return array
+        return self._broadcaster.send(array, self.scheduler.workers)
+
+    @cached_property
+    def _broadcaster(self) -> Broadcaster:
+        return Broadcaster(self.scratch)
+
+    def _must_travel(self, array: Any) -> bool:
+        return self.on_cluster and isinstance(array, np.ndarray) and array.nbytes > INLINE_BYTES
 
     def _ticker(self, phase: str | None, total: int) -> Callable[[], None]:
         if phase is None:

@@ -13,6 +13,7 @@ LATE_IMPORTS = 165_000_000  # dask-ml, which loads when the solver's blocks are 
 
 SMALL_GRAPH = 2**25  # bytes of slabs that are always worth keeping
 MOST_PANELS = 32  # past this, a tiled product does little but rewrite its partial sums
+GRID_COPIES = 6  # On a grid, a worker holds at most so many tall arrays over √workers.
 
 
 @dataclass(frozen=True)
@@ -38,7 +39,9 @@ class Plan:
     nearby_cache: int = 0
     """The part of that for a store on a local disk, which the system's own cache serves too."""
     panel: int | None = None
-    """When tall arrays live in scratch, the most bytes of one that a product may gather."""
+    """If a worker has no room for a whole tall array, the bytes that it may gather of one."""
+    spills: bool = False
+    """Whether tall arrays live in scratch."""
 
 
 def plan(work: Workload, budget: int, threads: int, workers: int = 1) -> Plan:
@@ -57,7 +60,12 @@ def plan(work: Workload, budget: int, threads: int, workers: int = 1) -> Plan:
     if resident <= free:
         spare = (free - resident) * workers
         return Plan(threads, spare, nearby_cache=min(spare, 2 * work.tall + SMALL_GRAPH))
-    return Plan(threads, panel=free)
+    # No worker has room for a whole array, but each may have room for its share of them all.
+    spare = free - max((work.live + 1) * work.tall // workers, reserve)
+    if spare < 2 * work.tall // MOST_PANELS:
+        return Plan(threads, panel=free, spills=True)
+    panel = min(spare, int(GRID_COPIES * work.tall / workers**0.5))
+    return Plan(threads, (spare - panel) * workers, panel=panel)
 
 
 def machine_memory() -> int:

@@ -30,8 +30,11 @@ class Threads:
     def throttle(self, threads: int) -> None:
         self._running = threads
 
+    def regroup(self) -> bool:
+        return False
+
     def bundles(self, blocks: int) -> int:
-        """Into how many tasks to deal the blocks of a tall array."""
+        """Into how many tasks to deal one worker's blocks."""
         return blocks
 
     def compute(self, tasks: Tasks, keys: Sequence[Hashable], tick: Tick) -> list[Any]:

@@ -14,10 +14,11 @@ from typing import Any
 import numpy as np
 
 from dblock.graph.csr import Cuts
+from dblock.runtime import copies
 from dblock.runtime.job import current_job
 from dblock.storage import files
 from dblock.storage.arrays import ZarrArray
-from dblock.tall.blocks import Blocks, Lineage, joint_lineage, recipe
+from dblock.tall.blocks import Blocks, Bundles, Lineage, joined_blocks, recipe
 from dblock.tall.reductions import gram
 
 MOST_REPLAYED = 6  # passes that the loss of a worker may cost
@@ -40,7 +41,8 @@ class Tall(Blocks):
     @classmethod
     def of(cls, array: Any, cuts: Cuts) -> "Tall":
         """Cut a NumPy or Zarr array. On a cluster it reaches the workers through scratch."""
-        source = current_job().share(array)
+        job, narrow = current_job(), array.nbytes <= NARROW_BYTES * len(array)
+        source = job.broadcast(array) if narrow else job.share(array)
         meta = np.empty((0, *array.shape[1:]), array.dtype)
         spans = [slice(start, stop) for start, stop in pairwise(cuts)]
         if isinstance(source, np.ndarray):
@@ -56,7 +58,9 @@ class Tall(Blocks):
     @classmethod
     def of_blocks(cls, parts: Blocks, cuts: Cuts, row: tuple[int, ...], dtype: Any) -> "Tall":
         """Blocks that will be arrays of this type, with rows of the shape ``row``."""
-        return cls(parts.blocks, parts.lineage, cuts=cuts, meta=np.empty((0, *row), dtype))
+        return cls(
+            parts.blocks, parts.lineage, parts.places, cuts=cuts, meta=np.empty((0, *row), dtype)
+        )
 
     @classmethod
     def random(cls, cuts: Cuts, width: int, seed: int, dtype: Any = np.float32) -> "Tall":
@@ -70,9 +74,8 @@ class Tall(Blocks):
         cuts = [0]
         for part in parts:
             cuts += [cuts[-1] + cut for cut in part.cuts[1:]]
-        blocks = [block for part in parts for block in part.blocks]
-        kept = all(part.kept for part in parts)
-        return cls(blocks, joint_lineage(parts), cuts=tuple(cuts), meta=parts[0].meta, kept=kept)
+        joined, kept = joined_blocks(*parts), all(part.kept for part in parts)
+        return cls(**vars(joined), cuts=tuple(cuts), meta=parts[0].meta, kept=kept)
 
     @property
     def shape(self) -> tuple[int, ...]:
@@ -105,7 +108,7 @@ class Tall(Blocks):
         """
         metas = [own.meta if isinstance(own, Tall) else own for own in (self, *arguments)]
         parts = self.each(function, *arguments)
-        return Tall(parts.blocks, parts.lineage, cuts=self.cuts, meta=function(*metas))
+        return Tall(parts.blocks, parts.lineage, self.places, cuts=self.cuts, meta=function(*metas))
 
     def columns(self, which: Any) -> "Tall":
         return self.map(_columns, which)
@@ -116,8 +119,8 @@ class Tall(Blocks):
             return self
         chosen = self.map(operator.getitem, Tall.of(keep, self.cuts))
         counts = np.add.reduceat(keep, self.cuts[:-1], dtype=np.int64)
-        blocks = [block for block, count in zip(chosen.blocks, counts, strict=True) if count]
-        return replace(chosen, cuts=(0, *counts[counts > 0].cumsum().tolist()), blocks=blocks)
+        left, cuts = chosen.some(np.flatnonzero(counts).tolist()), counts[counts > 0].cumsum()
+        return replace(chosen, cuts=(0, *cuts.tolist()), blocks=left.blocks, places=left.places)
 
     def beside(self, *others: "Tall") -> "Tall":
         return self.map(_beside, *others)
@@ -145,20 +148,24 @@ class Tall(Blocks):
         job, source = current_job(), self
         if self.kept:
             return self
-        if job.plan.panel is not None and self.nbytes > NARROW_BYTES * len(self):
+        if job.plan.spills and self.nbytes > NARROW_BYTES * len(self):
             return self.spill()
         if len(self.lineage.passes) >= MOST_REPLAYED:  # A lost block is then read from scratch.
-            source = self.spill()
-        blocks = source._unbundle(job.persist(*source._bundle("keep")))
+            source = self._in_scratch(_write_and_hold, _take_back)
+        bundles = Bundles.of(source, "keep")
+        blocks = bundles.blocks(job.persist(bundles.tasks, bundles.keys))
         # A cluster recomputes a lost block from its sources, so there those must stay.
         lineage = replace(source.lineage, tasks={}) if job.on_cluster else Lineage()
-        return Tall(blocks, lineage, cuts=self.cuts, meta=self.meta, kept=True)
+        return replace(self, blocks=blocks, lineage=lineage, kept=True)
 
     def spill(self) -> "Tall":
         """Compute the blocks into scratch, where they stay until nothing refers to them."""
+        return self._in_scratch(_write_block, np.asarray)
+
+    def _in_scratch(self, write: Callable[..., ZarrArray], read: Callable[..., Any]) -> "Tall":
         folder = _Folder(current_job().scratch.new("tall"))
-        stored = Tall.of_stored(write_blocks(self, folder.url))
-        return replace(stored, lineage=Lineage(holds=frozenset([folder])), kept=True)
+        blocks = [recipe(read, own) for own in self.collect(write, _block_urls(self, folder.url))]
+        return replace(self, blocks=blocks, lineage=Lineage(holds=frozenset([folder])), kept=True)
 
     def inner(self, other: "Tall") -> np.ndarray:
         """XᴴY, in double precision."""
@@ -166,18 +173,22 @@ class Tall(Blocks):
 
     def take(self, rows: np.ndarray) -> np.ndarray:
         """The rows at some ascending positions."""
-        shares = np.split(rows, np.searchsorted(rows, self.cuts[1:-1]))
-        local = [share - start for share, start in zip(shares, self.cuts, strict=False)]
-        return np.concatenate(self.collect(operator.getitem, Blocks(local)))
+        local = Blocks(rows_by_block(rows, self.cuts))
+        return np.concatenate(self.collect(operator.getitem, local))
 
     def to_numpy(self) -> np.ndarray:
         return np.concatenate(self.collect(np.asarray))
 
 
+def rows_by_block(rows: np.ndarray, cuts: Cuts) -> list[np.ndarray]:
+    """Some ascending rows, each counted from the start of its block."""
+    shares = np.split(rows, np.searchsorted(rows, cuts[1:-1]))
+    return [share - start for share, start in zip(shares, cuts, strict=False)]
+
+
 def write_blocks(x: Tall, url: str, *, compressed: bool = False) -> list[ZarrArray]:
     """Write each block as a Zarr array of one chunk."""
-    urls = Blocks([f"{url}/{number}" for number in range(len(x.blocks))])
-    return x.collect(_write_block, urls, compressed)
+    return x.collect(_write_block, _block_urls(x, url), compressed)
 
 
 def unit_rows(x: Tall) -> Tall:
@@ -205,8 +216,24 @@ def _noise(shape: tuple[int, int], dtype: Any, seed: int, first_row: int) -> np.
     return (values.view(np.complex64) if dtype.kind == "c" else values).astype(dtype, copy=False)
 
 
-def _write_block(block: np.ndarray, url: str, compressed: bool) -> ZarrArray:
+def _block_urls(x: Tall, url: str) -> Blocks:
+    return Blocks([f"{url}/{number}" for number in range(len(x.blocks))])
+
+
+def _write_block(block: np.ndarray, url: str, compressed: bool = False) -> ZarrArray:
     return ZarrArray.save(url, block, len(block), compressed=compressed)
+
+
+def _write_and_hold(block: np.ndarray, url: str) -> ZarrArray:
+    stored = _write_block(block, url)
+    copies.just_written[url] = block
+    return stored
+
+
+def _take_back(stored: ZarrArray) -> np.ndarray:
+    """The worker that wrote a block still has it. Only one that takes its place must read it."""
+    block = copies.just_written.pop(stored.url, None)
+    return stored[:] if block is None else block
 
 
 def _weak(value: Any) -> Any:

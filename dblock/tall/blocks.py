@@ -2,9 +2,13 @@
 
 A block is a recipe. Operations compose recipes, so that a whole expression runs within one task
 and its intermediate values never outlive that task.
+
+Each block has a *place* from 0 to 1, and the workers divide that interval evenly. So a worker has
+adjacent slabs, and the blocks of every array that go with them.
 """
 
 import operator
+from collections import defaultdict
 from collections.abc import Callable, Hashable, Iterable, Sequence
 from dataclasses import dataclass, field, replace
 from functools import partial, reduce
@@ -16,6 +20,7 @@ from dask.task_spec import Task, TaskRef
 from dblock.runtime.job import current_job, task_name
 
 FAN_IN = 16  # parts of a sum that one task adds
+HANDOVERS = 4  # tasks in which a worker hands blocks on, so that the next can start on the first
 
 
 class Call:
@@ -57,18 +62,32 @@ class Blocks:
     blocks: Sequence[Any]
     """For each block a value, a future, or a `recipe`."""
     lineage: Lineage = Lineage()
+    places: Sequence[float] | None = None
+    """By default, `even_places`."""
+
+    def placed(self) -> Sequence[float]:
+        return even_places(len(self.blocks)) if self.places is None else self.places
+
+    def homes(self) -> list[int]:
+        """The worker of each block."""
+        return _workers_at(self.placed())
+
+    def some(self, which: Sequence[int]) -> "Blocks":
+        """Some of the blocks, each in its place."""
+        places = self.placed()
+        return Blocks([self.blocks[i] for i in which], self.lineage, [places[i] for i in which])
 
     def each(self, function: Callable[..., Any], *arguments: Any) -> "Blocks":
         """``function(block, *arguments)``, where a `Blocks` argument gives its own block."""
         count = len(self.blocks)
         columns = [own.blocks if isinstance(own, Blocks) else [own] * count for own in arguments]
         recipes = [recipe(function, *call) for call in zip(self.blocks, *columns, strict=True)]
-        return Blocks(recipes, joint_lineage([self, *arguments]))
+        return Blocks(recipes, joint_lineage([self, *arguments]), self.places)
 
     def collect(self, function: Callable[..., Any], *arguments: Any) -> list[Any]:
         """The values of `each`, brought to this process."""
-        parts = self.each(function, *arguments)
-        return self._unbundle(current_job().compute(*parts._bundle(function)))
+        bundles = Bundles.of(self.each(function, *arguments), function)
+        return bundles.blocks(current_job().compute(bundles.tasks, bundles.keys))
 
     def sum(self, function: Callable[..., Any], *arguments: Any) -> Any:
         """The sum of the values of `each`: arrays, numbers, or tuples of them.
@@ -78,44 +97,98 @@ class Blocks:
         if len(self.blocks) <= FAN_IN:
             return _add_in_order(*self.collect(function, *arguments))
         parts, name = as_tasks(self.each(function, *arguments)), task_name("sum")
-        sums = {}
-        for number, first in enumerate(range(0, len(self.blocks), FAN_IN)):
-            group = recipe(_add_in_order, *parts.blocks[first : first + FAN_IN])
-            sums[name, number] = Task((name, number), evaluate, group)
+        sums, workers = {}, self.homes()
+        for first in range(0, len(self.blocks), FAN_IN):
+            key = name, workers[first], first
+            sums[key] = Task(key, evaluate, recipe(_add_in_order, *parts.blocks[first:][:FAN_IN]))
         return _add_in_order(*current_job().compute(parts.lineage.tasks | sums, list(sums)))
 
-    def _bundle(self, label: Any) -> tuple[dict, list]:
-        """Tasks for all the blocks, and their keys. Each gives a bundle: a list of blocks."""
-        name, count = task_name(label), current_job().scheduler.bundles(len(self.blocks))
-        bundles = {(name, first): self.blocks[first::count] for first in range(count)}
-        own = {key: Task(key, _evaluate_each, *blocks) for key, blocks in bundles.items()}
-        return self.lineage.tasks | own, list(own)
 
-    def _unbundle(self, bundles: Sequence[Any]) -> list[Any]:
+@dataclass(frozen=True)
+class Bundles:
+    """Tasks for some blocks. Each gives a bundle: a list of the blocks of one worker."""
+
+    tasks: dict[Hashable, Task]
+    members: dict[Hashable, list[int]]
+    """The blocks of each bundle."""
+
+    @classmethod
+    def of(cls, parts: Blocks, label: Any, bound_for: Sequence[int] | None = None) -> "Bundles":
+        """A bundle travels whole, so blocks that are bound for different workers are kept apart."""
+        name, scheduler, workers = task_name(label), current_job().scheduler, parts.homes()
+        routes = defaultdict(list)
+        for block, route in enumerate(zip(workers, bound_for or workers, strict=True)):
+            routes[route].append(block)
+        members: dict[Hashable, list[int]] = {}
+        for (worker, _), blocks in routes.items():
+            count = max(scheduler.bundles(len(blocks)), HANDOVERS if bound_for else 1)
+            for first in range(min(count, len(blocks))):
+                members[name, worker, blocks[first]] = blocks[first::count]
+        own = {
+            key: Task(key, _evaluate_each, *(parts.blocks[block] for block in blocks))
+            for key, blocks in members.items()
+        }
+        return cls(parts.lineage.tasks | own, members)
+
+    @property
+    def keys(self) -> list[Hashable]:
+        return list(self.members)
+
+    def blocks(self, bundles: Sequence[Any]) -> list[Any]:
         """The blocks in order, from the bundles or from references to them."""
-        here, count = isinstance(bundles[0], list), len(bundles)
+        here = isinstance(bundles[0], list)
         pick = operator.getitem if here else partial(recipe, operator.getitem)
-        return [pick(bundles[i % count], i // count) for i in range(len(self.blocks))]
+        found = {
+            block: pick(bundle, position)
+            for bundle, blocks in zip(bundles, self.members.values(), strict=True)
+            for position, block in enumerate(blocks)
+        }
+        return [found[block] for block in range(len(found))]
+
+    def referred_to(self, parts: Blocks) -> Blocks:
+        blocks = self.blocks(list(map(TaskRef, self.keys)))
+        return Blocks(blocks, replace(parts.lineage, tasks=self.tasks), parts.places)
+
+
+def even_places(count: int) -> list[float]:
+    return [(block + 0.5) / count for block in range(count)]
+
+
+def homes(count: int) -> list[int]:
+    """The worker of each of so many blocks that are evenly placed."""
+    return _workers_at(even_places(count))
+
+
+def joined_blocks(*parts: Blocks) -> Blocks:
+    """The blocks of one after those of another, each in its place."""
+    blocks = [block for part in parts for block in part.blocks]
+    return Blocks(blocks, joint_lineage(parts), [own for part in parts for own in part.placed()])
 
 
 def as_tasks(parts: Blocks) -> Blocks:
     """The same blocks from tasks of their own, so that one later task can take many of them."""
-    tasks, keys = parts._bundle("block")
-    return Blocks(parts._unbundle(list(map(TaskRef, keys))), replace(parts.lineage, tasks=tasks))
+    return Bundles.of(parts, "block").referred_to(parts)
+
+
+def handed_over(parts: Blocks, places: Sequence[float] | None) -> Blocks:
+    """The same blocks, computed where they are and then sent to other places."""
+    moved = replace(parts, places=places)
+    return Bundles.of(parts, "handover", moved.homes()).referred_to(moved)
 
 
 def everywhere(array: np.ndarray, like: Blocks) -> Blocks:
-    """The whole of an array beside each block. On a cluster, each worker reads it once."""
-    job, name = current_job(), task_name("load")
-    if (shared := job.share(array)) is array:
-        return Blocks([array] * len(like.blocks))
-    keys = [(name, number) for number in range(min(job.scheduler.workers, len(like.blocks)))]
-    copies = [TaskRef(keys[number % len(keys)]) for number in range(len(like.blocks))]
-    return Blocks(copies, Lineage({key: Task(key, np.asarray, shared) for key in keys}))
+    """The whole of a small array beside each block. On a cluster, each worker reads it once."""
+    whole = recipe(np.asarray, current_job().broadcast(array))
+    return Blocks([whole] * len(like.blocks), places=like.places)
 
 
 def joint_lineage(inputs: Iterable[Any]) -> Lineage:
     return reduce(operator.or_, (own.lineage for own in inputs if isinstance(own, Blocks)))
+
+
+def _workers_at(places: Sequence[float]) -> list[int]:
+    workers = current_job().scheduler.workers
+    return [int(place * workers) for place in places]
 
 
 def _evaluate_each(*blocks: Any) -> list[Any]:

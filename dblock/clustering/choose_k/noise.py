@@ -6,15 +6,15 @@ squares takes the place of its degree, and the row's typical square that of the 
 made within the span of vectors that are at hand, so it takes no solve and cannot be too high.
 """
 
-from collections.abc import Callable
 from dataclasses import dataclass
-from functools import partial
 from typing import Any
 
 import numpy as np
 
 from dblock.graph.csr import Csr, Cuts, Slab
 from dblock.graph.graph import Graph
+from dblock.linalg.product.slabs import slabs
+from dblock.runtime.broadcast import Vector
 from dblock.runtime.job import current_job
 from dblock.tall.array import Tall
 from dblock.tall.reductions import gram
@@ -78,23 +78,22 @@ def _noise(
     job = current_job()
     for _ in matrices:
         job.progress.count_pass()
-    powers = partial(_power_sums, job.share(rows), job.share(columns.astype(np.float32)), sign)
-    parts = job.map(powers, *(matrix.readers(cuts) for matrix in matrices))
+    scales = Tall.of(rows.astype(np.float32), cuts), job.broadcast(columns.astype(np.float32))
+    first, *second = (slabs(matrix, cuts) for matrix in matrices)
+    parts = first.collect(_power_sums, *scales, sign, *second)
     sums, squares, fourths = np.concatenate(parts, axis=1)
     squares = np.maximum(squares, 1e-300)
     varying = np.maximum(1 - sums**2 / squares / np.count_nonzero(columns), 0)
     return Noise(varying * squares, varying * fourths / squares)
 
 
-def _power_sums(rows: Any, columns: Any, sign: int, *readers: Callable[[], Slab]) -> np.ndarray:
+def _power_sums(slab: Slab, rows: np.ndarray, columns: Vector, sign: int, *more: Slab) -> Any:
     """Each row's sum of its scaled entries, of their squares and of their fourth powers."""
-    slab = readers[0]()
-    if len(readers) > 1:
-        total = slab.to_scipy() + sign * readers[1]().to_scipy()
+    for reverses in more:
+        total = slab.to_scipy() + sign * reverses.to_scipy()
         slab = Slab(slab.first_row, total.indptr, total.indices, total.data)
-    own = rows[slab.first_row : slab.first_row + slab.n_rows]
-    entries = columns[:][slab.indices]
-    entries *= np.repeat(own.astype(np.float32), np.diff(slab.indptr))
+    entries = columns[slab.indices]
+    entries *= np.repeat(rows, np.diff(slab.indptr))
     if slab.weights is not None:
         entries *= slab.weights
     weighted = Slab(slab.first_row, slab.indptr, slab.indices, entries)

@@ -6,11 +6,12 @@ from functools import partial
 import numpy as np
 
 from dblock.clustering.mean_field import SETTLED, STRIDE
-from dblock.clustering.multilevel.level import Level, kernel_arrays, readonly, rows_of
+from dblock.clustering.multilevel.level import Level, kernel_arrays, readonly
 from dblock.clustering.planted import Planted
 from dblock.graph.csr import Slab
 from dblock.resume.iteration import iterate
 from dblock.resume.states import LoopState
+from dblock.runtime.broadcast import Vector, covering
 from dblock.runtime.job import current_job
 
 
@@ -66,9 +67,9 @@ def _step(level: Level, most_steps: int, state: TwoBeliefs) -> TwoBeliefs:
 
 
 def _update_slab(
-    slab: Slab, beliefs: np.ndarray, degrees: np.ndarray, terms: np.ndarray
+    slab: Slab, beliefs: Vector, degrees: Vector, terms: Vector
 ) -> tuple[np.ndarray, np.ndarray]:
     from dblock.clustering.multilevel.kernels import update_beliefs
 
-    inputs = readonly(beliefs, rows_of(slab, degrees), terms)
+    inputs = readonly(covering(beliefs, slab.indices, slab.span), degrees[slab.span], terms[:])
     return update_beliefs(*kernel_arrays(slab), slab.first_row, *inputs, STRIDE)

@@ -16,6 +16,7 @@ from dblock.graph.csr import Csr, Slab
 from dblock.graph.matrices import Matrices
 from dblock.graph.nodes import numbered_nodes
 from dblock.graph.statistics import Totals
+from dblock.runtime.broadcast import Vector
 from dblock.runtime.job import current_job
 
 
@@ -24,7 +25,7 @@ def coarsened(level: Level, labels: np.ndarray) -> Level:
     k = int(labels.max()) + 1
     if min(level.n_entries, k * k * (len(level.cuts) - 1)) <= csr.SLAB_WORK:
         return _in_memory(_added(level.map(cluster_sums, labels, k), k), level)
-    shared = current_job().share(labels)
+    shared = current_job().broadcast(labels)
     parts = [partial(_upper_entries, read, shared, k) for read in level.readers()]
     graph = build_matrices(parts, (k, k), numbered_nodes((k, k)), rules=Rules(mirror=True))
     if graph.adjacency.n_entries <= csr.SLAB_WORK:
@@ -64,7 +65,7 @@ def _in_memory(weights: Any, finer: Level) -> Level:
     return Level(Matrices(matrix, matrix, False, degrees, degrees, totals), finer.original_entries)
 
 
-def _upper_entries(read: Callable[[], Slab], labels: Any, k: int) -> Iterator[Entries]:
-    clusters, sums = cluster_sums(read(), labels[:], k)
+def _upper_entries(read: Callable[[], Slab], labels: Vector, k: int) -> Iterator[Entries]:
+    clusters, sums = cluster_sums(read(), labels, k)
     entries = Entries(np.repeat(clusters, np.diff(sums.indptr)), sums.indices, sums.data)
     yield entries[entries.rows <= entries.columns]

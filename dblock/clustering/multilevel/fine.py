@@ -18,6 +18,7 @@ from dblock.clustering.planted import Planted
 from dblock.graph.csr import Slab
 from dblock.graph.graph import Graph
 from dblock.resume.iteration import stage
+from dblock.runtime.broadcast import Vector
 from dblock.runtime.job import current_job
 from dblock.tall.array import Tall
 from dblock.tall.blocks import everywhere
@@ -108,11 +109,11 @@ class FineClusters:
         level, width = self.level, spectrum.vectors.shape[1]
         level.reserve(tall=4 * width * len(level))
         rows = level.slabs()
-        inputs = everywhere(self.labels, rows), everywhere(spectrum.vectors, rows)
+        inputs = current_job().broadcast(self.labels), everywhere(spectrum.vectors, rows)
         return Tall.of_blocks(rows.each(_mean_rows, *inputs), level.cuts, (width,), np.float32)
 
 
-def _mean_rows(slab: Slab, labels: np.ndarray, vectors: np.ndarray) -> np.ndarray:
+def _mean_rows(slab: Slab, labels: Vector, vectors: np.ndarray) -> np.ndarray:
     sums = node_sums(slab, labels, len(vectors))
     return (sums @ vectors) / np.maximum(sums.sum(axis=1), 1e-37)[:, None]
 

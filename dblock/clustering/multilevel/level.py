@@ -13,9 +13,10 @@ from dblock.graph.csr import Cuts, Slab
 from dblock.graph.matrices import Matrices
 from dblock.linalg.laplacians import undirected_degrees
 from dblock.linalg.product.slabs import slabs
+from dblock.runtime.broadcast import Vector, covering
 from dblock.runtime.job import current_job
 from dblock.runtime.memory import Workload
-from dblock.tall.blocks import Blocks, everywhere
+from dblock.tall.blocks import Blocks, joined_blocks
 
 TASK_BYTES_PER_ENTRY = 24  # a slab, its sums by label, and a hash table
 FEW_NODES = 1024  # Work on a coarse graph this small counts as no pass, like other small algebra.
@@ -70,10 +71,10 @@ class Level:
         rows = slabs(graph.adjacency, graph.row_cuts)
         if graph.bipartite:
             below = slabs(graph.transpose, graph.column_cuts).each(_shifted, graph.shape[0], 0)
-            rows = Blocks([*rows.each(_shifted, 0, graph.shape[0]).blocks, *below.blocks])
+            rows = joined_blocks(rows.each(_shifted, 0, graph.shape[0]), below)
         elif graph.directed:
             rows = rows.each(_with_reverses, slabs(graph.transpose, graph.row_cuts))
-        return rows if which is None else Blocks([rows.blocks[number] for number in which])
+        return rows if which is None else rows.some(which)
 
     def readers(self) -> list[Callable[[], Slab]]:
         """For each slab, a function that reads it on any worker, for one use."""
@@ -94,14 +95,14 @@ class Level:
     def map(
         self, function: Callable[..., Any], *arguments: Any, which: Sequence[int] | None = None
     ) -> list[Any]:
-        """``function(slab, *arguments)`` of each slab. An array reaches each worker once."""
+        """``function(slab, *arguments)`` of each slab. An array arrives as a `Vector`."""
         matrix = self.graph.adjacency
         if len(self.cuts) == 2 and self.graph.symmetric and isinstance(matrix.indices, np.ndarray):
             self._count(1)  # One slab that is here already is not worth a task.
             return [function(matrix.slab(0, len(self)), *arguments)]
-        rows = self.slabs(which)
-        shared = [everywhere(a, rows) if isinstance(a, np.ndarray) else a for a in arguments]
-        return rows.collect(function, *shared)
+        send = current_job().broadcast
+        sent = [send(own) if isinstance(own, np.ndarray) else own for own in arguments]
+        return self.slabs(which).collect(function, *sent)
 
     def pieces(self, labels: np.ndarray) -> np.ndarray:
         """The connected pieces of each cluster, from 0 by falling size. -1 stays -1."""
@@ -115,7 +116,7 @@ class Level:
             current_job().progress.count_share(share * self.n_entries / self.original_entries)
 
 
-def localized(slab: Slab, labels: np.ndarray, k: int) -> tuple[Slab, np.ndarray, np.ndarray | None]:
+def localized(slab: Slab, labels: Vector, k: int) -> tuple[Slab, np.ndarray, np.ndarray | None]:
     """A slab and its labels, renumbered if a table of all k would be larger than the slab.
 
     The slab's own rows then come first, followed by a node for each entry. The last of the three
@@ -125,7 +126,7 @@ def localized(slab: Slab, labels: np.ndarray, k: int) -> tuple[Slab, np.ndarray,
 
     size = len(slab.indices) + slab.n_rows
     if k <= size:
-        return slab, labels, None
+        return slab, covering(labels, slab.indices, slab.span), None
     local = slab.indices - np.int32(slab.first_row)
     inside = local.view(np.uint32) < slab.n_rows
     columns = np.where(inside, local, np.arange(slab.n_rows, size, dtype=np.int32))
@@ -147,8 +148,8 @@ def readonly(*arrays: np.ndarray) -> list[np.ndarray]:
     return views
 
 
-def rows_of(slab: Slab, values: np.ndarray) -> np.ndarray:
-    return values[slab.first_row : slab.first_row + slab.n_rows]
+def rows_of(slab: Slab, values: Vector) -> np.ndarray:
+    return values[slab.span]
 
 
 def _read(join: Callable[..., Slab], readers: Sequence[Callable[[], Slab]], *more: int) -> Slab:

@@ -15,6 +15,7 @@ from dblock.clustering.multilevel.level import Level, kernel_arrays, localized, 
 from dblock.graph.csr import Slab
 from dblock.resume.iteration import iterate, stage
 from dblock.resume.states import LoopState
+from dblock.runtime.broadcast import Broadcast, Vector
 from dblock.runtime.job import current_job
 from dblock.runtime.seeds import draw_seed
 
@@ -120,9 +121,9 @@ def _sweep(level: Level, cap: float, most: int, seed: int, state: Sweeps) -> Swe
 
 def _move_slab(
     slab: Slab,
-    labels: np.ndarray,
-    degrees: np.ndarray,
-    volumes: np.ndarray,
+    labels: Vector,
+    degrees: Vector,
+    volumes: Vector,
     total: float,
     cap: float,
     seed: int,
@@ -132,10 +133,14 @@ def _move_slab(
     rng, run = np.random.default_rng([seed, slab.first_row]), RUN if slab.n_rows > 4096 else 1
     order = (run * rng.permutation(-(-slab.n_rows // run))[:, None] + rng.permutation(run)).ravel()
     rows = readonly(order[order < slab.n_rows], rows_of(slab, degrees))
-    slab, labels, meant = localized(slab, labels, len(labels))
-    labels, volumes = labels.copy(), volumes if meant is None else volumes[meant]
+    slab, moved, meant = localized(slab, labels, len(labels))
+    if meant is not None:
+        volumes = volumes[meant]
+    elif isinstance(volumes, Broadcast):
+        volumes = volumes.covering(moved[slab.indices], rows_of(slab, moved))
+    moved = moved.copy()
     move_nodes(
-        *kernel_arrays(slab), slab.first_row, *rows, *readonly(volumes), labels, total, float(cap)
+        *kernel_arrays(slab), slab.first_row, *rows, *readonly(volumes), moved, total, float(cap)
     )
-    own = rows_of(slab, labels)
+    own = rows_of(slab, moved)
     return own.copy() if meant is None else inherited(meant, own)

@@ -6,15 +6,16 @@ import numpy as np
 
 from dblock.clustering.multilevel.level import Level, kernel_arrays, localized, readonly, rows_of
 from dblock.graph.csr import Slab
+from dblock.runtime.broadcast import Vector
 
 
-def node_sums(slab: Slab, labels: np.ndarray, k: int, rows: np.ndarray | None = None) -> Any:
+def node_sums(slab: Slab, labels: Vector, k: int, rows: np.ndarray | None = None) -> Any:
     """Each row's weight to each of k clusters, or that of some rows."""
     rows = np.arange(slab.n_rows) if rows is None else rows
     return _sums(slab, rows, np.arange(len(rows) + 1), labels, k)
 
 
-def cluster_sums(slab: Slab, labels: np.ndarray, k: int) -> tuple[np.ndarray, Any]:
+def cluster_sums(slab: Slab, labels: Vector, k: int) -> tuple[np.ndarray, Any]:
     """The clusters that have rows in a slab, and those rows' summed weight to each cluster."""
     own = rows_of(slab, labels)
     keys = np.sort(own.astype(np.int64) << 32 | np.arange(len(own)))[np.count_nonzero(own < 0) :]
@@ -37,7 +38,7 @@ def grow(level: Level, labels: np.ndarray, groups: np.ndarray) -> np.ndarray:
     return labels
 
 
-def _grown(slab: Slab, labels: np.ndarray, groups: np.ndarray, group_of: np.ndarray) -> np.ndarray:
+def _grown(slab: Slab, labels: Vector, groups: Vector, group_of: Vector) -> np.ndarray:
     own = rows_of(slab, labels).copy()
     free = np.flatnonzero(own < 0)
     sums = node_sums(slab, labels, len(group_of), free).tocoo()
@@ -53,7 +54,7 @@ def heaviest(groups: np.ndarray, weights: np.ndarray) -> np.ndarray:
     return order[np.flatnonzero(np.diff(groups[order], prepend=-1))]
 
 
-def _sums(slab: Slab, rows: np.ndarray, bounds: np.ndarray, labels: np.ndarray, k: int) -> Any:
+def _sums(slab: Slab, rows: np.ndarray, bounds: np.ndarray, labels: Vector, k: int) -> Any:
     from scipy.sparse import csr_array
 
     from dblock.clustering.multilevel.kernels import sum_by_label

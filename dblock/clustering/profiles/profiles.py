@@ -16,9 +16,10 @@ from dblock.clustering.profiles.rows import unit_length
 from dblock.graph import csr
 from dblock.graph.csr import Slab
 from dblock.linalg.product.slabs import slabs
+from dblock.runtime.broadcast import Vector
 from dblock.runtime.job import current_job
 from dblock.runtime.memory import Workload
-from dblock.tall.array import Tall
+from dblock.tall.array import Tall, rows_by_block
 from dblock.tall.blocks import Blocks, everywhere
 
 TASK_BYTES_PER_ENTRY = 56  # a slab, its sums, and their scaled copies
@@ -60,8 +61,9 @@ class Profiles:
             sides = [slabs(side, graph.row_cuts) for side in (graph.adjacency, graph.transpose)]
         else:
             sides = [level.slabs()]
-        chosen = None if rows is None else everywhere(rows, sides[0])
-        labels = everywhere(self.labels, sides[0])
+        chosen, labels = None, job.broadcast(self.labels)
+        if rows is not None:
+            chosen = Blocks(rows_by_block(rows, level.cuts))
         return sides[0].each(_side_by_side, labels, self.k, chosen, unit, *sides[1:])
 
 
@@ -101,11 +103,8 @@ def degree_classes(level: Level, rng: np.random.Generator) -> np.ndarray:
 
 
 def _side_by_side(
-    sent: Slab, labels: np.ndarray, k: int, rows: np.ndarray | None, unit: float | None, *more: Slab
+    sent: Slab, labels: Vector, k: int, rows: np.ndarray | None, unit: float | None, *more: Slab
 ) -> Any:
-    if rows is not None:
-        first, last = np.searchsorted(rows, [sent.first_row, sent.first_row + sent.n_rows])
-        rows = rows[first:last] - sent.first_row
     sums = []
     for slab in sent, *more:
         if unit and slab.weights is not None:

@@ -1,26 +1,25 @@
 """The blocked product A·X: the one operator that reads edges.
 
-X is gathered once a pass and worker. Then a task a slab multiplies it, and whatever is done next
-to that block of the product joins the same task.
+Each worker gathers the rows of X that it needs, once a pass. Then a task multiplies its slabs by
+them, and whatever is done next to those blocks of the product joins the same task.
 """
 
-from collections.abc import Sequence
-from dataclasses import dataclass
-from itertools import cycle, islice, pairwise
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
-from dask.task_spec import Task, TaskRef
 
 from dblock.graph.csr import Csr, Cuts, Slab
 from dblock.graph.graph import Graph
 from dblock.linalg.operators import Operator, Precision, multiplied_once, single_precision
-from dblock.linalg.product.alignment import WINDOW, Panel, aligned_zeros, padded_width
-from dblock.linalg.product.slabs import slabs, tiles
+from dblock.linalg.product.alignment import Panel, aligned_zeros, padded_width
+from dblock.linalg.product.division import Stage, divide
+from dblock.linalg.product.exchange import deliver
+from dblock.linalg.product.grid import RowBytes
 from dblock.readers import as_graph
 from dblock.runtime.job import current_job, task_name
 from dblock.tall.array import Tall
-from dblock.tall.blocks import Blocks, Lineage, as_tasks, evaluate
+from dblock.tall.blocks import Blocks, Lineage, handed_over
 
 
 @dataclass(eq=False, repr=False)
@@ -41,23 +40,21 @@ class Adjacency(Operator):
 
     def apply(self, x: Tall, precision: Precision) -> Tall:
         job, x = current_job(), multiplied_once(x)
+        job.regroup()
         job.progress.count_pass()
-        width = x.width * (2 if x.dtype.kind == "c" else 1)
-        if job.plan.panel is None:
-            whole = _gathered(x, range(len(x)), precision)
-            total = self._times(slabs(self.matrix, self.row_cuts), whole, width, None)
-        else:  # X does not fit, so a panel of its rows at a time meets the tiles that name them.
-            total, height = None, _panel_rows(_for_kernel(x, precision), job.plan.panel)
-            for rows, parts in tiles(self.matrix, self.row_cuts, height):
-                total = self._times(parts, _gathered(x, rows, precision), width, total).keep()
+        ready = _for_kernel(x, precision)
+        size = RowBytes(ready.dtype.itemsize * padded_width(ready.width), 4 * ready.width)
+        division = divide(self.matrix, self.transpose, self.row_cuts, x.cuts, size)
+        this_pass, total = Lineage(passes=frozenset([task_name("pass")])), None
+        for stage, following in zip(division.stages, [*division.stages[1:], None], strict=True):
+            sums = stage.tiles.each(_multiply, _panels(x, precision, stage), ready.width, total)
+            if len(division.stages) > 1 and not division.in_turn:
+                sums = handed_over(sums, following.tiles.places if following else None)
+            sums = replace(sums, lineage=sums.lineage | this_pass)
+            total = Tall.of_blocks(sums, self.row_cuts, (ready.width,), np.float32)
+            total = total.keep() if division.in_turn else total
         assert total is not None
         return total.map(_join_complex) if x.dtype.kind == "c" else total
-
-    def _times(self, parts: Blocks, x: Blocks, width: int, plus: Tall | None) -> Tall:
-        copies = list(islice(cycle(x.blocks), len(parts.blocks)))
-        this_pass = x.lineage | Lineage(passes=frozenset([task_name("pass")]))
-        products = parts.each(_multiply, Blocks(copies, this_pass), width, plus)
-        return Tall.of_blocks(products, self.row_cuts, (width,), np.float32)
 
 
 def as_operator(data: Any) -> Operator:
@@ -65,26 +62,12 @@ def as_operator(data: Any) -> Operator:
     return data if isinstance(data, Operator) else Adjacency.of(as_graph(data))
 
 
-def _gathered(x: Tall, rows: range, precision: Precision) -> Blocks:
-    """A `Panel` for each worker. Asked twice of one array, as by A + Aᵀ, it is gathered once."""
-    job = current_job()
-    if (request := (rows, precision)) not in x.gathered:
-        # In memory, the blocks are readied in parallel. From scratch, one is alive at a time.
-        ready = _for_kernel(x, precision)
-        parts = as_tasks(ready) if job.plan.panel is None else ready
-        inside = [
-            (block, start - rows.start)
-            for block, (start, stop) in zip(parts.blocks, pairwise(x.cuts), strict=True)
-            if start < rows.stop and rows.start < stop
-        ]
-        blocks, starts = zip(*inside, strict=True)
-        name = task_name("gather")
-        keys = [(name, number) for number in range(job.scheduler.workers)]
-        tasks: dict = {
-            key: Task(key, _gather, len(rows), ready.meta, starts, *blocks) for key in keys
-        }
-        x.gathered[request] = Blocks(list(map(TaskRef, keys)), parts.lineage | Lineage(tasks))
-    return x.gathered[request]
+def _panels(x: Tall, precision: Precision, stage: Stage) -> Blocks:
+    """Each tile's `Panel`. Asked twice of one array, as by A + Aᵀ, it is gathered once."""
+    if (request := (precision, *stage.orders.items())) not in x.gathered:
+        x.gathered[request] = deliver(_for_kernel(x, precision), stage.orders)
+    panels, lineage = x.gathered[request]
+    return Blocks([panels[worker] for worker in stage.workers], lineage)
 
 
 def _for_kernel(x: Tall, precision: Precision) -> Tall:
@@ -99,30 +82,13 @@ def to_bfloat16(block: np.ndarray) -> np.ndarray:
     return upper_halves(np.ascontiguousarray(block, np.float32).view(np.uint32))
 
 
-def _panel_rows(x: Tall, panel_bytes: int) -> int:
-    """Rows in each of as few equal panels as fit."""
-    windows = -(-len(x) // WINDOW)
-    fitting = max(panel_bytes // (x.dtype.itemsize * padded_width(x.width) * WINDOW), 1)
-    panels = -(-windows // fitting)
-    return -(-windows // panels) * WINDOW
-
-
-def _gather(n_rows: int, meta: np.ndarray, starts: Sequence[int], *blocks: Any) -> Panel:
-    width = meta.shape[1]
-    rows = aligned_zeros(n_rows, padded_width(width), meta.dtype)
-    for start, block in zip(starts, blocks, strict=True):
-        values = evaluate(block)[max(-start, 0) : n_rows - start]  # one block alive at a time
-        rows[max(start, 0) :][: len(values), :width] = values
-    return Panel(rows)
-
-
 def _multiply(slab: Slab, x: Panel, width: int, so_far: np.ndarray | None) -> np.ndarray:
     from dblock.linalg.product.kernel import multiply
 
     out = aligned_zeros(slab.n_rows, x.rows.shape[1])
     if so_far is not None:
         out[:, :width] = so_far
-    multiply(slab.indptr, slab.indices, slab.weights, x.rows.ravel(), out)
+    multiply(slab.indptr, slab.indices, slab.weights, x.rows.ravel(), x.windows, out)
     return np.ascontiguousarray(out[:, :width])
 
 

@@ -25,14 +25,15 @@ def aligned_zeros(rows: int, width: int, dtype: Any = np.float32) -> np.ndarray:
 class Panel:
     """Rows of a tall array, gathered in one piece for the kernel."""
 
-    def __init__(self, rows: np.ndarray) -> None:
-        self.rows = rows
+    def __init__(self, rows: np.ndarray, windows: np.ndarray) -> None:
+        """``windows`` has the row at which each window of the matrix's columns ends."""
+        self.rows, self.windows = rows, windows
         if rows.ctypes.data % CACHE_LINE_BYTES:  # as it is when another worker sent it
             self.rows = aligned_zeros(len(rows), rows.shape[1], rows.dtype)
             self.rows[:] = rows
 
     def __reduce__(self) -> tuple[Any, ...]:
-        return Panel, (self.rows,)
+        return Panel, (self.rows, self.windows)
 
     def __sizeof__(self) -> int:
         return self.rows.nbytes

@@ -11,7 +11,7 @@ from llvmlite import ir
 from numba import float32, int32, int64, types, uint16, uint32, uint64, void
 from numba.core import cgutils
 
-from dblock.linalg.product.alignment import FLOATS_PER_LINE, WINDOW
+from dblock.linalg.product.alignment import FLOATS_PER_LINE
 from dblock.runtime.compiled import hand_written, kernel, prefetch, readonly
 
 LOOKAHEAD_BYTES = 7168  # about as many cache misses as a core keeps in flight
@@ -133,25 +133,37 @@ def _add_rows(
 
 @kernel(
     *(
-        void(readonly(int64), readonly(int32), weights, readonly(number), float32[:, ::1])
+        void(
+            readonly(int64),
+            readonly(int32),
+            weights,
+            readonly(number),
+            readonly(int64),
+            float32[:, ::1],
+        )
         for weights in (types.none, readonly(float32))
         for number in (float32, uint16)
     )
 )
 def multiply(
-    indptr: np.ndarray, indices: np.ndarray, weights: Any, x: np.ndarray, out: np.ndarray
+    indptr: np.ndarray,
+    indices: np.ndarray,
+    weights: Any,
+    x: np.ndarray,
+    windows: np.ndarray,
+    out: np.ndarray,
 ) -> None:
     """Add a slab times X to ``out``. X is flat, float32 or bfloat16, with rows as wide as ``out``.
 
     Terms are added in the order of their columns, so a product that is taken a tile at a time
-    has the same bits as one that is not.
+    has the same bits as one that is not. ``windows`` is that of the `Panel`.
     """
     part, lines = np.empty(out.shape[1], np.float32), _scattered_lines(out.shape[1])
     for row in range(len(indptr) - 1):
         entry, stop = indptr[row], indptr[row + 1]
         # One float32 sum of a hub's million terms would lose its last digits, and more.
         while stop - entry > CROWDED:
-            window_end = (indices[entry] // WINDOW + 1) * WINDOW
+            window_end = windows[np.searchsorted(windows, indices[entry], side="right")]
             end = entry + np.searchsorted(indices[entry:stop], window_end)
             if end - entry > CROWDED:
                 part[:] = 0

@@ -14,9 +14,9 @@ from dblock.graph.graph import Graph
 from dblock.linalg.product.slabs import slabs
 from dblock.methods.casc.covariate_matrix import CovariateMatrix
 from dblock.methods.casc.pieces import Piece
+from dblock.runtime.broadcast import Vector
 from dblock.runtime.job import current_job
 from dblock.tall.array import Tall
-from dblock.tall.blocks import everywhere
 
 # The best split of a random graph explains a little less than its labels cost.
 FAINT = 1.15
@@ -47,7 +47,7 @@ class Evidence:
         n, k, own = int(sizes.sum()), len(sizes), Tall.of(labels, x.cuts)
         current_job().progress.count_pass()
         edges = slabs(graph.adjacency, graph.row_cuts)
-        blocks = edges.sum(_block_weights, everywhere(labels, edges), k)
+        blocks = edges.sum(_block_weights, current_job().broadcast(labels), k)
         counts, sums, squares = x.pieces.sum(_cluster_moments, own, k)
         return cls(
             total_information(blocks) * graph.n_edges / (graph.out_degrees.sum() or 1) / n,
@@ -88,7 +88,7 @@ def _gaussian_gain(sizes: np.ndarray, sums: np.ndarray, squares: np.ndarray) -> 
     return float(-n / 2 * np.log(np.maximum(left, LEAST_VARIANCE)).sum())
 
 
-def _block_weights(slab: Slab, labels: np.ndarray, k: int) -> Any:
+def _block_weights(slab: Slab, labels: Vector, k: int) -> Any:
     clusters, sums = cluster_sums(slab, labels, k)
     return indicators(clusters, k) @ sums
 

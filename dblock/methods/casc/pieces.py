@@ -17,6 +17,7 @@ from scipy import sparse
 from dblock.graph.build.entries import Part, batched
 from dblock.graph.csr import Cuts
 from dblock.readers.nodes.covariate_parts import Numbers
+from dblock.runtime.broadcast import Vector
 from dblock.runtime.job import current_job
 from dblock.runtime.memory import Workload
 from dblock.storage import files
@@ -75,7 +76,7 @@ def in_pieces(numbers: Numbers, rows: np.ndarray, cuts: Cuts, folder: str) -> Bl
     if numbers.in_client:
         written = list(map(partial(_write_runs, nodes, starts), numbers.parts, urls))
     else:
-        write = partial(_write_runs, job.share(nodes), starts)
+        write = partial(_write_runs, job.broadcast(nodes), starts)
         written = job.map(write, numbers.parts, urls, phase="Reading covariates")
     runs = [run for some in written for run in some]
 
@@ -91,8 +92,8 @@ def _even_cuts(start: int, stop: int, height: int) -> list[int]:
     return [start + (stop - start) * number // count for number in range(count + 1)]
 
 
-def _write_runs(shared_nodes: Any, starts: np.ndarray, part: Part, url: str) -> list[_Run]:
-    nodes, runs = shared_nodes[:], list[_Run]()
+def _write_runs(nodes: Vector, starts: np.ndarray, part: Part, url: str) -> list[_Run]:
+    runs = list[_Run]()
     for entries in batched(part(), PIECE_ENTRIES):
         rows = nodes[entries.rows]
         # A row that belongs to no node gets 0, and so sorts ahead of the first piece.

@@ -15,6 +15,7 @@ from dblock.graph.csr import Slab
 from dblock.graph.graph import Graph
 from dblock.linalg.operators import Diagonal, Operator, Precision, multiplied_once
 from dblock.linalg.product.adjacency import Adjacency
+from dblock.runtime.broadcast import Vector
 from dblock.runtime.job import current_job
 from dblock.tall.array import Tall
 
@@ -119,7 +120,7 @@ class Arcs:
         if not self.simple:
             job, cuts = current_job(), self.graph.row_cuts
             readers = self.graph.adjacency.readers(cuts), self.graph.transpose.readers(cuts)
-            joined = sum(job.map(partial(_joined_pairs, job.share(labels)), *readers))
+            joined = sum(job.map(partial(_joined_pairs, job.broadcast(labels)), *readers))
         return estimate(flow / self.unit, np.bincount(labels[self.placed]), joined)
 
 
@@ -190,10 +191,10 @@ def _loops(slab: Slab) -> np.ndarray:
 
 
 def _joined_pairs(
-    shared: Any, read_sent: Callable[[], Slab], read_received: Callable[[], Slab]
+    labels: Vector, read_sent: Callable[[], Slab], read_received: Callable[[], Slab]
 ) -> np.ndarray:
     """How many pairs i < j of a slab have an edge either way: within clusters, and between."""
-    sent, labels = read_sent(), shared[:]
+    sent = read_sent()
     either = (sent.to_scipy() + read_received().to_scipy()).tocoo()
     rows = either.row + sent.first_row
     chosen = (rows < either.col) & (labels[rows] >= 0)

@@ -22,8 +22,10 @@ def one_blas_thread_on_workers(client: Any) -> Iterator[None]:
             with suppress(ImportError):
                 import scipy.linalg  # noqa: F401  (Only a BLAS that is loaded can be limited.)
 
+                from dblock.runtime import copies
                 from dblock.runtime.blas import one_blas_thread
 
+                self.limits.callback(copies.forget)
                 self.limits.enter_context(one_blas_thread())
 
         def teardown(self, worker: Any) -> None:

@@ -34,7 +34,7 @@ class Cluster:
         self.preflight = Preflight(client)
         shield_workers(client)
         workers = client.scheduler_info(n_workers=-1)["workers"].values()
-        self.workers = max(len(workers), 1)
+        self._addresses = self._counted = sorted(client.nthreads())
         self.threads = max((worker["nthreads"] for worker in workers), default=1)
         self._limits = [worker["memory_limit"] for worker in workers if worker["memory_limit"]]
         self._running = self.threads
@@ -42,6 +42,16 @@ class Cluster:
             self._signals = leaving.enter_context(HeldSignals())
             leaving.enter_context(one_blas_thread_on_workers(client))
             self._leaving = leaving.pop_all()
+
+    @property
+    def workers(self) -> int:
+        """Their number changes only at `regroup`, and so never while a pass is being planned."""
+        return max(len(self._counted), 1)
+
+    def regroup(self) -> bool:
+        """Count the workers that the last tasks met, and say whether any had come or gone."""
+        before, self._counted = self._counted, self._addresses
+        return before != self._counted
 
     def default_budget(self) -> int:
         if self._limits:
@@ -53,8 +63,7 @@ class Cluster:
 
     def bundles(self, blocks: int) -> int:
         """A task costs a cluster milliseconds, so each takes several blocks: as many a thread."""
-        threads = self.workers * self.threads
-        return min(threads * math.ceil(blocks / threads / MOST_BUNDLED), blocks)
+        return self._running * math.ceil(blocks / self._running / MOST_BUNDLED)
 
     def compute(self, tasks: Tasks, keys: Sequence[Hashable], tick: Tick) -> list[Any]:
         return self.client.gather(self.persist(tasks, keys, tick))
@@ -73,14 +82,13 @@ class Cluster:
         return futures
 
     def _placement(self) -> dict[str, Any]:
-        """Ask that block i of every array be on one worker, so that only gathers move data.
+        """Ask that each task run on the worker that its key names.
 
         It is a preference. The scheduler may still steal a task, and replaces a lost worker.
         """
-        addresses = sorted(self.client.nthreads())
-        self.workers = max(len(addresses), 1)
-        hints = {"workers": partial(_home, addresses), "allow_other_workers": True}
-        return hints if len(addresses) > 1 else {}
+        self._addresses = sorted(self.client.nthreads())
+        hints = {"workers": partial(_home, self._addresses), "allow_other_workers": True}
+        return hints if len(self._addresses) > 1 else {}
 
     def close(self) -> None:
         """The client is the user's, and stays open."""
@@ -100,5 +108,5 @@ def _in_turn(threads: int, function: Callable[..., Any], /, *arguments: Any, **n
 
 
 def _home(addresses: list[str], key: Hashable) -> list[str] | None:
-    """The worker for the task of a block, whose key is a name and a number."""
+    """A key that is a tuple has a worker's number after its name."""
     return [addresses[key[1] % len(addresses)]] if isinstance(key, tuple) else None

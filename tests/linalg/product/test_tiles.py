@@ -19,7 +19,9 @@ from tests.graphs import planted
 def squeeze(monkeypatch):
     """From the call on, a product may gather only 4,096 rows of 16 columns."""
     monkeypatch.setattr("dblock.graph.csr.SLAB_WORK", 2**18)
-    return lambda: monkeypatch.setattr("dblock.runtime.job.plan", lambda *_: Plan(2, panel=2**18))
+    return lambda: monkeypatch.setattr(
+        "dblock.runtime.job.plan", lambda *_: Plan(2, panel=2**18, spills=True)
+    )
 
 
 def test_a_tiled_product_has_the_same_bits(squeeze):

@@ -191,7 +191,7 @@ def test_a_cluster_gives_the_same_fit(dictionary, on_cluster, monkeypatch):
 def test_tall_arrays_in_scratch_give_the_same_fit(dictionary, monkeypatch):
     matrix, model = popular(300, 3, 0.9)[0], SparseSubspace(3, dictionary=dictionary, tol=0.05)
     expected = clone(model).fit(matrix)
-    monkeypatch.setattr("dblock.runtime.job.plan", lambda *_: Plan(1, panel=2**20))
+    monkeypatch.setattr("dblock.runtime.job.plan", lambda *_: Plan(1, panel=2**20, spills=True))
     np.testing.assert_array_equal(model.fit_predict(matrix), expected.labels_)
     assert not isinstance(model.popularities_, np.ndarray)
     pairs = np.arange(300), 7
