@@ -19,10 +19,15 @@ def test_a_brain_keeps_its_vectors_in_four_gigabytes_and_tiles_in_one():
     assert 0 < plan(BRAIN, 1_000_000_000, 2).panel < 1_000_000_000 - BASELINE
 
 
+def test_vectors_stay_in_memory_if_the_whole_cluster_has_room_for_them():
+    assert [plan(BRAIN, 1_000_000_000, 2, workers).spills for workers in (2, 8)] == [True, False]
+
+
 @given(st.integers(600_000_000, 10**11), st.integers(1, 128), st.integers(1, 64))
 def test_a_plan_never_spends_more_than_its_budget(budget, threads, workers):
     fitted = plan(BRAIN, budget, threads, workers)
-    vectors = fitted.panel or BRAIN.tall * (1 + (BRAIN.live - 1) / workers)
+    held = 0 if fitted.spills else BRAIN.tall * (BRAIN.live - 1) / workers
+    vectors = held + (fitted.panel or BRAIN.tall)
     assert 1 <= fitted.threads <= threads
     assert BASELINE + fitted.threads * BRAIN.task + vectors + fitted.slab_cache / workers <= budget
 

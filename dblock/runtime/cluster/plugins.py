@@ -7,11 +7,15 @@ from contextlib import ExitStack, contextmanager, suppress
 from typing import Any
 
 LEAVING_SECONDS = 5.0  # A worker may be frozen.
+PLACED = "dblock-placed"  # the annotation of the tasks that a job has given workers
 
 
 @contextmanager
-def one_blas_thread_on_workers(client: Any) -> Iterator[None]:
-    """A plugin does it, so that a worker which joins later is limited before its first task."""
+def installed(client: Any) -> Iterator[None]:
+    """Hold the workers' BLAS to one thread, and keep the job's tasks where they are placed.
+
+    Plugins do it, so that a worker which joins later is limited before its first task.
+    """
     from distributed import SchedulerPlugin, WorkerPlugin
 
     name, owner = f"dblock-{uuid.uuid4().hex}", client.id
@@ -31,7 +35,17 @@ def one_blas_thread_on_workers(client: Any) -> Iterator[None]:
         def teardown(self, worker: Any) -> None:
             self.limits.close()
 
-    class AfterClient(SchedulerPlugin):
+    class OnScheduler(SchedulerPlugin):
+        def start(self, scheduler: Any) -> None:
+            self.tasks = scheduler.tasks
+
+        def transition(self, key: Any, start: str, finish: str, *_: Any, **__: Any) -> None:
+            # A task that is stolen drags its data after it, in this pass and in the next. So its
+            # place binds once it is assigned, and is only a wish when its worker may be lost.
+            task = self.tasks.get(key)
+            if task is not None and (task.annotations or {}).get(PLACED):
+                task.loose_restrictions = finish != "processing"
+
         def remove_client(self, scheduler: Any, client: str) -> None:
             if client == owner:
                 self.removal = asyncio.ensure_future(remove(scheduler))
@@ -46,7 +60,7 @@ def one_blas_thread_on_workers(client: Any) -> Iterator[None]:
         await client.run_on_scheduler(remove)
 
     try:
-        client.register_plugin(AfterClient(), name=name)
+        client.register_plugin(OnScheduler(), name=name)
         client.register_plugin(OneBlasThread(), name=name)
         yield
     finally:

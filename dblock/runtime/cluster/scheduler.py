@@ -11,7 +11,7 @@ from dask.task_spec import Task
 
 from dblock.runtime.cluster.faults import await_tasks
 from dblock.runtime.cluster.interrupts import HeldSignals
-from dblock.runtime.cluster.plugins import one_blas_thread_on_workers
+from dblock.runtime.cluster.plugins import PLACED, installed
 from dblock.runtime.cluster.preflight import Preflight
 from dblock.runtime.memory import machine_memory
 from dblock.runtime.notebooks import shield_workers
@@ -40,7 +40,7 @@ class Cluster:
         self._running = self.threads
         with ExitStack() as leaving:
             self._signals = leaving.enter_context(HeldSignals())
-            leaving.enter_context(one_blas_thread_on_workers(client))
+            leaving.enter_context(installed(client))
             self._leaving = leaving.pop_all()
 
     @property
@@ -82,12 +82,13 @@ class Cluster:
         return futures
 
     def _placement(self) -> dict[str, Any]:
-        """Ask that each task run on the worker that its key names.
-
-        It is a preference. The scheduler may still steal a task, and replaces a lost worker.
-        """
+        """Ask that each task run on the worker that its key names. A lost one is replaced."""
         self._addresses = sorted(self.client.nthreads())
-        hints = {"workers": partial(_home, self._addresses), "allow_other_workers": True}
+        hints = {
+            "workers": partial(_home, self._addresses),
+            "allow_other_workers": True,
+            PLACED: True,
+        }
         return hints if len(self._addresses) > 1 else {}
 
     def close(self) -> None:
