@@ -28,6 +28,12 @@ class Simulated:
         arrays = np.ones(len(slab.indices), np.float32), slab.indices, slab.indptr.astype(np.int32)
         return sparse.csr_array(arrays, shape=graph.shape)
 
+    def labels(self) -> Any:
+        """The planted clusters, in the order of the nodes."""
+        import pandas as pd
+
+        return pd.read_csv(self.truth)["cluster"].to_numpy()
+
     def ari(self, labels: Path) -> float:
         """The agreement of a labels file with the planted clusters."""
         import pandas as pd
