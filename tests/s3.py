@@ -1,5 +1,6 @@
 """A real S3 server (moto's) on the loopback address, behind a gate that can refuse and fail."""
 
+import io
 import logging
 import os
 import threading
@@ -9,10 +10,14 @@ KEY, READ_ONLY_KEY, SECRET = "dummy-key-id", "dummy-reader-id", "dummy-secret-ne
 
 
 class Gate:
-    """Checks the key's id, as moto does not. ``fault(method, path)`` may say "fail" or "cut"."""
+    """Checks the key's id, as moto does not. ``fault(method, path)`` may say "fail" or "cut".
+
+    ``sent`` lists the sizes of its answers, and keys that hold ``kept`` cannot be deleted.
+    """
 
     def __init__(self, server):
         self.server, self.fault = server, lambda method, path: None
+        self.sent, self.kept = [], None
 
     def __call__(self, request, respond):
         method, signed = request["REQUEST_METHOD"], request.get("HTTP_AUTHORIZATION", "")
@@ -22,7 +27,15 @@ class Gate:
         fault = self.fault(method, request["PATH_INFO"])
         if fault == "fail":
             return _refusal(request, respond, "500 Internal Server Error", "InternalError")
+        if self.kept and method == "POST" and "delete" in request["QUERY_STRING"]:
+            asked = request["wsgi.input"].read(int(request["CONTENT_LENGTH"]))
+            request["wsgi.input"] = io.BytesIO(asked)
+            if self.kept.encode() in asked:
+                respond("200 OK", [("Content-Type", "application/xml")])
+                error = f"<Error><Key>{self.kept}</Key><Code>AccessDenied</Code></Error>"
+                return [f"<DeleteResult>{error}</DeleteResult>".encode()]
         body = b"".join(self.server(request, respond))
+        self.sent.append(len(body))
         return [body[: len(body) // 2] if fault == "cut" else body]
 
 

@@ -63,15 +63,12 @@ def _is_mistake(error: Exception) -> bool:
 
 
 def _explain(error: Exception) -> str:
-    from dblock.storage import files, s3
+    from dblock.storage import files, network
 
     if isinstance(error, DblockError):
         return with_flags(error)
-    if s3.is_passing(error) or s3.is_fault(error):
-        return (
-            f"The server failed again and again ({error}). Check it and the network, and run the "
-            "job again; with --checkpoint it resumes."
-        )
+    if network.is_passing(error):
+        return with_flags(network.Outage.of(str(error) or repr(error)))
     if isinstance(error, OSError) and error.errno:
         place = f" ({files.final_name(str(error.filename))})" if error.filename else ""
         return f"{os.strerror(error.errno)}{place}. {_CURES.get(error.errno, 'Check the path.')}"

@@ -58,6 +58,7 @@ def save_columns(url: str, columns: list[Column]) -> None:
     files.write_bytes(url)
     filesystem, path = files.locate(url)
     with (
+        files.naming(url),
         pa.OSFile(path, "wb") if files.is_local(url) else filesystem.open(path, "wb") as file,
         pa.ipc.new_stream(file, table.schema) as writer,
     ):

@@ -25,7 +25,7 @@ from dblock.readers.options import EDGE_LIST, Options
 from dblock.readers.source import Source
 from dblock.readers.text.lines import decoded_start
 from dblock.runtime.job import current_job
-from dblock.storage import files, manifest, places
+from dblock.storage import files, manifest, web
 from dblock.storage.identity import Watch
 
 _OBJECTS = {
@@ -70,7 +70,7 @@ def _read_as(kind: Format, data: Any, options: Options) -> Graph | Source:
 
 
 def _read_location(location: files.Location, options: Options, watch: Watch) -> Graph | Source:
-    folder = None if places.is_on_web(location) else _folder_kind(files.absolute(location), options)
+    folder = _folder_kind(files.absolute(location), options)
     if folder == "store":
         options.allow("a store")
         return open_graph(location)
@@ -100,12 +100,17 @@ def _read_location(location: files.Location, options: Options, watch: Watch) -> 
 
 def _folder_kind(url: str, options: Options) -> str | None:
     """Whether a location is a store, whole or not, or some other Zarr array or group."""
-    filesystem, path = files.locate(url)
-    if filesystem.isfile(path):
+    if web.is_url(url):
+        return None if web.may_be_file(url) and not manifest.attributes(url) else "store"
+    if files.container(url) != url:
+        if re.search(r"\.zarr(/?::|\.zip$)", url):
+            raise InputError(f"{files.redact(url)} is a store within an archive. Unpack it first.")
         return None
+    if (kind := files.details(url).get("type")) != "directory":
+        return "store" if kind is None and url.endswith(".zarr") else None
 
     def has(*names: str) -> bool:
-        return any(filesystem.exists(f"{path}/{name}") for name in names)
+        return any(files.details(f"{url}/{name}") for name in names)
 
     facts = manifest.attributes(url)
     if has("adjacency_degrees") or str((facts or {}).get("format")).startswith("dblock"):
@@ -113,8 +118,8 @@ def _folder_kind(url: str, options: Options) -> str | None:
     if has("adjacency/indptr") and options.key is None:
         return "store"
     if facts is not None or has(".zarray", ".zgroup"):
-        return "store" if len(filesystem.ls(path)) == 1 and facts == {} and not has("c") else "Zarr"
-    return "store" if path.endswith(".zarr") else None
+        return "store" if len(files.names_in(url)) == 1 and facts == {} and not has("c") else "Zarr"
+    return "store" if url.endswith(".zarr") else None
 
 
 def _recognised(file: File, options: Options) -> tuple[File, Format | None]:

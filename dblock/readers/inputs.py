@@ -10,17 +10,18 @@ import shutil
 import sys
 import zipfile
 import zlib
-from collections.abc import Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from contextlib import ExitStack, contextmanager
 from dataclasses import dataclass, replace
+from functools import partial
 from typing import IO, Any
 from urllib.parse import unquote
 
 import pyarrow as pa
 
-from dblock.errors import InputError
+from dblock.errors import DblockError, InputError
 from dblock.runtime.job import current_job
-from dblock.storage import files, places
+from dblock.storage import files, places, streams, web
 
 START_BYTES = 4096
 _COMPRESSIONS = {
@@ -31,7 +32,6 @@ _COMPRESSIONS = {
     "lz4": rb"\x04\x22\x4d\x18",
     "zip": rb"PK\x03\x04",
 }
-WEB_SECONDS = 60
 _BROKEN = (OSError, EOFError, lzma.LZMAError, zlib.error, zipfile.BadZipFile)
 
 
@@ -52,16 +52,14 @@ class File:
     @contextmanager
     def open(self) -> Iterator[IO[bytes]]:
         """Its bytes, decompressed. It can seek unless it is compressed."""
-        filesystem, path = files.locate(self.url)
         with ExitStack() as stack:
-            stream = stack.enter_context(filesystem.open(path, "rb"))
+            stream = stack.enter_context(streams.open_to_read(self.url, self.size))
             try:
                 yield (
                     stack.enter_context(self._decompressed(stream)) if self.compression else stream
                 )
             except _BROKEN as error:
-                is_systems = getattr(error, "errno", None) not in (None, errno.EINVAL)
-                if self.compression is None or is_systems:
+                if self.compression is None or _is_systems(error):
                     raise
                 raise self.damaged(error) from error
 
@@ -98,7 +96,10 @@ class File:
             )
         return next(iter(members.values()))
 
-    def damaged(self, cause: object) -> InputError:
+    def damaged(self, cause: object) -> DblockError:
+        """The error for a file that its reader could not make out, unless the disk is at fault."""
+        if _is_systems(cause):
+            return DblockError(f"Cannot read {self.name}: {cause}. Check its disk, and try again.")
         return InputError(f"{self.name} is cut off or damaged ({cause}). Copy or write it again.")
 
     def _decompressed(self, stream: Any) -> Any:
@@ -117,13 +118,20 @@ def find_files(location: files.Location) -> list[File]:
     given, shown = os.fspath(location), files.redact(location)
     if given == "-":
         return [_recognised(_copied(sys.stdin.buffer, "standard input"))]
-    if places.is_on_web(given):
+    if web.is_url(given):
         return [_recognised(_downloaded(given))]
     if os.path.exists(given) and not (os.path.isfile(given) or os.path.isdir(given)):
         with open(given, "rb") as pipe:
             return [_recognised(_copied(pipe, shown))]
-    found = _parts(given)
-    if given.startswith("memory://"):  # No other process can see it.
+    archive = files.container(given)
+    if web.is_url(archive):  # Its server may not send ranges.
+        copy = _downloaded(archive)
+        found = _parts(given.replace(archive, copy.url), shown)
+        found = [replace(file, name=file.name.replace(copy.url, copy.name)) for file in found]
+    else:
+        found = _parts(given, shown)
+    # No other process sees this one's memory, and a packed member cannot be entered in the middle.
+    if given.startswith("memory://") or archive != given:
         found = [_fetched(file) for file in found]
     return [_recognised(file) for file in found]
 
@@ -134,28 +142,22 @@ def written_as_csv(rows: Iterable[list[str]], name: str) -> File:
     return _copied(io.BytesIO(text.getvalue().encode()), name)
 
 
+def _is_systems(error: object) -> bool:
+    return getattr(error, "errno", None) not in (None, errno.EINVAL)
+
+
 def _downloaded(url: str) -> File:
-    from http.client import HTTPException
-    from urllib.request import urlopen
-
     shown = files.redact(url)
-    try:
-        with urlopen(url, timeout=WEB_SECONDS) as response:
-            file, missing = _copied(response, shown), response.length
-    except (OSError, HTTPException) as error:
-        raise InputError(f"Cannot download {shown}: {error}. Check the address.") from error
-    if missing:
-        raise file.damaged(f"the last {missing:,} bytes never came")
-    return file
+    return files.with_retries(lambda: _in_scratch(partial(web.download, url, shown), shown))
 
 
-def _parts(given: str) -> list[File]:
-    shown, (filesystem, path) = files.redact(given), files.locate(given)
+def _parts(given: str, shown: str) -> list[File]:
+    filesystem, path = files.locate(given)
     root, listed = places.listing(given)
     if path in listed:
         return [File(files.absolute(given), shown, listed[path]["size"])]
     if not listed:
-        is_absent = root == path and not filesystem.isdir(path)
+        is_absent = root == path and not files.details(given)
         lack = "is no file or folder at" if is_absent else "are no files in or matching"
         raise InputError(f"There {lack} {shown}. Check the path.")
     found = []
@@ -181,8 +183,10 @@ def _fetched(file: File) -> File:
 
 
 def _copied(stream: IO[bytes], name: str) -> File:
-    url = current_job().scratch.new("input")
-    filesystem, path = files.locate(url)
-    with filesystem.open(path, "wb") as copy:
-        shutil.copyfileobj(stream, copy, 2**22)
-    return File(url, name, filesystem.size(path))
+    return _in_scratch(lambda copy: shutil.copyfileobj(stream, copy, web.PIECE_BYTES), name)
+
+
+def _in_scratch(write: Callable[[IO[bytes]], None], name: str) -> File:
+    with files.writing(url := current_job().scratch.new("input")) as copy:
+        write(copy)
+        return File(url, name, copy.tell())

@@ -1,31 +1,36 @@
 """Paths and URLs: where they lead, and reading and writing there."""
 
+import errno
+import logging
 import os
 import re
 import threading
 import time
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
-from typing import TypeVar
+from typing import IO, Any, TypeVar
 
 import fsspec
 from fsspec.implementations.local import LocalFileSystem
 
-from dblock.errors import InputError
-from dblock.storage import s3
+from dblock.errors import DblockError, InputError
+from dblock.storage import network, s3, web
 
 Location = str | os.PathLike[str]
 T = TypeVar("T")
 
 RETRY_SECONDS = (0.2, 1.0, 4.0)
-_LASTING = (FileNotFoundError, IsADirectoryError, NotADirectoryError, PermissionError)
+_PASSING_ON_DISKS = (errno.EIO, errno.ESTALE, errno.EAGAIN, errno.EBUSY)
 
 
 def locate(url: Location) -> tuple[fsspec.AbstractFileSystem, str]:
     """The file system of a path or URL, and the path within it."""
     url = os.fspath(url)
-    # Other processes write where this one reads, so a remembered listing would be wrong.
-    options: dict[str, int] = {"use_listings_cache": False} if "://" in url else {}
+    options = web.options() if web.is_url(url) else {}
+    # Other processes write where this one reads, so a remembered listing would be wrong. SSH's
+    # client remembers none, and refuses the option.
+    if "://" in url and not url.startswith(("sftp://", "ssh://")):
+        options["use_listings_cache"] = False
     if on_s3 := url.startswith(s3.PROTOCOLS):
         s3.check_url(url, redact(url))
         options["max_concurrency"] = 1  # or else every read first asks for the file's size
@@ -37,16 +42,24 @@ def locate(url: Location) -> tuple[fsspec.AbstractFileSystem, str]:
             cause = "s3fs is not installed. Install dblock with its s3 extra, or pip install s3fs."
         raise InputError(f"Cannot reach {redact(url)}: {cause}") from None
     if on_s3:
-        s3.check_bucket(filesystem, path, redact(url))
+        with_retries(lambda: s3.check_bucket(filesystem, path, redact(url)))
     return filesystem, path
 
 
+def container(location: Location) -> str:
+    """The archive of a chained URL such as ``zip://a.csv::all.zip``, and any other as it is."""
+    given = os.fspath(location)
+    return given.rpartition("::")[2] if re.match(r"\w+(://.*)?::", given) else given
+
+
 def is_local(url: Location) -> bool:
+    if web.is_url(url) or container(url) != os.fspath(url):
+        return False
     return isinstance(locate(url)[0], LocalFileSystem)
 
 
 def absolute(url: Location) -> str:
-    """A name that means the same to a worker with another working folder."""
+    """A name that means the same to a worker with another working folder, with / on any system."""
     return locate(url)[1] if is_local(url) else os.fspath(url).rstrip("/")
 
 
@@ -62,35 +75,73 @@ def final_name(url: str) -> str:
     return re.sub(r"/\.partial-\w{8}-", "/", redact(url))
 
 
-def write_bytes(url: str, *pieces: bytes | memoryview) -> None:
-    """Write a file that nobody reads until the writer has returned."""
+@contextmanager
+def writing(url: str) -> Iterator[IO[bytes]]:
+    """Open a file that nobody reads until the writer has returned."""
     filesystem, path = locate(url)
     if isinstance(filesystem, LocalFileSystem):
         os.makedirs(os.path.dirname(path), exist_ok=True)
     with naming(url), filesystem.open(path, "wb") as file:
-        for piece in pieces:
-            file.write(piece)
+        yield file
+
+
+def write_bytes(url: str, *pieces: bytes | memoryview) -> None:
+    def write() -> None:
+        with writing(url) as file:
+            for piece in pieces:
+                file.write(piece)
+
+    with_retries(write)
 
 
 def read_bytes(url: str, start: int | None = None, stop: int | None = None) -> bytes:
     filesystem, path = locate(url)
     if stop is not None and stop == (start or 0):  # S3 answers an empty range with the whole file.
         return b""
-    return with_retries(lambda: filesystem.cat_file(path, start=start, end=stop))
+    found = with_retries(lambda: filesystem.cat_file(path, start=start, end=stop))
+    # A plain web server may answer any range so.
+    return found[start:stop] if stop is not None and len(found) > stop - (start or 0) else found
 
 
-def with_retries(read: Callable[[], T]) -> T:
-    """Try a read again after the passing errors of networked disks and object stores."""
-    for pause in RETRY_SECONDS:
+def details(url: Location) -> dict[str, Any]:
+    """The ``type``, ``size`` and so on of what is there, or nothing if nothing is.
+
+    fsspec's ``exists``, ``isfile`` and ``isdir`` say no when the network fails.
+    """
+    filesystem, path = locate(url)
+
+    def ask() -> dict[str, Any]:
         try:
-            return read()
+            return filesystem.info(path)
+        except OSError as error:
+            if error.__cause__ and web.is_url(url) and network.is_passing(error.__cause__):
+                raise error.__cause__ from None  # fsspec says "not found" for any failure there.
+            is_pattern = (
+                error.errno == errno.EINVAL and os.name == "nt"
+            )  # Windows allows no * in a name.
+            if is_pattern or isinstance(error, FileNotFoundError | NotADirectoryError):
+                return {}
+            raise
+
+    return with_retries(ask)
+
+
+def with_retries(request: Callable[[], T]) -> T:
+    """Try again after the passing errors of networked disks and servers."""
+    pauses = iter(RETRY_SECONDS)
+    while True:
+        try:
+            return request()
         except Exception as error:
-            if isinstance(error, _LASTING) or not (
-                isinstance(error, OSError) or s3.is_passing(error)
-            ):
+            on_network = network.is_passing(error)
+            if not (on_network or getattr(error, "errno", None) in _PASSING_ON_DISKS):
                 raise
-            time.sleep(pause)
-    return read()
+            if (pause := next(pauses, None)) is not None:
+                time.sleep(pause)
+            elif on_network:
+                raise network.Outage.of(redact(str(error) or repr(error))) from error
+            else:
+                raise
 
 
 def names_in(folder: str) -> list[str]:
@@ -106,26 +157,48 @@ def names_in(folder: str) -> list[str]:
 def remove(url: str) -> None:
     """Delete a file or a folder, if it is there."""
     filesystem, path = locate(url)
+    if url.startswith(s3.PROTOCOLS):
+        with_retries(lambda: s3.delete(filesystem, filesystem.find(path)))
+        return
     with suppress(FileNotFoundError, NotADirectoryError):
         with_retries(lambda: filesystem.rm(path, recursive=True))
 
 
-def discard(url: str) -> None:
-    """`remove`, for a finalizer. That may run in any thread, even one that the removal needs."""
-    if is_local(url) or threading.current_thread() is threading.main_thread():
+def clear_away(url: str) -> None:
+    """`remove` what is temporary. A failure is told, and must not hide the job's own outcome."""
+    try:
         remove(url)
+    except (OSError, DblockError) as error:
+        logging.getLogger("dblock").warning(
+            f"Could not remove {redact(url)}, which is of no more use: {redact(str(error))}"
+        )
+
+
+def discard(url: str) -> None:
+    """`clear_away`, for a finalizer, which may run even in the thread that the removal needs."""
+    if "://" not in url or threading.current_thread() is threading.main_thread():
+        clear_away(url)
     else:
-        threading.Thread(target=remove, args=(url,), daemon=False).start()
+        threading.Thread(target=clear_away, args=(url,), daemon=False).start()
 
 
 def check_literal(url: str) -> None:
-    """Refuse a wildcard where files will be deleted: an object store's client would expand it."""
+    """Refuse a URL at which files cannot be written and deleted by name.
+
+    An object store's client would expand a wildcard, and delete others' files.
+    """
+    if web.is_url(url) or container(url) != url:
+        raise InputError(
+            f"Cannot write {redact(url)}: web servers and archives are only read. Choose a folder "
+            "or an object store."
+        )
     if not is_local(url) and re.search(r"[*?[]", url):
         raise InputError(f"Cannot write {redact(url)}: choose a name without *, ? or [.")
 
 
 def resolved(url: Location) -> str:
-    return os.path.realpath(absolute(url)) if is_local(url) else absolute(url)
+    """`absolute`, with links followed."""
+    return os.path.realpath(absolute(url)).replace(os.sep, "/") if is_local(url) else absolute(url)
 
 
 def is_stream(url: Location) -> bool:

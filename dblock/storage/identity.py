@@ -8,7 +8,7 @@ from dataclasses import dataclass
 from typing import Any, Self
 
 from dblock.errors import InputError, StoreError
-from dblock.storage import files, places
+from dblock.storage import files, network, places, web
 
 _STAMPS = ("size", "mtime", "ETag", "etag", "generation")  # Each file system has some of these.
 
@@ -23,12 +23,11 @@ class Identity:
     @classmethod
     def of(cls, url: str) -> Self:
         """Take it before anything else of the store is read."""
-        filesystem, path = files.locate(f"{url}/zarr.json")
         try:
-            root = files.read_bytes(f"{url}/zarr.json")
+            root = read_root(url)
             # dblock 0.1.0 wrote no identity, and two of its stores can have equal roots.
             if b'"identity"' not in root:
-                root += repr(_stamp(files.with_retries(lambda: filesystem.info(path)))).encode()
+                root += repr(_stamp(files.details(f"{url}/zarr.json"))).encode()
         except (FileNotFoundError, NotADirectoryError):
             return cls(url, None)
         return cls(url, hashlib.sha256(root).hexdigest()[:32])
@@ -52,6 +51,24 @@ class Identity:
                 f"{files.redact(self.url)} was replaced or removed after it was opened. Open it "
                 "again, and give a new store another name while this one is in use."
             )
+
+
+def read_root(url: str) -> bytes:
+    """The ``zarr.json`` of a store, which is the first thing that is read of it."""
+    if web.is_url(url) and "?" in url:
+        raise InputError(
+            f"The URL of {files.redact(url)} has a query, which cannot stand for all the files "
+            "of a store. Leave it out, or download the store."
+        )
+    try:
+        return files.read_bytes(f"{url}/zarr.json")
+    except Exception as error:
+        if web.is_url(url) and (code := network.status(error)):
+            raise StoreError(
+                f"The server refuses to send {files.redact(url)} (HTTP {code}). Check the "
+                "address, and that the store is public."
+            ) from None
+        raise
 
 
 class Watch:
@@ -84,7 +101,7 @@ def watching() -> Iterator[Watch]:
 
 
 def _stamps(location: files.Location) -> dict[str, Any]:
-    if places.is_on_web(location := places.container(location)):
+    if web.is_url(location := files.container(location)):
         return {}  # It is downloaded once.
     found = places.listing(location)[1]
     return {path: _stamp(details) for path, details in found.items()}

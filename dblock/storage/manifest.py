@@ -5,11 +5,13 @@ The manifest is written last, so a store that has one is complete.
 
 import hashlib
 import json
+from contextlib import suppress
 from typing import Any
 
-from dblock.errors import StoreError
-from dblock.storage import files
+from dblock.errors import DblockError, StoreError
+from dblock.storage import files, web
 from dblock.storage.arrays import CHECKSUM_BYTES, damaged, write_group
+from dblock.storage.identity import read_root
 
 
 def begin(url: str, kind: str | None = None) -> None:
@@ -28,8 +30,16 @@ def write(url: str, kind: str, version: int, facts: dict[str, Any]) -> None:
 
 def attributes(url: str) -> dict[str, Any] | None:
     """The attributes of the Zarr 3 group or array at ``url``, or None if there is none."""
+    if web.may_be_file(url):  # A server may answer a name below a file's in any way.
+        with suppress(DblockError):
+            return _attributes(url)
+        return None
+    return _attributes(url)
+
+
+def _attributes(url: str) -> dict[str, Any] | None:
     try:
-        return dict(json.loads(files.read_bytes(f"{url}/zarr.json")).get("attributes", {}))
+        return dict(json.loads(read_root(url)).get("attributes", {}))
     except (FileNotFoundError, NotADirectoryError):
         return None
     except (ValueError, AttributeError) as error:
@@ -38,7 +48,7 @@ def attributes(url: str) -> dict[str, Any] | None:
 
 def read(url: str, kind: str, newest: int) -> dict[str, Any]:
     """The facts of a store, once it is known to be complete, whole and of a known version."""
-    shown, facts = files.redact(url), attributes(url)
+    shown, facts = files.redact(url), _attributes(url)
     if facts is None:
         raise StoreError(f"There is no dblock {kind} at {shown}. Check the path.")
     if "copy_of" in facts:
@@ -58,6 +68,8 @@ def read(url: str, kind: str, newest: int) -> dict[str, Any]:
             f"{shown} has format version {facts['format_version']}, and this dblock reads up to "
             f"{newest}. Upgrade dblock."
         )
+    if web.is_url(url):  # There is no listing, so a lost or altered chunk is found when it is read.
+        return facts
     found = _inventory(_sizes(url))
     for array, (chunks, size) in facts["inventory"].items():
         present, present_size = found.get(array, (0, 0))

@@ -7,42 +7,34 @@ from typing import Any
 from fsspec.utils import glob_translate
 
 from dblock.errors import InputError
-from dblock.storage import files
+from dblock.storage import files, web
 
 
 def listing(location: files.Location) -> tuple[str, dict[str, dict[str, Any]]]:
     """One file, or the parts in a folder or under a pattern: their root, and each one's details."""
     filesystem, path = files.locate(location)
-    if filesystem.isfile(path):
-        return path, {path: filesystem.info(path)}
-    if filesystem.isdir(path):
-        root, found = path, filesystem.find(path, detail=True)
+    own = files.details(location)
+    if own.get("type") == "file":
+        return path, {path: own}
+    if own.get("type") == "directory":
+        root, search = path, filesystem.find
     elif wildcard := re.search(r"[^/]*[*?[]", path):
-        root, found = path[: wildcard.start()], filesystem.glob(path, detail=True)
+        root, search = path[: wildcard.start()], filesystem.glob
     else:
         return path, {}
-    parts = {
+    found = {
         part: filesystem.info(part) if details.get("islink") else details
-        for part, details in sorted(found.items())
-        if is_part(part.removeprefix(root)) and (root == path or not filesystem.isdir(part))
+        for part, details in sorted(files.with_retries(lambda: search(path, detail=True)).items())
+        if is_part(part.removeprefix(root))
     }
-    return root, parts
+    return root, {
+        part: own for part, own in found.items() if root == path or own["type"] != "directory"
+    }
 
 
 def is_part(name: str) -> bool:
     """Spark, Hadoop and macOS put _SUCCESS, .crc and __MACOSX beside the data."""
     return not re.search(r"(^|/)[._]|/$", name)
-
-
-def is_on_web(location: files.Location) -> bool:
-    """Whether this is one file to download. A store or a login on the web is left to fsspec."""
-    return bool(re.match(r"https?://[^/@]+/(?![^?]*\.zarr/?(\?|$))", os.fspath(location)))
-
-
-def container(location: files.Location) -> str:
-    """The archive of a chained URL such as ``zip://a.csv::all.zip``, and any other as it is."""
-    given = os.fspath(location)
-    return given.rpartition("::")[2] if re.match(r"\w+(://.*)?::", given) else given
 
 
 def check_apart(output: files.Location, *inputs: object) -> None:
@@ -53,7 +45,7 @@ def check_apart(output: files.Location, *inputs: object) -> None:
     if files.is_stream(output):
         return
     for given in inputs:
-        if isinstance(given, str | os.PathLike) and (harm := _harm(output, container(given))):
+        if isinstance(given, str | os.PathLike) and (harm := _harm(output, files.container(given))):
             raise InputError(
                 f"{files.redact(output)} {harm.format(files.redact(given))}. Give the output "
                 "another place."
@@ -61,7 +53,7 @@ def check_apart(output: files.Location, *inputs: object) -> None:
 
 
 def _harm(output: files.Location, given: str) -> str | None:
-    if given.startswith(("http://", "https://")):
+    if web.is_url(given):
         return None
     given = "/dev/stdin" if given == "-" else given  # A shell may have opened a file there.
     target, source = files.resolved(output), files.resolved(given)
@@ -72,7 +64,7 @@ def _harm(output: files.Location, given: str) -> str | None:
     if target.startswith(f"{source}/") or _matches(target, source):
         return "lies within the input {}, and would change it"
     if files.is_local(given):  # A part may be a link to a file elsewhere.
-        for part in map(os.path.realpath, listing(given)[1]):
+        for part in map(files.resolved, listing(given)[1]):
             if f"{part}/".startswith(f"{target}/"):
                 return "is a part of the input {}, and would be lost"
     return None

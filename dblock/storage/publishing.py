@@ -1,5 +1,6 @@
 """Outputs that appear whole or not at all: built under a hidden name, and then moved into place."""
 
+import errno
 import json
 import os
 import re
@@ -13,6 +14,8 @@ from dblock.storage.files import (
     Location,
     absolute,
     check_literal,
+    clear_away,
+    details,
     is_local,
     is_stream,
     locate,
@@ -22,10 +25,13 @@ from dblock.storage.files import (
     redact,
     remove,
     resolved,
+    with_retries,
     write_bytes,
 )
 
 LOCK_SECONDS = 60.0  # for another job to finish writing a file of the same name
+# NFS without its lock service gives one of the first three, and Lustre without flock the last.
+_NO_LOCKS = (errno.ENOLCK, errno.EOPNOTSUPP, errno.ENOTSUP, errno.ENOSYS)
 
 
 def check_writable(url: Location) -> None:
@@ -59,22 +65,24 @@ def whole_file(url: Location) -> Iterator[str]:
     with sole_writer(target, LOCK_SECONDS), naming(target):
         try:
             yield draft
-            filesystem, path = locate(target)
             if is_local(target):
                 with open(draft, "rb+") as file:  # or a crash could leave the name on an empty file
                     os.fsync(file.fileno())
-            filesystem.mv(locate(draft)[1], path)
+                os.replace(draft, target)
+            else:
+                filesystem, path = locate(target)
+                with_retries(lambda: filesystem.cp_file(locate(draft)[1], path))
         finally:
-            remove(draft)
+            clear_away(draft)
 
 
 def check_replaceable(url: Location, *, overwrite: bool) -> None:
     """Refuse to replace a store without leave, and anything but a store at all."""
     check_writable(url)
-    filesystem, path = locate(url)
-    if not filesystem.exists(path) or (filesystem.isdir(path) and not filesystem.ls(path)):
+    place = absolute(url)
+    if not (own := details(place)) or (own["type"] == "directory" and not names_in(place)):
         return
-    if not filesystem.exists(f"{path}/zarr.json"):
+    if not details(f"{place}/zarr.json"):
         raise InputError(f"{redact(url)} exists and is not a Zarr store. Choose another name.")
     if not overwrite:
         raise InputError(
@@ -97,7 +105,7 @@ def whole_folder(url: Location, *, overwrite: bool) -> Iterator[str]:
                 _swap(draft, target)
                 return
         except BaseException as error:
-            remove(draft)
+            clear_away(draft)
             if isinstance(error, DblockError | FileNotFoundError):
                 _check_unchanged(target, before)  # A rival that won has cleared this draft away.
             raise
@@ -112,15 +120,17 @@ def sole_writer(target: str, wait: float = 0) -> Iterator[None]:
     if not is_local(target):
         yield
         return
-    folder, name = os.path.split(target)
-    lock = FileLock(f"{folder}/.{name}.lock", timeout=wait)
+    folder, _, name = target.rpartition("/")
+    # A marker in place of a lock would outlive a killed job, and turn its own rerun away.
+    lock = FileLock(f"{folder}/.{name}.lock", timeout=wait, fallback_to_soft=False)
     try:
         lock.acquire()
     except Timeout as error:
         raise _other_writer(target) from error
-    except NotImplementedError:  # This file system has no locks, so a draft may be a live one.
-        pass
-    else:
+    except OSError as error:
+        if error.errno not in _NO_LOCKS:
+            raise
+    else:  # Without a lock, a draft may be a live one.
         for earlier in _left_beside(target, "earlier"):
             remove(earlier) if os.path.exists(target) else os.rename(earlier, target)
         for draft in _left_beside(target, "partial"):
@@ -174,7 +184,7 @@ def _swap(draft: str, target: str) -> None:
         with suppress(OSError):
             os.rename(earlier, target)
         raise
-    remove(earlier)
+    clear_away(earlier)
 
 
 def _copy_over(draft: str, target: str) -> None:
@@ -182,31 +192,36 @@ def _copy_over(draft: str, target: str) -> None:
     rivals away and marks it unfinished, and the real root is copied last."""
     filesystem, source = locate(draft)
     place = locate(target)[1]
-    paths = [path for path in filesystem.find(source) if path != f"{source}/zarr.json"]
+    paths = [
+        path
+        for path in with_retries(lambda: filesystem.find(source))
+        if path != f"{source}/zarr.json"
+    ]
     root = read_bytes(f"{draft}/zarr.json")
     # A result's place may be taken only by another result, so the kind stays in sight.
     facts = {"format": json.loads(root)["attributes"].get("format"), "copy_of": redact(draft)}
     claim = json.dumps({"zarr_format": 3, "node_type": "group", "attributes": facts}).encode()
     try:
         write_bytes(f"{target}/zarr.json", claim)
-        if earlier := [path for path in filesystem.find(place) if path != f"{place}/zarr.json"]:
-            filesystem.rm(earlier)
+        for name in set(names_in(target)) - {"zarr.json"}:
+            remove(f"{target}/{name}")
         _check_unchanged(target, claim)
-        filesystem.copy(paths, [place + path.removeprefix(source) for path in paths])
+        copies = [place + path.removeprefix(source) for path in paths]
+        with_retries(lambda: filesystem.copy(paths, copies))
         _check_unchanged(target, claim)
     except InputError:  # After any other error the draft stays: it is the one whole copy.
-        remove(draft)
+        clear_away(draft)
         raise
     write_bytes(f"{target}/zarr.json", root)
     for left in _left_beside(target, "partial"):
-        remove(left)
+        clear_away(left)
 
 
 def _left_beside(url: str, kind: str) -> list[str]:
     folder, _, name = url.rpartition("/")
     pattern = re.compile(rf"\.{kind}-\w{{8}}-{re.escape(name)}")
     with suppress(PermissionError):  # a folder that may be written but not listed
-        return [f"{folder}/{left}" for left in names_in(folder or "/") if pattern.fullmatch(left)]
+        return [f"{folder}/{left}" for left in names_in(f"{folder}/") if pattern.fullmatch(left)]
     return []
 
 

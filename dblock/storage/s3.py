@@ -4,9 +4,11 @@ import os
 from typing import Any
 
 from dblock.errors import InputError
+from dblock.storage import network
 
 PROTOCOLS = ("s3://", "s3a://")
 CREDENTIALS = "AWS_ACCESS_KEY_ID and AWS_SECRET_ACCESS_KEY, or AWS_PROFILE"
+MOST_DELETED = 1000  # keys in one request
 
 _reached: set[tuple[Any, str]] = set()
 
@@ -35,6 +37,8 @@ def check_bucket(filesystem: Any, path: str, shown: str) -> None:
                 f"Cannot reach {shown}: there is no bucket {bucket}. Check its name, or create it."
             ) from None
     except (PermissionError, BotoCoreError, ValueError) as error:
+        if network.is_passing(error):
+            raise
         raise InputError(f"Cannot reach {shown}: {_cause_and_cure(error)}") from None
     except OSError as error:
         if _code(error).startswith(("400", "301")):  # A refusal of HEAD comes with no reason.
@@ -46,31 +50,24 @@ def check_bucket(filesystem: Any, path: str, shown: str) -> None:
     _reached.add((filesystem, bucket))
 
 
-def is_passing(error: BaseException) -> bool:
-    """Whether this is a broken connection, which botocore does not raise as an `OSError`."""
-    kinds = {f"{kind.__module__}.{kind.__name__}" for kind in type(error).__mro__}
-    return not kinds.isdisjoint(
-        (
-            "aiohttp.client_exceptions.ClientPayloadError",
-            "botocore.exceptions.ConnectionError",
-            "botocore.exceptions.HTTPClientError",
-            "botocore.exceptions.IncompleteReadError",
-        )
-    )
-
-
-def is_fault(error: BaseException) -> bool:
-    """Whether the server answered that it had failed."""
-    return _response(error).get("ResponseMetadata", {}).get("HTTPStatusCode", 0) >= 500
-
-
-def _response(error: BaseException) -> dict[str, Any]:
-    response = getattr(error.__cause__, "response", None)
-    return response if isinstance(response, dict) else {}
+def delete(filesystem: Any, paths: list[str]) -> None:
+    """S3 answers 200 and lists the keys that it kept. s3fs does not read that list."""
+    for first in range(0, len(paths), MOST_DELETED):
+        bucket, some = paths[0].partition("/")[0], paths[first : first + MOST_DELETED]
+        keys = {"Objects": [{"Key": path.partition("/")[2]} for path in some], "Quiet": True}
+        for kept in filesystem.call_s3("delete_objects", Bucket=bucket, Delete=keys).get(
+            "Errors", []
+        ):
+            url, code = f"s3://{bucket}/{kept['Key']}", kept.get("Code")
+            if code in ("InternalError", "ServiceUnavailable", "SlowDown"):
+                raise ConnectionError(f"{code} in deleting {url}")
+            if code != "NoSuchKey":
+                raise PermissionError(f"{code} in deleting {url}")
 
 
 def _code(error: BaseException) -> str:
-    return str(_response(error).get("Error", {}).get("Code"))
+    response = getattr(error.__cause__, "response", None)
+    return str(response.get("Error", {}).get("Code")) if isinstance(response, dict) else ""
 
 
 def _cause_and_cure(error: Exception) -> str:
@@ -86,7 +83,7 @@ def _cause_and_cure(error: Exception) -> str:
         return f"there is no profile {os.environ.get('AWS_PROFILE')}. Check AWS_PROFILE."
     if isinstance(error, exceptions.ParamValidationError):
         return "that is not a bucket's name. Write it like s3://bucket/graph.zarr."
-    if is_passing(error) or isinstance(error, ValueError):
-        return "the server does not answer. Check AWS_ENDPOINT_URL, and the network."
+    if isinstance(error, ValueError):
+        return "the server's address is not valid. Check AWS_ENDPOINT_URL."
     # Their own messages can quote a request's headers, or a credential program's output.
     return f"{type(error).__name__}. Check {CREDENTIALS}."

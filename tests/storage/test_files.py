@@ -1,10 +1,17 @@
+import errno
+import fcntl
 import json
+import ntpath
+import os
+import resource
+import zipfile
 from pathlib import Path
+from types import SimpleNamespace
 
 import pytest
 
 from dblock.errors import InputError
-from dblock.storage import files, publishing
+from dblock.storage import files, places, publishing
 
 
 def write_store(url, content, overwrite=True):
@@ -49,6 +56,63 @@ def test_the_draft_of_a_killed_writer_is_cleared_away(tmp_path):
     (tmp_path / ".partial-0123abcd-g.zarr").mkdir()
     write_store(tmp_path / "g.zarr", "first")
     assert files.names_in(str(tmp_path)) == ["g.zarr"]
+
+
+@pytest.mark.parametrize("code", [errno.ENOLCK, errno.EOPNOTSUPP, errno.ENOSYS])
+def test_a_disk_without_locks_takes_outputs_and_a_requeued_job(command, edges, monkeypatch, code):
+    def refuse(*_):
+        raise OSError(code, os.strerror(code))
+
+    monkeypatch.setattr(fcntl, "flock", refuse)
+    Path("saved").mkdir()
+    Path("saved/.job.lock").write_text("4242\nanother-node\n")
+    options = ("-k", 3, "--method", "regularized", "--checkpoint", "saved")
+    run = command("cluster", edges, *options, "-o", "labels.csv", "--save", "result.zarr")
+    assert run.returncode == 0, run.stderr
+    assert not list(Path().rglob(".*"))
+    test_one_of_two_writers_is_refused("g.zarr")
+
+
+def as_on_windows(monkeypatch, realpath):
+    paths = SimpleNamespace(**vars(os.path) | {"realpath": realpath})
+    monkeypatch.setattr(files, "os", SimpleNamespace(**vars(os) | {"sep": "\\", "path": paths}))
+
+
+def test_outputs_are_written_where_the_system_spells_paths_with_backslashes(tmp_path, monkeypatch):
+    as_on_windows(monkeypatch, ntpath.normpath)
+    monkeypatch.chdir(tmp_path)
+    for content in "first", "second":
+        write_store("g.zarr", content)
+        with publishing.whole_file("labels.csv") as draft:
+            Path(draft).write_text(content)
+    assert sorted(os.listdir()) == ["g.zarr", "labels.csv"]
+    assert (Path("labels.csv").read_text(), Path("g.zarr/second").exists()) == ("second", True)
+    with pytest.raises(InputError, match="lies within the input"):
+        places.check_apart("g.zarr/labels.csv", "g.zarr")
+
+
+@pytest.mark.parametrize("folder", ["C:\\", "C:\\my data\\", "\\\\server\\share\\"])
+def test_a_draft_lies_beside_its_target_on_a_drive_or_a_share(monkeypatch, folder):
+    as_on_windows(monkeypatch, ntpath.normpath)
+    windows = SimpleNamespace(**vars(os) | {"sep": "\\", "path": ntpath})
+    monkeypatch.setattr("fsspec.implementations.local.os", windows)
+    draft = publishing._beside(target := files.resolved(f"{folder}labels.csv"))
+    assert ntpath.normpath(draft).partition(".partial-")[0] == folder
+    assert files.final_name(draft) == target == folder.replace("\\", "/") + "labels.csv"
+
+
+@pytest.mark.parametrize("source", ["edges.csv", "zip://edges.csv::edges.zip"])
+def test_a_file_that_finds_no_room_is_named(command, edges, source):
+    with zipfile.ZipFile("edges.zip", "w") as archive:
+        archive.write("edges.csv")
+    before = resource.getrlimit(resource.RLIMIT_FSIZE)
+    resource.setrlimit(resource.RLIMIT_FSIZE, (10_000, before[1]))
+    try:
+        run = command("info", source, "--scratch", "room")
+    finally:
+        resource.setrlimit(resource.RLIMIT_FSIZE, before)
+    assert run.returncode == 1
+    assert f"error: File too large ({Path.cwd()}/room/dblock-" in run.stderr
 
 
 @pytest.mark.parametrize(

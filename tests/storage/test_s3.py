@@ -1,17 +1,24 @@
 """Everything that dblock reads and writes, on a real S3 server."""
 
+import gc
+import itertools
 import os
 import socket
 import sys
 import uuid
 from collections import Counter
+from functools import partial
 
 import fsspec
+import h5py
+import numpy as np
+import pyarrow as pa
 import pytest
+from pyarrow import csv, feather, parquet
 from s3fs import S3FileSystem
 
 import dblock
-from dblock.errors import InputError, StoreError
+from dblock.errors import DblockError, InputError, StoreError
 from dblock.storage import files
 from tests.clusters import until
 from tests.graphs import cliques
@@ -30,6 +37,7 @@ def gate(s3_gate_and_environment, monkeypatch):
     monkeypatch.setenv("AWS_MAX_ATTEMPTS", "1")  # so that any retry is dblock's own
     monkeypatch.setattr(files, "RETRY_SECONDS", (0, 0))
     monkeypatch.setattr(gate, "fault", gate.fault)
+    monkeypatch.setattr(gate, "kept", None)
     return gate
 
 
@@ -80,6 +88,7 @@ def test_edges_stores_scratch_checkpoints_and_results(command, bucket, edges, wh
     for text in written, *(run.stderr for run in runs):
         assert SECRET not in text
         assert KEY not in text
+    gc.collect()  # What a finalizer removes from S3, it must remove while the server is named.
 
 
 def test_a_finalizer_can_remove_a_file_from_the_thread_that_serves_s3(bucket):
@@ -117,10 +126,84 @@ def test_a_lasting_error_is_a_failure_and_not_a_damaged_store(command, gate, buc
     assert "The server failed again and again" in run.stderr
 
 
+def write_hdf5(table, file):
+    with h5py.File(file, "w") as root:
+        root["weights"] = table["weight"].to_numpy().reshape(200, -1)
+
+
+WRITERS = {
+    "e.parquet": partial(parquet.write_table, row_group_size=10_000),
+    "e.feather": feather.write_feather,
+    "e.csv": csv.write_csv,
+    "e.h5": write_hdf5,
+}
+
+
+def upload_edges(bucket, file, rows):
+    rng = np.random.default_rng(0)
+    ends = rng.integers(300, size=(2, rows))
+    table = pa.table({"source": ends[0], "target": ends[1], "weight": rng.random(rows)})
+    WRITERS[file.name](table, file)
+    files.write_bytes(f"{bucket}/{file.name}", file.read_bytes())
+    return f"{bucket}/{file.name}"
+
+
+@pytest.mark.parametrize("name", WRITERS)
+def test_little_more_than_the_input_is_fetched(gate, bucket, tmp_path, monkeypatch, name):
+    monkeypatch.setattr("dblock.readers.edges.arrow_files.BATCH_ENTRIES", 80_000)
+    url = upload_edges(bucket, tmp_path / name, 160_000)
+    gate.sent.clear()
+    assert dblock.as_graph(url).total_weight == dblock.as_graph(tmp_path / name).total_weight
+    assert 0.95 < sum(gate.sent) / (tmp_path / name).stat().st_size < 1.3
+
+
+@pytest.mark.parametrize("name", ["e.parquet", "e.h5"])
+def test_an_outage_at_any_request_is_no_fault_of_the_input(command, gate, bucket, tmp_path, name):
+    url, requests = upload_edges(bucket, tmp_path / name, 1200), itertools.count()
+    gate.fault = lambda *_: next(requests) < 0
+    assert command("info", url).returncode == 0
+    for last_good in range(next(requests) - 1):
+        requests = itertools.count(-last_good)
+        gate.fault = lambda *_, requests=requests: next(requests) >= 0 and "fail"
+        run = command("info", url)
+        assert (run.returncode, "failed again and again" in run.stderr) == (1, True), run.stderr
+
+
+def test_every_kind_of_request_is_made_again(command, gate, bucket, edges, monkeypatch):
+    def first_time(method, path):
+        asked[method, path] += 1
+        return asked[method, path] == 1 and "fail"
+
+    files.write_bytes(f"{bucket}/e.csv", edges.read_bytes())
+    monkeypatch.setattr(files, "RETRY_SECONDS", (0, 0, 0))
+    asked, gate.fault = Counter(), first_time
+    run = command("info", f"{bucket}/e.csv")
+    assert run.returncode == 0, run.stderr
+    files.write_bytes(f"{bucket}/file", b"")
+    files.remove(f"{bucket}/file")
+    assert files.names_in(bucket) == ["e.csv"]
+
+
+def test_old_weights_that_cannot_be_deleted_stop_an_overwrite(gate, bucket):
+    dblock.import_graph(2 * cliques(2, 3), store := f"{bucket}/g.zarr")
+    gate.kept = "g.zarr/adjacency/data/c/0"
+    with pytest.raises(PermissionError, match=f"AccessDenied in deleting {store}/adjacency/data"):
+        dblock.import_graph(cliques(2, 3), store, overwrite=True)
+    with pytest.raises(StoreError, match="The whole graph is at"):
+        dblock.open_graph(store)
+
+
+def test_a_finalizer_that_cannot_delete_says_so_and_raises_nothing(gate, bucket, caplog):
+    files.write_bytes(f"{bucket}/left", b"")
+    gate.kept = "left"
+    files.discard(f"{bucket}/left")
+    assert f"Could not remove {bucket}/left" in caplog.text
+
+
 def test_a_store_whose_copy_is_stopped_names_the_whole_one(gate, bucket):
     store = f"{bucket}/g.zarr"
     gate.fault = lambda method, path: method == "PUT" and "/g.zarr/adjacency" in path and "fail"
-    with pytest.raises(OSError, match="InternalError"):
+    with pytest.raises(DblockError, match="InternalError"):
         dblock.import_graph(cliques(3, 5), store)
     gate.fault = lambda method, path: None
     with pytest.raises(StoreError, match="writer was stopped") as refusal:
@@ -153,7 +236,7 @@ def test_a_server_that_does_not_answer_is_named(command, gate, change):
         deaf.bind(("127.0.0.1", 0))
         change(AWS_ENDPOINT_URL_S3=f"http://127.0.0.1:{deaf.getsockname()[1]}")
         run = command("info", "s3://bucket/g.zarr")
-    assert (run.returncode, "does not answer" in run.stderr) == (2, True)
+    assert (run.returncode, "Could not connect" in run.stderr) == (1, True)
 
 
 @pytest.mark.parametrize("option", [None, "-o", "--save", "--scratch", "--checkpoint"])

@@ -28,7 +28,7 @@ def connect(scheduler: str) -> Iterator[Any]:
     from distributed import Client
     from distributed.comm.core import FatalCommClosedError
 
-    is_address = ":" in scheduler and not os.path.exists(scheduler)
+    is_address = ":" in os.path.splitdrive(scheduler)[1] and not os.path.exists(scheduler)
     address = scheduler if is_address else _address_in(scheduler)
     security = _security(address)
     try:

@@ -12,6 +12,7 @@ import dblock
 from dblock.errors import ClusterError, DblockError
 from dblock.runtime.settings import setting
 from dblock.storage import files
+from dblock.storage.network import Outage
 
 WAIT_SECONDS = 30.0
 PROBED_BYTES = 2**16
@@ -79,6 +80,8 @@ class Preflight:
     def _check_visible(self, file: str, what: str, write: bool, workers: list[str] | None) -> None:
         ours = _probe(file, write=False)
         for worker, theirs in _ask(self.client, workers, _probe, file, write).items():
+            if isinstance(theirs, Outage):
+                raise Outage(f"On the worker {worker}: {theirs.args[0]}")
             if theirs != ours:
                 raise ClusterError(f"The worker {worker} {_complaint(file, what, theirs)}")
 
@@ -121,9 +124,10 @@ def _release() -> str:
 
 
 def _probe(file: str, write: bool) -> str:
-    filesystem, path = files.locate(file)
-    size = files.with_retries(lambda: filesystem.size(path))
-    start = files.read_bytes(file, 0, min(size, PROBED_BYTES))
+    if not (found := files.details(file)):
+        raise FileNotFoundError(file)
+    size = found["size"]
+    start = files.read_bytes(file, 0, min(size or 0, PROBED_BYTES))
     if write:
         files.write_bytes(trial := f"{file}-{uuid.uuid4().hex}", b"")
         files.remove(trial)

@@ -7,9 +7,6 @@ import subprocess
 import sys
 import zipfile
 from collections import Counter
-from functools import partial
-from http.server import HTTPServer, SimpleHTTPRequestHandler
-from threading import Thread
 
 import fsspec
 import numpy as np
@@ -286,20 +283,6 @@ def test_urls(saved, on_cluster):
 def test_scratch_may_be_an_object_store(read):
     with settings(scratch="memory://scratch"):
         assert edges_of(read(CLEAN)) == EDGES
-
-
-def test_a_download(saved, tmp_path, monkeypatch):
-    monkeypatch.setenv("no_proxy", "127.0.0.1")
-    saved(gzip.compress(CLEAN.encode()))
-    with HTTPServer(("127.0.0.1", 0), partial(SimpleHTTPRequestHandler, directory=tmp_path)) as web:
-        Thread(target=web.serve_forever, args=[0.01]).start()
-        try:
-            address = f"http://127.0.0.1:{web.server_port}"
-            assert edges_of(as_graph(f"{address}/edges.csv?raw=true")) == EDGES
-            with pytest.raises(InputError, match="404"):
-                as_graph(f"{address}/absent.csv")
-        finally:
-            web.shutdown()
 
 
 def many_rows(last, count=3000):

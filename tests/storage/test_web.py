@@ -1,0 +1,115 @@
+"""Stores and files on a plain web server, which lists no folder and sends no range."""
+
+import gzip
+import shutil
+import zipfile
+from functools import partial
+from http.server import SimpleHTTPRequestHandler, ThreadingHTTPServer
+from pathlib import Path
+from threading import Thread
+
+import pytest
+
+import dblock
+from dblock.storage import files
+from tests.graphs import cliques
+
+FIT = ("-k", 3, "--method", "regularized")
+
+
+class Static(SimpleHTTPRequestHandler):
+    def send_head(self):
+        fault = self.server.fault(self)
+        if fault == "cut":
+            (stream := super().send_head()).seek(10)
+            return stream
+        return self.send_error(fault) if fault else super().send_head()
+
+    def list_directory(self, path):
+        self.send_error(403)
+
+    def log_message(self, *_):
+        pass
+
+
+@pytest.fixture
+def server(tmp_path, monkeypatch):
+    monkeypatch.setenv("no_proxy", "127.0.0.1")
+    monkeypatch.setattr(files, "RETRY_SECONDS", (0, 0))
+    with ThreadingHTTPServer(("127.0.0.1", 0), partial(Static, directory=tmp_path)) as own:
+        own.url, own.fault = f"http://127.0.0.1:{own.server_port}", lambda request: None
+        Thread(target=own.serve_forever, args=[0.01]).start()
+        yield own
+        own.shutdown()
+
+
+def test_graphs_and_results_are_read_as_from_a_disk(command, server, edges, on_cluster):
+    command("import", edges, "g.zarr")
+    expected = command("cluster", "g.zarr", *FIT, "--save", "r.zarr", "-o", "labels.csv")
+    shutil.copytree("g.zarr", "plain-name")
+    runs = [command("cluster", f"{server.url}/plain-name/", *FIT)]
+    with on_cluster():
+        runs.append(command("cluster", f"{server.url}/g.zarr", *FIT))
+    assert [run.stdout for run in runs] == [Path("labels.csv").read_text()] * 2, expected.stderr
+    run = command("compare", f"{server.url}/r.zarr", f"{server.url}/labels.csv?raw=1", "--json")
+    assert '"ari": 1.0' in run.stdout, run.stderr
+
+
+def test_a_store_of_the_first_release_opens(server, tmp_path):
+    shutil.unpack_archive(Path(__file__).parents[1] / "formats/version-1.zip", tmp_path)
+    store = next(tmp_path.rglob("adjacency")).parent
+    remote = dblock.open_graph(f"{server.url}/{store.relative_to(tmp_path)}")
+    assert remote.components().tolist() == dblock.open_graph(store).components().tolist()
+
+
+@pytest.mark.parametrize(
+    ("part", "fault", "code", "words"),
+    [
+        ("indices/c/", 404, 2, "chunk 0 is missing"),
+        ("indices/c/", 503, 1, "failed again and again"),
+        ("indices/c/", "cut", 1, "failed again and again"),
+        ("g.zarr", 404, 2, "There is no dblock graph"),
+        ("g.zarr", 403, 2, "refuses to send"),
+        ("g.zarr", 429, 1, "failed again and again"),
+        ("edges.csv", 404, 2, "Cannot download"),
+        ("edges.csv", 502, 1, "failed again and again"),
+        ("edges.csv", "cut", 1, "never came"),
+    ],
+)
+def test_a_failing_server_is_told_from_a_mistake(command, server, edges, part, fault, code, words):
+    dblock.import_graph(cliques(3, 5), "g.zarr")
+    server.fault = lambda request: part in request.path and "csv/" not in request.path and fault
+    run = command("info", f"{server.url}/{part if part == 'edges.csv' else 'g.zarr'}")
+    assert (run.returncode, words in run.stderr) == (code, True), run.stderr
+
+
+def test_a_download_may_be_packed_need_a_login_and_break_once(command, server, edges):
+    def fault(request):
+        if request.headers["Authorization"] != "Basic bWU6ZHVtbXk=":  # me:dummy
+            return 401
+        return next(faults, None) if "?raw" in request.path else None
+
+    Path("e.csv.gz").write_bytes(gzip.compress(edges.read_bytes()))
+    with zipfile.ZipFile("two.zip", "w") as archive:
+        archive.write("edges.csv")
+        archive.writestr("README", "")
+    faults, server.fault = iter([503, "cut"]), fault
+    url, expected = server.url.replace("//", "//me:dummy@"), command("info", edges, "--json").stdout
+    for source in f"{url}/e.csv.gz?raw=true", f"zip://edges.csv::{url}/two.zip":
+        run = command("info", source, "--json")
+        assert (run.stdout, "dummy" in run.stderr) == (expected, False), run.stderr
+
+
+@pytest.mark.parametrize(
+    ("arguments", "words"),
+    [
+        (("import", "edges.csv", "{}/g.zarr"), "only read"),
+        (("cluster", "edges.csv", "-o", "zip://l.csv::a.zip"), "only read"),
+        (("info", "edges.csv", "--scratch", "{}/room"), "only read"),
+        (("info", "{}/g.zarr?token=a"), "has a query"),
+        (("info", "zip://g.zarr::a.zip"), "Unpack it first"),
+    ],
+)
+def test_what_cannot_be_done_is_refused(command, server, edges, arguments, words):
+    run = command(*(word.format(server.url) for word in arguments))
+    assert (run.returncode, words in run.stderr) == (2, True), run.stderr
