@@ -2,6 +2,8 @@
 
 import numpy as np
 
+from dblock.runtime.stops import check_stop
+
 MOST_STEPS = 100
 SETTLED = 1e-4  # the relative fall in the sum of squares at which Lloyd's steps stop
 # Extra k-means++ starts are tried while points × dimensions × clusters × starts stays under this.
@@ -39,6 +41,7 @@ def spread_start(points: np.ndarray, k: int, rng: np.random.Generator) -> np.nda
     chosen = [int(rng.integers(len(points)))]
     nearest = squared_distances(points, points[chosen])[:, 0]
     for _ in range(k - 1):
+        check_stop()
         mass = nearest.cumsum(dtype=np.float64)
         drawn = np.searchsorted(mass, rng.random(2 + int(np.log(k))) * mass[-1])
         trials = np.minimum(squared_distances(points, points[drawn]), nearest[:, None])
@@ -52,6 +55,7 @@ def lloyd(points: np.ndarray, centres: np.ndarray) -> tuple[np.ndarray, float]:
     """Lloyd's steps to a local optimum: its centres and its sum of squares."""
     lengths, before = np.einsum("ij,ij->i", points, points), np.inf
     for _ in range(MOST_STEPS):
+        check_stop()
         scores = closeness(points, centres)
         labels = scores.argmax(axis=1)
         errors = np.maximum(lengths - 2 * scores[np.arange(len(points)), labels], 0)

@@ -11,6 +11,7 @@ from typing import Any, Self, TypeVar
 import numpy as np
 
 from dblock.runtime.job import current_job
+from dblock.runtime.stops import check_stop
 from dblock.storage.arrays import ZarrArray, damaged
 
 T = TypeVar("T")
@@ -81,6 +82,7 @@ class Csr:
 
     def slab(self, start: int, stop: int) -> Slab:
         """Read rows ``start`` to ``stop``."""
+        check_stop()
         offsets = self.indptr[start : stop + 1].astype(np.int64)
         entries = slice(int(offsets[0]), int(offsets[-1]))
         indices = self.indices[entries].astype(np.int32, copy=False)

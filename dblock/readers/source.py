@@ -19,6 +19,7 @@ from dblock.graph.ids import alike, first_repeat
 from dblock.graph.nodes import named
 from dblock.runtime.job import current_job, note
 from dblock.runtime.memory import Workload
+from dblock.runtime.stops import check_stop
 
 Reader = Callable[[], Iterable[Edges]]
 
@@ -161,7 +162,14 @@ def _grouped(shares: Sequence[tuple[Reader, float]]) -> list[list[Reader]]:
 
 
 def _spill(bipartite: bool, readers: list[Reader], url: str) -> list[Batch]:
-    return spill_edges((edges for read in readers for edges in read()), url, bipartite)
+    return spill_edges(_until_stopped(readers), url, bipartite)
+
+
+def _until_stopped(readers: list[Reader]) -> Iterator[Edges]:
+    for read in readers:
+        for edges in read():
+            check_stop()
+            yield edges
 
 
 def _changed(part: Part, change: Callable[[Entries], Entries]) -> Iterator[Entries]:

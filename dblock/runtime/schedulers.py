@@ -1,6 +1,7 @@
 """The two places where a task graph runs: dask's threads, or a ``distributed`` cluster."""
 
 import sys
+import threading
 from collections.abc import Hashable, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import suppress
@@ -13,6 +14,7 @@ from dask.system import CPU_COUNT
 
 from dblock.runtime.cluster.scheduler import WORKER_MEMORY_SHARE, Cluster, Tasks, Tick
 from dblock.runtime.memory import BASELINE, LATE_IMPORTS, machine_memory
+from dblock.runtime.stops import stop_when
 
 
 class Threads:
@@ -22,7 +24,8 @@ class Threads:
 
     def __init__(self, threads: int) -> None:
         self.threads = self._running = threads
-        self._pool = ThreadPoolExecutor(threads, thread_name_prefix="dblock")
+        self._stopped = threading.Event()
+        self._pool = ThreadPoolExecutor(threads, "dblock", stop_when, (self._stopped,))
 
     def default_budget(self) -> int:
         return machine_memory() // 2
@@ -46,6 +49,7 @@ class Threads:
     persist = compute
 
     def close(self) -> None:
+        self._stopped.set()
         self._pool.shutdown(cancel_futures=True)
 
 

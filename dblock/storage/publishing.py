@@ -58,7 +58,8 @@ def whole_file(url: Location) -> Iterator[str]:
     """Yield a temporary URL to write; it takes the name ``url`` if the block succeeds."""
     check_file_writable(url)
     if is_stream(url):
-        yield absolute(url)
+        with naming(absolute(url)):
+            yield absolute(url)
         return
     target = resolved(url)
     draft = _beside(target)

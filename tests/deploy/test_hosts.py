@@ -5,6 +5,8 @@ import re
 import shutil
 import subprocess
 import sys
+from argparse import Namespace
+from contextlib import ExitStack
 from pathlib import Path
 
 import dask
@@ -13,6 +15,7 @@ import psutil
 import pytest
 
 import dblock
+from benchmarks import hosts
 from tests.clusters import until
 from tests.graphs import cliques
 
@@ -92,3 +95,11 @@ def test_keys_are_private_and_never_replaced(certificates):
     assert {file.stat().st_mode & 0o077 for file in certificates.iterdir()} == {0}
     again = script("certificates", certificates)
     assert (again.returncode, "holds certificates already" in again.stderr) == (2, True)
+
+
+def test_the_benchmark_on_hosts_skips_without_the_rights(tmp_path, monkeypatch):
+    (tmp_path / "ip").write_text("#!/bin/sh\necho 'Operation not permitted' >&2\nexit 1\n")
+    (tmp_path / "ip").chmod(0o755)
+    monkeypatch.setenv("PATH", f"{tmp_path}:{os.environ['PATH']}")
+    with pytest.raises(hosts.Unavailable, match=r"ip netns add.*not permitted.*need root"):
+        next(hosts.findings(Namespace(workers=2), ExitStack()))

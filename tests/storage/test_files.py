@@ -3,14 +3,15 @@ import fcntl
 import json
 import ntpath
 import os
-import resource
-import zipfile
 from pathlib import Path
 from types import SimpleNamespace
 
+import pyarrow as pa
 import pytest
 
 from dblock.errors import InputError
+from dblock.graph.arrow import save_columns
+from dblock.results.tables import write_table
 from dblock.storage import files, places, publishing
 
 
@@ -101,18 +102,19 @@ def test_a_draft_lies_beside_its_target_on_a_drive_or_a_share(monkeypatch, folde
     assert files.final_name(draft) == target == folder.replace("\\", "/") + "labels.csv"
 
 
-@pytest.mark.parametrize("source", ["edges.csv", "zip://edges.csv::edges.zip"])
-def test_a_file_that_finds_no_room_is_named(command, edges, source):
-    with zipfile.ZipFile("edges.zip", "w") as archive:
-        archive.write("edges.csv")
-    before = resource.getrlimit(resource.RLIMIT_FSIZE)
-    resource.setrlimit(resource.RLIMIT_FSIZE, (10_000, before[1]))
-    try:
-        run = command("info", source, "--scratch", "room")
-    finally:
-        resource.setrlimit(resource.RLIMIT_FSIZE, before)
-    assert run.returncode == 1
-    assert f"error: File too large ({Path.cwd()}/room/dblock-" in run.stderr
+@pytest.mark.skipif(not os.path.exists("/dev/full"), reason="needs /dev/full")
+@pytest.mark.parametrize(
+    "write",
+    [
+        lambda url: files.write_bytes(url, b"chunk"),
+        lambda url: save_columns(url, [pa.array([1])]),
+        lambda url: write_table([pa.table({"node": [1]})], url),
+    ],
+)
+def test_a_full_disk_names_the_file(write):
+    with pytest.raises(OSError, match="No space") as full:
+        write("/dev/full")
+    assert full.value.filename == "/dev/full"
 
 
 @pytest.mark.parametrize(

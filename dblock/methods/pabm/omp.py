@@ -15,6 +15,7 @@ from dblock.resume.iteration import iterate
 from dblock.resume.states import LoopState
 from dblock.runtime.job import current_job
 from dblock.runtime.memory import Workload
+from dblock.runtime.stops import check_stop
 from dblock.tall.array import Tall
 from dblock.tall.blocks import Blocks, recipe
 
@@ -96,6 +97,7 @@ class Pursuit:
         for step, picked in enumerate(taken[1:]):
             best = np.full(lanes, NEGLIGIBLE, np.float32)
             for read in readers:  # One slab of atoms is in memory at a time.
+                check_stop()
                 atoms = read()
                 first, barred = atoms.slab.first_row, taken[: step + 1]
                 scan(*atoms.arrays, first, atoms.scales, barred, residuals, panel, best, picked)

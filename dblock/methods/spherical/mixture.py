@@ -13,6 +13,8 @@ from typing import Any
 
 import numpy as np
 
+from dblock.runtime.stops import check_stop
+
 LEAST_VARIANCE = 1e-8
 BETWEEN = np.linspace(0, 1, 41)[:, None]  # places on the way from one mean to another
 CHUNK_CELLS = 2**20
@@ -156,6 +158,7 @@ def expected_sums(chunks: Iterable[np.ndarray], mixture: Mixture) -> tuple[np.nd
     """Some points' part of an EM step: of the next mixture's sums, and of this one's likelihood."""
     sums, likelihood = np.zeros(mixture.sums.shape), 0.0
     for terms in chunks:
+        check_stop()
         probabilities, trust, part = posteriors(terms, mixture)
         sums[:, 0] += probabilities.sum(axis=1)
         sums[:, 1:] += (probabilities * trust) @ terms[1:].T

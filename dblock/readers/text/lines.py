@@ -10,6 +10,7 @@ from typing import IO, Self
 
 from dblock.errors import InputError
 from dblock.readers.inputs import File
+from dblock.runtime.stops import check_stop
 
 BLOCK_BYTES = 2**21  # With its parsed columns, a block stays in the cache.
 LONGEST_LINE = 2**24  # far past a dense row of 100,000 numbers
@@ -82,6 +83,7 @@ class Lines:
     def blocks(self, size: int | None = None) -> Iterator[bytes]:
         rest = b""
         for raw in self._reads(size or BLOCK_BYTES):
+            check_stop()
             rest += raw
             end = max(rest.rfind(b"\n"), rest.rfind(b"\r", 0, -1)) + 1
             if len(rest) - end > LONGEST_LINE:
