@@ -24,7 +24,10 @@ def with_flags(message: object) -> str:
 
 
 def print_json(facts: dict[str, Any]) -> None:
-    print(json.dumps(facts, allow_nan=False))
+    from dblock.storage.files import naming
+
+    with naming("standard output"):
+        print(json.dumps(facts, allow_nan=False), flush=True)
 
 
 @contextmanager

@@ -42,7 +42,7 @@ def arrow_column(series: Any) -> pa.Array:
     try:
         return pa.array(series, from_pandas=True)
     except (pa.ArrowException, OverflowError):
-        return pa.array(series.astype(str), mask=series.isna().to_numpy())
+        return pa.array(series.astype(str).to_numpy(), mask=series.isna().to_numpy())
 
 
 def text_array(texts: list[bytes]) -> pa.Array:

@@ -31,8 +31,9 @@ def write_table(
     """Write consecutive parts of a table to a file, whole or not at all, or to standard output."""
     if file is None:
         sys.stdout.flush()
-        _write_text(parts, sys.stdout.buffer, ",", exact_ids)
-        sys.stdout.buffer.flush()
+        with files.naming("standard output"):
+            _write_text(parts, sys.stdout.buffer, ",", exact_ids)
+            sys.stdout.buffer.flush()
         return
     ending, compression = table_format(file)
     with publishing.whole_file(file) as draft, fsspec.open(draft, "wb", compression) as stream:

@@ -1,7 +1,8 @@
 """Where a long task ends early, once its job has been stopped.
 
 Nothing can interrupt a thread, and a job waits for its tasks before it removes its scratch space.
-So a task that can run for seconds calls `check_stop` between its steps. Reading a slab does so.
+So a task that can run for seconds calls `check_stop` between its steps. Reading a slab
+does so, as does each step of a block's recipe.
 """
 
 import sys

@@ -18,6 +18,7 @@ import numpy as np
 from dask.task_spec import Task, TaskRef
 
 from dblock.runtime.job import current_job, task_name
+from dblock.runtime.stops import check_stop
 
 FAN_IN = 16  # parts of a sum that one task adds
 HANDOVERS = 4  # tasks in which a worker hands blocks on, so that the next can start on the first
@@ -36,7 +37,10 @@ def recipe(function: Callable[..., Any], *arguments: Any) -> Task:
 
 
 def evaluate(block: Any) -> Any:
-    return block.function(*map(evaluate, block.arguments)) if isinstance(block, Call) else block
+    if not isinstance(block, Call):
+        return block
+    check_stop()
+    return block.function(*map(evaluate, block.arguments))
 
 
 @dataclass(frozen=True)
