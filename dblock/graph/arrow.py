@@ -42,7 +42,7 @@ def arrow_column(series: Any) -> pa.Array:
     try:
         return pa.array(series, from_pandas=True)
     except (pa.ArrowException, OverflowError):
-        return pa.array(series.astype(str), mask=series.isna().to_numpy())
+        return pa.array(series.astype(str).to_numpy(), mask=series.isna().to_numpy())
 
 
 def text_array(texts: list[bytes]) -> pa.Array:
@@ -58,6 +58,7 @@ def save_columns(url: str, columns: list[Column]) -> None:
     files.write_bytes(url)
     filesystem, path = files.locate(url)
     with (
+        files.naming(url),
         pa.OSFile(path, "wb") if files.is_local(url) else filesystem.open(path, "wb") as file,
         pa.ipc.new_stream(file, table.schema) as writer,
     ):
