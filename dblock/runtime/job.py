@@ -14,10 +14,11 @@ import numpy as np
 from dask.task_spec import Task
 
 from dblock.runtime.blas import one_blas_thread
+from dblock.runtime.mapped import mapped_bytes
 from dblock.runtime.memory import Plan, Workload, plan
 from dblock.runtime.progress import Progress
 from dblock.runtime.schedulers import Cluster, Tasks, active_scheduler
-from dblock.runtime.scratch import Scratch
+from dblock.runtime.scratch import Scratch, scratch_bytes, scratch_is_memory
 from dblock.runtime.settings import memory_setting
 from dblock.storage.arrays import ZarrArray
 
@@ -69,7 +70,10 @@ class Job:
 
     def reserve(self, work: Workload) -> None:
         """Plan for a step, or refuse it. The plan for the job's largest tall arrays stands."""
-        fitted = plan(work, self.budget, self.scheduler.threads, self.scheduler.workers)
+        stored = scratch_bytes() + mapped_bytes() if scratch_is_memory() else None
+        fitted = plan(work, self.budget, self.scheduler.threads, self.scheduler.workers, stored)
+        if work.scratch:
+            self.scratch.check_room(work.scratch)
         if work.tall * work.live < self._tall:
             return
         if fitted.panel is not None:

@@ -14,6 +14,8 @@ LATE_IMPORTS = 165_000_000  # dask-ml, which loads when the solver's blocks are 
 SMALL_GRAPH = 2**25  # bytes of slabs that are always worth keeping
 MOST_PANELS = 32  # past this, a tiled product does little but rewrite its partial sums
 
+OWN_CGROUPS, CGROUP_MOUNT = Path("/proc/self/cgroup"), Path("/sys/fs/cgroup")
+
 
 @dataclass(frozen=True)
 class Workload:
@@ -26,6 +28,8 @@ class Workload:
     """One tall array."""
     live: int = 6
     """How many tall arrays exist at once, the gathered copy among them."""
+    scratch: int = 0
+    """What it adds to the scratch space, apart from tall arrays."""
 
 
 @dataclass(frozen=True)
@@ -41,19 +45,28 @@ class Plan:
     """When tall arrays live in scratch, the most bytes of one that a product may gather."""
 
 
-def plan(work: Workload, budget: int, threads: int, workers: int = 1) -> Plan:
-    """Spend ``budget`` bytes a worker: on tasks, then on tall arrays, then on slabs."""
+def plan(
+    work: Workload, budget: int, threads: int, workers: int = 1, stored: int | None = None
+) -> Plan:
+    """Spend ``budget`` bytes a worker: on tasks, then on tall arrays, then on slabs.
+
+    If the scratch space is in memory, ``stored`` is what it holds already.
+    """
     fixed = BASELINE + BYTES_PER_NODE * work.nodes
     reserve = max(work.tall // MOST_PANELS, LATE_IMPORTS) if work.tall else 0
+    gathered = work.tall * min(workers, 2)  # A worker holds the others' blocks while it gathers.
+    resident = gathered + max((work.live - 1) * work.tall // workers, reserve)
+    if stored is not None:  # Tall arrays would take no less memory there.
+        fixed, reserve = fixed + (stored + work.scratch) // workers, resident
     if budget < (least := fixed + reserve + work.task):
+        cure = " Or name a disk with --scratch: the scratch space is in memory, and counts."
         raise BudgetError(
             f"This job needs a memory budget of at least {format_size(least)}, and has "
             f"{format_size(budget)}. Raise it: --memory {format_size(least).replace(' ', '')}."
+            + ("" if stored is None else cure)
         )
     threads = min(threads, (budget - fixed - reserve) // max(work.task, 1))
     free = budget - fixed - threads * work.task
-    gathered = work.tall * min(workers, 2)  # A worker holds the others' blocks while it gathers.
-    resident = gathered + max((work.live - 1) * work.tall // workers, reserve)
     if resident <= free:
         spare = (free - resident) * workers
         return Plan(threads, spare, nearby_cache=min(spare, 2 * work.tall + SMALL_GRAPH))
@@ -76,14 +89,14 @@ def machine_memory() -> int:
 def _cgroup_limit_files() -> list[Path]:
     # A batch system sets its limit on an ancestor of the job's own group.
     try:
-        memberships = [line.split(":", 2) for line in Path("/proc/self/cgroup").read_text().split()]
+        memberships = [line.split(":", 2) for line in OWN_CGROUPS.read_text().split()]
     except OSError:
         return []
     # Past memory.high a process is not killed, but is slowed to a crawl.
     places = {"": ["memory.max", "memory.high"], "memory": ["memory.limit_in_bytes"]}
     found = []
     for _, controller, group in (entry for entry in memberships if len(entry) == 3):
-        own, mount = Path(group.lstrip("/")), Path("/sys/fs/cgroup", controller)
+        own, mount = Path(group.lstrip("/")), CGROUP_MOUNT / controller
         for name in places.get(controller, []):
             found += [mount / level / name for level in (own, *own.parents)]
     return found

@@ -8,6 +8,7 @@ import tempfile
 import uuid
 import weakref
 from contextlib import suppress
+from functools import cache
 from pathlib import Path
 
 from dblock.errors import BudgetError, InputError
@@ -20,7 +21,7 @@ class Scratch:
     """A private folder, removed on `close`, with the last reference to it, or at exit."""
 
     def __init__(self) -> None:
-        self.root = files.absolute(setting("scratch") or tempfile.gettempdir())
+        self.root = _root()
         files.check_literal(self.root)
         self.url = f"{self.root}/dblock-{_owner()}-{os.getpid()}-{uuid.uuid4().hex[:12]}"
         self._finalizer = weakref.finalize(self, files.discard, self.url)
@@ -32,10 +33,7 @@ class Scratch:
         except OSError as error:
             with suppress(OSError):
                 self.close()
-            raise InputError(
-                f"Cannot write to the scratch space {files.redact(self.root)}: "
-                f"{error.strerror or error}. Choose another with --scratch."
-            ) from error
+            raise unwritable(self.root, error) from error
 
     def close(self) -> None:
         if self._finalizer.detach():
@@ -47,11 +45,58 @@ class Scratch:
 
     def check_room(self, needed: int) -> None:
         """Refuse a job that would fill the disk. Object stores are taken to have room."""
-        if files.is_local(self.url) and needed > (free := shutil.disk_usage(self.url).free):
+        if not files.is_local(self.url) or _file_system(self.root) == "ramfs":  # It has no size.
+            return
+        if needed > (free := shutil.disk_usage(self.url).free):
             raise BudgetError(
                 f"This job needs about {format_size(needed)} of scratch space, and {self.root} "
                 f"has {format_size(free)} free. Free some, or choose another disk with --scratch."
             )
+
+
+def local_root() -> str:
+    """The folder for temporary files that only this process reads."""
+    root = _root() if files.is_local(_root()) else tempfile.gettempdir()
+    with suppress(OSError):  # Writing there will tell why.
+        os.makedirs(root, exist_ok=True)
+    return root
+
+
+def unwritable(root: str, error: OSError) -> InputError:
+    return InputError(
+        f"Cannot write to the scratch space {files.redact(root)}: "
+        f"{error.strerror or error}. Choose another with --scratch."
+    )
+
+
+def scratch_is_memory() -> bool:
+    """Whether the scratch space is no disk, so that what it holds counts against the budget."""
+    return files.is_local(root := _root()) and _file_system(root) in ("tmpfs", "ramfs")
+
+
+def scratch_bytes() -> int:
+    """What this process's jobs and temporary stores hold in the scratch space."""
+    filesystem, root = files.locate(_root())
+    own = (name for name in files.names_in(root) if f"-{_owner()}-{os.getpid()}-" in name)
+    total = 0
+    for name in own:
+        with suppress(FileNotFoundError):  # Another job may be clearing it.
+            total += filesystem.du(f"{root}/{name}")
+    return total
+
+
+def _root() -> str:
+    return files.absolute(setting("scratch") or tempfile.gettempdir())
+
+
+@cache
+def _file_system(folder: str) -> str:
+    """The type of the file system that a local folder is on, or would be."""
+    import psutil
+
+    mounted = {Path(mount.mountpoint): mount.fstype for mount in psutil.disk_partitions(all=True)}
+    place = Path(folder).resolve()
+    return next((mounted[above] for above in (place, *place.parents) if above in mounted), "")
 
 
 def _owner() -> str:

@@ -1,5 +1,6 @@
 import re
 from types import SimpleNamespace
+from weakref import WeakKeyDictionary
 
 import pytest
 from hypothesis import given
@@ -7,8 +8,11 @@ from hypothesis import strategies as st
 
 import dblock
 from dblock.errors import BudgetError, InputError
-from dblock.runtime.memory import BASELINE, Workload, plan
-from dblock.runtime.scratch import Scratch
+from dblock.runtime.job import job
+from dblock.runtime.mapped import MappedFiles
+from dblock.runtime.memory import BASELINE, Workload, machine_memory, plan
+from dblock.runtime.scratch import Scratch, _file_system
+from dblock.storage.files import write_bytes
 from tests.graphs import cliques
 
 BRAIN = Workload(nodes=900_000, task=45_000_000, tall=900_000 * 112 * 4)
@@ -44,3 +48,48 @@ def test_a_scratch_disk_that_is_too_small_is_refused(monkeypatch):
     monkeypatch.setattr("shutil.disk_usage", lambda _: SimpleNamespace(free=10**9))
     with pytest.raises(BudgetError, match=r"5 GB of scratch space.* 1 GB free.*scratch="):
         Scratch().check_room(5 * 10**9)
+
+
+@pytest.mark.parametrize(
+    ("membership", "limits"),
+    [
+        ("0::/batch/job", {"batch/job/memory.max": "max", "batch/job/memory.high": "700000000"}),
+        ("0::/batch/job", {"batch/memory.high": "700000000", "batch/job/memory.max": "900000000"}),
+        ("0::/batch/job", {"batch/memory.max": "700000000", "batch/job/memory.high": "max"}),
+        ("4:memory:/batch", {"memory/batch/memory.limit_in_bytes": "700000000"}),
+    ],
+)
+def test_the_lowest_limit_of_any_enclosing_cgroup_counts(membership, limits, tmp_path, monkeypatch):
+    for name, text in (limits | {"own": membership}).items():
+        write_bytes(f"{tmp_path}/{name}", f"{text}\n".encode())
+    monkeypatch.setattr("dblock.runtime.memory.OWN_CGROUPS", tmp_path / "own")
+    monkeypatch.setattr("dblock.runtime.memory.CGROUP_MOUNT", tmp_path)
+    assert machine_memory() == 700_000_000
+
+
+@pytest.mark.parametrize("kind", ["tmpfs", "ramfs"])
+def test_scratch_space_in_memory_counts_against_the_budget(kind, tmp_path, monkeypatch):
+    mounts = {"/": "ext4", tmp_path / "shm": kind, tmp_path / "shm/disk": "xfs"}
+    listed = [SimpleNamespace(mountpoint=str(at), fstype=own) for at, own in mounts.items()]
+    monkeypatch.setattr("psutil.disk_partitions", lambda all: listed)
+    monkeypatch.setattr("dblock.runtime.scratch._file_system", _file_system.__wrapped__)
+    monkeypatch.setattr("dblock.runtime.mapped._mappings", WeakKeyDictionary())
+    step = Workload(nodes=0, task=10**8, scratch=10**7)
+
+    def reserve(scratch, budget):
+        with dblock.settings(scratch=tmp_path / scratch, memory=budget), job() as running:
+            write_bytes(running.scratch.new("held"), bytes(1_500_000))
+            mapped = MappedFiles().append(memoryview(bytes(10**6)))
+            running.reserve(step)
+            assert not any(mapped[:9])
+
+    reserve("shm/disk/scratch", "400MB")
+    with pytest.raises(BudgetError, match=r"at least 413 MB.*scratch space is in memory"):
+        reserve("shm/scratch", "400MB")
+    reserve("shm/scratch", "413MB")
+
+
+def test_vectors_never_move_to_scratch_space_that_is_in_memory():
+    with pytest.raises(BudgetError, match=r"at least 2\.83 GB"):
+        plan(BRAIN, 1_000_000_000, 2, stored=0)
+    assert plan(BRAIN, 2_830_000_000, 2, stored=0).panel is None
