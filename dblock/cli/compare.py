@@ -36,13 +36,24 @@ def compare(
     id_column: Annotated[
         str | None, typer.Option(metavar="NAME", help="The ids' column, in each file that has it.")
     ] = None,
+    memory: Annotated[
+        str | None,
+        typer.Option(
+            metavar="SIZE", help="Peak memory, such as 4GB. By default, half of the machine's."
+        ),
+    ] = None,
+    scratch: Annotated[
+        str | None, typer.Option(metavar="FOLDER", help="Temporary space for large tables.")
+    ] = None,
     json: Json = False,
 ) -> None:
     """Score how far sets of labels agree, on the nodes that they share."""
     from dblock.results import compare as comparing
+    from dblock.runtime.settings import settings
 
     keys = [name.strip() for names in on or () for name in names.split(",")]
-    found = comparing.compare(*labels, column=column, on=keys, nodes=nodes, id_column=id_column)
+    with settings(memory=memory, scratch=scratch):
+        found = comparing.compare(*labels, column=column, on=keys, nodes=nodes, id_column=id_column)
     if len(labels) == 2:
         _show_pair(found, json)
     else:

@@ -65,6 +65,5 @@ def save_columns(url: str, columns: list[Column]) -> None:
 
 
 def load_columns(url: str) -> list[pa.ChunkedArray]:
-    """What `save_columns` wrote. A local file is mapped, which saves a copy."""
-    stored = pa.memory_map(files.absolute(url)) if files.is_local(url) else files.read_bytes(url)
-    return pa.ipc.open_stream(stored).read_all().columns
+    """What `save_columns` wrote."""
+    return pa.ipc.open_stream(files.read_bytes(url)).read_all().columns

@@ -1,7 +1,8 @@
 """Node ids: int64 where every one is a plainly written integer, and text otherwise."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from decimal import Decimal
+from itertools import islice
 from warnings import warn
 
 import numpy as np
@@ -10,6 +11,8 @@ import pyarrow.compute as pc
 
 from dblock.errors import DblockWarning, InputError
 from dblock.graph.arrow import Column, text_array, to_arrow, to_numpy, whole
+from dblock.graph.id_codes import codes_of
+from dblock.graph.spool import Spool, converted, is_text, pieces
 
 TEXT = pa.large_string()
 EXACT_FLOATS = 2**53  # Past this, a float64 skips integers.
@@ -20,6 +23,7 @@ EVIDENCE_BITS = 40  # Exact ids look rounded by a chance of less than 2⁻⁴⁰
 # 1E5 and 2310009E13 are names (of wells, of genes): a float has a point, or a sign after the e.
 # 1.000 may be a thousand.
 _FLOAT = r"-?(0|[1-9]\d{0,30})(\.\d{1,30}[eE][+-]?\d\d?|[eE]\+\d\d?|\.00?|\.0{4,30})"
+_WHOLE_NUMBER = rf"^({_FLOAT}|0|-?[1-9]\d{{0,14}})$"
 # From 10¹¹ on, a spreadsheet saves 1.23457E+11.
 _LONG_FLOAT = r"^-?([1-9]([.,]\d{1,30}[eE]\+?|[eE]\+)0?(1[1-9]|2\d)|[1-9]\d{15,30}[.,]0+)$"
 
@@ -42,67 +46,79 @@ def as_ids(column: Column) -> pa.Array:
     return text.cast(TEXT) if integers is None else integers
 
 
-def alike(columns: Sequence[Column]) -> list[pa.Array]:
+def as_id_column(column: Column) -> Column:
+    """Like `as_ids`, for a column that may be too large for memory. Its text is never joined."""
+    if pa.types.is_dictionary(column.type):
+        column = converted(column, column.type.value_type)
+    if not is_text(column.type):
+        return as_ids(column)
+    integers = []
+    for piece in pieces(column):
+        if (own := _plain_integers(piece)) is None:
+            return converted(column, TEXT)
+        integers.append(own)
+    return whole(pa.chunked_array(integers, pa.int64()))
+
+
+def alike(columns: Sequence[Column]) -> list[Column]:
     """Columns of ids, all as text if any is."""
     numeric = all(column.type == pa.int64() for column in columns)
-    return [whole(column if numeric else column.cast(TEXT)) for column in columns]
+    return [column if numeric else converted(column, TEXT) for column in columns]
 
 
-def distinct(columns: Sequence[Column]) -> pa.Array:
-    """The ids that occur. Integers come sorted."""
+def end_to_end(columns: Sequence[Column]) -> pa.ChunkedArray:
+    """Columns of ids as one, without a copy where they are alike."""
     columns = alike(columns)
-    if columns[0].type == TEXT:
-        return pa.chunked_array(columns).unique()
-    ids = np.concatenate([to_numpy(column) for column in columns])
-    ids.sort()
-    fresh = np.ones(len(ids), bool)
-    np.not_equal(ids[1:], ids[:-1], out=fresh[1:])
-    return to_arrow(ids[fresh])
+    chunks = [chunk for own in columns for chunk in getattr(own, "chunks", [own])]
+    return pa.chunked_array(chunks, columns[0].type)
 
 
 def find(ids: Column, among: Column) -> np.ndarray:
     """Where each of ``ids`` first stands in ``among``, or -1."""
-    wanted, known = alike([ids, among])
-    places = pc.index_in(wanted, known)
-    return to_numpy(places.fill_null(to_arrow(np.array([-1], np.int32))[0]))
+    count, codes = codes_of(end_to_end([among, ids]))
+    return _first_places(count, codes[: len(among)])[codes[len(among) :]]
 
 
 def first_repeat(ids: Column) -> object | None:
-    again = np.flatnonzero(find(ids, ids) != np.arange(len(ids)))
-    return ids[again[0]].as_py() if len(again) else None
+    count, codes = codes_of(end_to_end([ids]))
+    if count == len(ids):
+        return None
+    return ids[(_first_places(count, codes)[codes] != np.arange(len(ids))).argmax()].as_py()
 
 
-def restored(ids: pa.Array) -> pa.Array:
+def restored(ids: Column) -> Column:
     """Ids with 7.0 and 1e+05 as the integers they were, if all are integers. Refuses lost digits.
 
     It is a judgement of a graph's ids together, never of one batch.
     """
     if ids.type == TEXT:
-        for spelled in ids.filter(pc.match_substring_regex(ids, _LONG_FLOAT)).to_pylist():
+        for spelled in (own for some in _matching(ids, _LONG_FLOAT) for own in some.to_pylist()):
             number = Decimal(spelled.replace(",", "."))
             if abs(number) >= EXACT_FLOATS or int(number.as_tuple().exponent) > 0:
                 raise rounded(spelled)
-        whole_numbers = pc.match_substring_regex(ids, rf"^({_FLOAT}|0|-?[1-9]\d{{0,14}})$")
-        if not pc.all(whole_numbers).as_py():
+        if not len(ids) or any(map(len, _matching(ids, _WHOLE_NUMBER, invert=True))):
             return ids
-        ids = _from_floats(ids.cast(pa.float64()), otherwise=ids)
+        floats = pa.concat_arrays([piece.cast(pa.float64()) for piece in pieces(ids)])
+        ids = _from_floats(floats, otherwise=ids)
     if ids.type == pa.int64():
         _refuse_round_endings(to_numpy(ids))
     return ids
 
 
-def remark_on(ids: pa.Array) -> None:
+def remark_on(ids: Column) -> None:
     """Warn of distinct text ids that were probably not meant so. They are kept as they are."""
-    others = ids.filter(pc.invert(pc.match_substring_regex(ids, r"^-?\d+$")))
+    found = (some[: FEW_STRAYS + 1] for some in _matching(ids, r"^-?\d+$", invert=True))
+    others = list(islice((own for some in found for own in some.to_pylist()), FEW_STRAYS + 1))
     if 0 < len(others) <= min(FEW_STRAYS, len(ids) // 4):
-        strays = ", ".join(repr(stray[:40]) for stray in others.to_pylist())
+        strays = ", ".join(repr(stray[:40]) for stray in others)
         warn(
             f"Every id is a number but {strays}. If that is no node, drop its rows.",
             DblockWarning,
             stacklevel=2,
         )
-    accented = ids.filter(pc.invert(pc.string_is_ascii(ids)))
-    if len(accented) and (twice := first_repeat(pc.utf8_normalize(accented, "NFD"))):
+    accented = (piece.filter(pc.invert(pc.string_is_ascii(piece))) for piece in pieces(ids))
+    normalized = Spool().column((pc.utf8_normalize(some, "NFD") for some in accented), TEXT)
+    if twice := first_repeat(normalized):
         warn(
             f"Two ids both read {twice}, with the accents encoded differently, and are two nodes. "
             "To make them one, normalise the file to Unicode NFC.",
@@ -117,6 +133,20 @@ def rounded(example: object) -> InputError:
         "column), so different nodes may now share one. Export them again from their origin, as "
         "integers or text. If they are exact, put a letter before each."
     )
+
+
+def _first_places(count: int, codes: np.ndarray) -> np.ndarray:
+    """Where each of ``count`` codes first stands, or -1."""
+    places = np.full(count, -1, np.int32)  # Seen unsigned, that is past every place.
+    np.minimum.at(places.view(np.uint32), codes, np.arange(len(codes), dtype=np.uint32))
+    return places
+
+
+def _matching(ids: Column, pattern: str, invert: bool = False) -> Iterator[pa.Array]:
+    """For each piece of a column, the ids that match a pattern, or those that do not."""
+    for piece in pieces(ids):
+        matches = pc.match_substring_regex(piece, pattern)
+        yield piece.filter(pc.invert(matches) if invert else matches)
 
 
 def _plain_integers(text: pa.Array) -> pa.Array | None:
@@ -137,7 +167,7 @@ def _plain_integers(text: pa.Array) -> pa.Array | None:
     return None if padded.any() else integers
 
 
-def _from_floats(floats: pa.Array, otherwise: pa.Array | None = None) -> pa.Array:
+def _from_floats(floats: pa.Array, otherwise: Column | None = None) -> Column:
     values = to_numpy(floats)
     inexact = np.abs(values) >= 2.0 ** (np.finfo(values.dtype).nmant + 1)
     if inexact.any():

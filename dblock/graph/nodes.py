@@ -1,10 +1,17 @@
 """Node tables: ids and node columns, in Arrow and in a store."""
 
+from collections.abc import Iterable, Iterator
+
 import numpy as np
 import pyarrow as pa
+import pyarrow.compute as pc
 
-from dblock.graph.arrow import text_array, to_arrow, to_numpy
-from dblock.storage.arrays import ZarrArray, write_group
+from dblock.graph.arrow import to_arrow, to_numpy
+from dblock.graph.spool import Spool, converted
+from dblock.graph.text_arrays import TextArray, write_text
+from dblock.runtime.mapped import release_pages
+from dblock.storage import manifest
+from dblock.storage.arrays import ZarrArray, damaged, write_group
 
 CHUNK_ROWS = 2**18
 
@@ -28,56 +35,38 @@ def write_table(url: str, table: pa.Table) -> None:
     write_group(url, {"columns": table.column_names})
     for number, column in enumerate(table.columns):
         if pa.types.is_dictionary(column.type):
-            column = column.cast(column.type.value_type)
+            column = converted(column, column.type.value_type)
         if column.null_count:
             ZarrArray.save(f"{url}/{number}_missing", to_numpy(column.is_null()), CHUNK_ROWS)
         if _is_number(column.type):
             zero = to_arrow(np.zeros(1, np.int8)).cast(column.type)[0]
             ZarrArray.save(f"{url}/{number}", to_numpy(column.fill_null(zero)), CHUNK_ROWS)
         else:
-            text = column.cast(pa.large_string()).fill_null(text_array([b""])[0])
-            _write_text(f"{url}/{number}", text)
-
-
-def _write_text(url: str, text: pa.ChunkedArray) -> None:
-    import zarr
-
-    chunks, config = (max(min(len(text), CHUNK_ROWS), 1),), {"write_empty_chunks": True}
-    codecs = [zarr.codecs.ZstdCodec(), zarr.codecs.Crc32cCodec()]
-    array = zarr.create_array(
-        url, shape=(len(text),), chunks=chunks, dtype=str, config=config, compressors=codecs
-    )
-    for start in range(0, len(text), CHUNK_ROWS):
-        names = text.slice(start, CHUNK_ROWS).to_pylist()
-        array[start : start + CHUNK_ROWS] = np.array(names, object)
+            write_text(f"{url}/{number}", column, CHUNK_ROWS)
+        release_pages()
 
 
 def read_table(url: str) -> pa.Table:
-    """The table that `write_table` wrote."""
-    import zarr
-
-    group = zarr.open_group(url, mode="r")
-    columns = {}
-    for number, name in enumerate(group.attrs["columns"]):
-        gaps = f"{number}_missing"
-        missing = ZarrArray.open(f"{url}/{gaps}")[:] if gaps in group else None
-        array = group[str(number)]
-        if array.dtype.kind in "biuf":
-            values = ZarrArray.open(f"{url}/{number}")[:]
-            columns[name] = to_arrow(values) if missing is None else pa.array(values, mask=missing)
-            continue
-        chunks = [
-            slice(start, start + CHUNK_ROWS) for start in range(0, array.shape[0], CHUNK_ROWS)
-        ]
-        columns[name] = pa.chunked_array(
-            [_text(array[rows], None if missing is None else missing[rows]) for rows in chunks],
-            pa.large_string(),
-        )
-    return pa.Table.from_arrays(list(columns.values()), names=list(columns))
+    """The table that `write_table` wrote. A large one is in mapped files."""
+    if (stated := manifest.attributes(url)) is None:
+        raise damaged(url, "its description is missing")
+    spool, columns = Spool(), []
+    for array in (f"{url}/{number}" for number in range(len(stated["columns"]))):
+        has_gaps = manifest.attributes(f"{array}_missing") is not None
+        missing = ZarrArray.open(f"{array}_missing")[:] if has_gaps else None
+        parts = TextArray.open(array) or [to_arrow(ZarrArray.open(array)[:])]
+        columns.append(pa.chunked_array(list(map(spool.keep, _with_gaps(parts, missing)))))
+    return pa.Table.from_arrays(columns, names=stated["columns"])
 
 
-def _text(values: np.ndarray, missing: np.ndarray | None) -> pa.Array:
-    return pa.array(values.astype(object), pa.large_string(), mask=missing)
+def _with_gaps(parts: Iterable[pa.Array], missing: np.ndarray | None) -> Iterator[pa.Array]:
+    start = 0
+    for part in parts:
+        if missing is not None:
+            gaps = to_arrow(missing[start : start + len(part)])
+            part = pc.if_else(gaps, pa.nulls(len(part), part.type), part)
+        start += len(part)
+        yield part
 
 
 def _is_number(kind: pa.DataType) -> bool:

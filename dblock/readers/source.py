@@ -11,12 +11,14 @@ import pyarrow as pa
 
 from dblock.errors import DblockWarning, InputError
 from dblock.graph.arrow import to_arrow
-from dblock.graph.build.builder import MOST_NODES, TASK_BYTES, parts_of
-from dblock.graph.build.entries import BATCH_ENTRIES, Entries, Part
-from dblock.graph.build.numbering import Batch, Edges, number_nodes, spill_edges
+from dblock.graph.build.batches import Batch, Edges, spill_edges
+from dblock.graph.build.builder import MOST_NODES, parts_of
+from dblock.graph.build.entries import BATCH_ENTRIES, TASK_BYTES, Entries, Part
+from dblock.graph.build.numbering import Numbering, number_nodes
 from dblock.graph.graph import Graph
 from dblock.graph.ids import alike, first_repeat
 from dblock.graph.nodes import named
+from dblock.readers.text.table import Share
 from dblock.runtime.job import current_job, note
 from dblock.runtime.memory import Workload
 
@@ -32,8 +34,8 @@ class Source:
     mirror: bool = False
     """Whether each entry stands for its reverse too."""
     expected_entries: int = 0
-    sorted_ids: bool = False
-    """Whether the nodes are in order of id, as further ones must then be."""
+    numbering: Numbering | None = None
+    """What gave the parts, if the nodes are in order of id, as further ones must then be."""
     keeps_alive: Any = None
     scratch: str | None = None
     """A folder that only the parts need."""
@@ -81,10 +83,12 @@ class Source:
     @classmethod
     def of_batches(cls, spilled: Iterable[list[Batch]], bipartite: bool, **facts: Any) -> Self:
         batches = [batch for some in spilled for batch in some]
-        parts, sides = number_nodes(batches, bipartite)
+        numbering, sides = number_nodes(batches, bipartite)
         entries = sum(batch.length for batch in batches)
         tables = [named(ids) for ids in sides]
-        return cls(parts, tables, expected_entries=entries, sorted_ids=True, **facts)
+        return cls(
+            numbering.parts(), tables, expected_entries=entries, numbering=numbering, **facts
+        )
 
     @classmethod
     def of_edges(
@@ -93,7 +97,7 @@ class Source:
         """Edges between ids. Each share is a function that yields some, and about how many."""
         readers = _grouped(shares)
         job = current_job()
-        reserve_reading()
+        reserve_reading(scratch=sum(_spilled_bytes(*share) for share in shares))
         folder = job.scratch.new("edges")
         urls = [f"{folder}/{number}" for number in range(len(readers))]
         spilled = job.map(partial(_spill, bipartite), readers, urls, phase="Reading edges")
@@ -101,7 +105,7 @@ class Source:
 
     def changed(self, change: Callable[[Entries], Entries], **facts: Any) -> Self:
         parts = [partial(_changed, part, change) for part in self.parts]
-        return replace(self, parts=parts, **facts)
+        return replace(self, parts=parts, numbering=None, **facts)
 
 
 def check_distinct(ids: pa.Array, where: str) -> None:
@@ -132,8 +136,8 @@ def check_size(shape: tuple[int, int]) -> None:
     reserve_reading(max(shape))
 
 
-def reserve_reading(nodes: int = 0) -> None:
-    current_job().reserve(Workload(nodes, TASK_BYTES))
+def reserve_reading(nodes: int = 0, scratch: int = 0) -> None:
+    current_job().reserve(Workload(nodes, TASK_BYTES, scratch=scratch))
 
 
 def parts_in_memory(entries: Entries) -> list[Part]:
@@ -158,6 +162,11 @@ def _grouped(shares: Sequence[tuple[Reader, float]]) -> list[list[Reader]]:
         groups[-1].append(read)
         rows += expected
     return groups
+
+
+def _spilled_bytes(read: Reader, rows: float) -> int:
+    """About the most that a share's batches take: as much as its text, or 32 bytes a row."""
+    return read.lines.size if isinstance(read, Share) else int(32 * rows)
 
 
 def _spill(bipartite: bool, readers: list[Reader], url: str) -> list[Batch]:

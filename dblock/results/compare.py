@@ -9,8 +9,11 @@ import numpy as np
 import pyarrow as pa
 
 from dblock.errors import InputError
-from dblock.graph.ids import alike
+from dblock.graph.arrow import Column, to_arrow, to_numpy
+from dblock.graph.id_codes import codes_of
+from dblock.graph.ids import end_to_end
 from dblock.readers.nodes.tables import sides_of
+from dblock.readers.source import reserve_reading
 from dblock.results.labelings import UNANNOTATED, UNPLACED, Labeling
 from dblock.runtime.job import job, note
 
@@ -79,6 +82,7 @@ def compare(
         note("Rows and columns are scored apart, and the scores averaged by their numbers.")
         keys = list(dict.fromkeys([*keys, "side"]))
 
+    reserve_reading(sum(len(own.table) for own in tables) // 2)
     places = _places(tables, keys)
     labels = np.full((len(tables), max(own.max() for own in places) + 1), _ABSENT, np.int32)
     sides = np.zeros(labels.shape[1], bool)
@@ -140,12 +144,10 @@ def _agreement(first: np.ndarray, second: np.ndarray) -> tuple[float, float]:
 
 def _places(tables: Sequence[Labeling], keys: Sequence[str]) -> list[np.ndarray]:
     """For each table, its rows' numbers among all the distinct keys."""
-    joint = np.zeros(sum(len(own.table) for own in tables), np.int64)
-    for key in keys:
-        columns = [own.key(key) for own in tables]
-        coded = pa.concat_arrays(_comparable(columns, key)).dictionary_encode()
-        joint = joint * len(coded.dictionary) + coded.indices.to_numpy()
-        joint = np.unique(joint, return_inverse=True)[1]
+    joint = _key_codes(tables, keys[0])[1]
+    for key in keys[1:]:
+        count, codes = _key_codes(tables, key)
+        joint = codes_of(end_to_end([to_arrow(joint.astype(np.int64) * count + codes)]))[1]
     places = np.split(joint, np.cumsum([len(own.table) for own in tables[:-1]]))
     for own, rows in zip(tables, places, strict=True):
         if (repeated := np.bincount(rows)[rows] > 1).any():
@@ -157,17 +159,22 @@ def _places(tables: Sequence[Labeling], keys: Sequence[str]) -> list[np.ndarray]
     return places
 
 
-def _comparable(columns: list[pa.Array], key: str) -> list[pa.Array]:
-    """One type for all. Ids are labels, but a coordinate 1 is the coordinate 1.0."""
-    if key == "node":
-        return alike(columns)
+def _key_codes(tables: Sequence[Labeling], key: str) -> tuple[int, np.ndarray]:
+    """How many values a key has in all the tables, and a number for the value in each row."""
+    columns = [own.key(key) for own in tables]
+    return codes_of(end_to_end(columns if key == "node" else _comparable(columns)))
+
+
+def _comparable(columns: list[Column]) -> list[Column]:
+    """Keys as ids. Ids are labels, but a coordinate 1 is the coordinate 1.0."""
     floating = [pa.types.is_floating(cells.type) for cells in columns]
     numeric = all(pa.types.is_floating(c.type) or pa.types.is_integer(c.type) for c in columns)
     if not (numeric and any(floating)):
-        return [cells.cast(pa.large_string()) for cells in columns]
+        return columns
     # The coarsest type is the one in which equal values meet. Adding 0 makes -0.0 into 0.0.
     kind = np.float32 if any(cells.type == pa.float32() for cells in columns) else np.float64
-    return [pa.array(cells.to_numpy().astype(kind) + 0) for cells in columns]
+    values = ((to_numpy(cells).astype(kind) + 0).astype(np.float64) for cells in columns)
+    return [to_arrow(own.view(np.int64)) for own in values]
 
 
 def _columns(tables: Sequence[Labeling], column: Any, keys: Sequence[str]) -> list[str]:

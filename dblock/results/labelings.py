@@ -12,9 +12,11 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from dblock.errors import DblockWarning, InputError
-from dblock.graph.arrow import arrow_column
+from dblock.graph.arrow import arrow_column, text_array, to_numpy
 from dblock.graph.graph import open_graph
-from dblock.graph.ids import as_ids, find
+from dblock.graph.id_codes import codes_of
+from dblock.graph.ids import TEXT, as_id_column, find
+from dblock.graph.spool import Spool, converted, pieces
 from dblock.readers import align_node_table, read_node_table
 from dblock.readers.nodes.tables import id_column_name, sides_of
 from dblock.readers.text.numbers import MISSING
@@ -88,17 +90,17 @@ class Labeling:
         """With the ids from another column, if the table has it."""
         if column is None or column not in self.table.column_names[1:]:
             return self
-        table = self.table.set_column(0, "node", as_ids(self.key(column)))
+        table = self.table.set_column(0, "node", as_id_column(self.key(column)))
         return replace(self, table=table.drop_columns(column))
 
-    def key(self, name: str) -> pa.Array:
+    def key(self, name: str) -> pa.ChunkedArray:
         """A column that says which node a row is about."""
         cells = self.column(name, "Give a table that has it with --nodes.")
         if cells.null_count:
             raise InputError(
                 f"{self.name} has no {name} in {cells.null_count:,} rows. Fill them in."
             )
-        return cells.combine_chunks()
+        return cells
 
     def with_columns(self, nodes: "Labeling") -> "Labeling":
         """Take on the columns of a node table, joined by id."""
@@ -127,12 +129,15 @@ class Labeling:
 
     def labels(self, column: str) -> np.ndarray:
         """The labels as numbers from 0, `UNPLACED` for -1, and `UNANNOTATED` for none."""
-        cells = self.column(column, "Name the labels with --column.").cast(pa.string())
-        coded = cells.combine_chunks().dictionary_encode()
-        numbers = np.arange(len(coded.dictionary))
+        cells, empty = self.column(column, "Name the labels with --column."), text_array([b""])[0]
+        text = Spool().column((piece.cast(TEXT).fill_null(empty) for piece in pieces(cells)), TEXT)
+        labels = codes_of(text)[1]
         for code, spellings in (UNPLACED, ["-1", "-1.0"]), (UNANNOTATED, MISSING):
-            numbers[pc.is_in(coded.dictionary, pa.array(spellings)).to_numpy(False)] = code
-        return np.append(numbers, UNANNOTATED)[coded.indices.fill_null(-1).to_numpy()]
+            spelled = text_array([spelling.encode() for spelling in spellings])
+            labels[np.concatenate([to_numpy(pc.is_in(own, spelled)) for own in pieces(text)])] = (
+                code
+            )
+        return labels
 
 
 def _with_id_column(table: pa.Table) -> pa.Table:
@@ -142,7 +147,7 @@ def _with_id_column(table: pa.Table) -> pa.Table:
     cells = table["node"]
     if not pa.types.is_integer(cells.type):
         with suppress(pa.ArrowInvalid):
-            cells = cells.cast(pa.float64())
+            cells = converted(cells, pa.float64())
     return table.append_column(name, cells)
 
 
@@ -150,8 +155,15 @@ def _unguarded(ids: pa.ChunkedArray) -> pa.ChunkedArray:
     """Take off the apostrophe that `write_table` puts before an id that looks like a formula."""
     if pa.types.is_integer(ids.type):
         return ids
-    formulas = pc.match_substring_regex(ids, FORMULA)
-    # A formula with no apostrophe shows that the file was written with its ids as they are.
-    if pc.any(pc.and_not(formulas, pc.starts_with(ids, "'"))).as_py():
-        return ids
-    return pc.if_else(formulas, pc.utf8_slice_codeunits(ids, 1), ids)
+    guarded = False
+    for piece in pieces(ids):
+        formulas = piece.filter(pc.match_substring_regex(piece, FORMULA))
+        # A formula with no apostrophe shows that the file was written with its ids as they are.
+        if pc.starts_with(formulas, "'").false_count:
+            return ids
+        guarded |= len(formulas) > 0
+    return Spool().column(map(_without_guards, pieces(ids)), ids.type) if guarded else ids
+
+
+def _without_guards(ids: pa.Array) -> pa.Array:
+    return pc.if_else(pc.match_substring_regex(ids, FORMULA), pc.utf8_slice_codeunits(ids, 1), ids)

@@ -72,8 +72,6 @@ class Job:
         """Plan for a step, or refuse it. The plan for the job's largest tall arrays stands."""
         stored = scratch_bytes() + mapped_bytes() if scratch_is_memory() else None
         fitted = plan(work, self.budget, self.scheduler.threads, self.scheduler.workers, stored)
-        if work.scratch:
-            self.scratch.check_room(work.scratch)
         if work.tall * work.live < self._tall:
             return
         if fitted.panel is not None:

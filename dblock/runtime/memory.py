@@ -29,7 +29,7 @@ class Workload:
     live: int = 6
     """How many tall arrays exist at once, the gathered copy among them."""
     scratch: int = 0
-    """What it adds to the scratch space, apart from tall arrays."""
+    """The most that it adds to the scratch space, which counts if that is in memory."""
 
 
 @dataclass(frozen=True)

@@ -8,7 +8,8 @@ from numpy.typing import ArrayLike
 
 from dblock.errors import InputError
 from dblock.graph.arrow import to_arrow
-from dblock.graph.build.builder import MOST_NODES, TASK_BYTES
+from dblock.graph.build.builder import MOST_NODES
+from dblock.graph.build.entries import TASK_BYTES
 from dblock.graph.selection import series_places
 from dblock.runtime.job import current_job
 from dblock.runtime.memory import Workload

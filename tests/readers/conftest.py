@@ -36,4 +36,4 @@ def small_blocks(monkeypatch):
         "source",
     ):
         monkeypatch.setattr(f"dblock.readers.{module}.BATCH_ENTRIES", 500)
-    monkeypatch.setattr("dblock.graph.build.numbering.BATCH_ENTRIES", 500)
+    monkeypatch.setattr("dblock.graph.build.batches.BATCH_ENTRIES", 500)

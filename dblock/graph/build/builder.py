@@ -8,7 +8,7 @@ import pyarrow as pa
 
 from dblock.errors import InputError
 from dblock.graph import store
-from dblock.graph.build.entries import BATCH_ENTRIES, Entries, Part
+from dblock.graph.build.entries import TASK_BYTES, Entries, Part
 from dblock.graph.build.gaps import without_gaps
 from dblock.graph.build.sorting import Rules, Sorted, sort_entries
 from dblock.graph.build.symmetry import differs_by_rounding, halved
@@ -21,7 +21,6 @@ from dblock.runtime.scratch import Scratch
 from dblock.storage import files, manifest, publishing
 
 MOST_NODES = 2**31 - 1
-TASK_BYTES = 72 * BATCH_ENTRIES  # a weighted batch, its keys, their order and the sorted copies
 SCRATCH_BYTES_PER_ENTRY = 24  # a weighted entry in a run, and again in a bucket
 
 
@@ -50,7 +49,7 @@ def build_matrices(
         raise no_edges()
     if len(nodes) > MOST_NODES:
         raise InputError(f"The graph has {len(nodes):,} nodes, and the limit is {MOST_NODES:,}.")
-    current_job().reserve(Workload(len(nodes), TASK_BYTES))
+    _reserve(len(nodes), expected_entries)
     current_job().scratch.check_room(SCRATCH_BYTES_PER_ENTRY * expected_entries)
     if url is None:
         scratch = Scratch()
@@ -75,6 +74,10 @@ def parts_of(matrix: Csr, change: Callable[[Entries], Entries] | None = None) ->
     """A matrix's slabs as parts from which to build another."""
     readers = matrix.readers(balanced_cuts(matrix.indptr[:]))
     return [partial(_slab_entries, read, change) for read in readers]
+
+
+def _reserve(nodes: int, entries: int) -> None:
+    current_job().reserve(Workload(nodes, TASK_BYTES, scratch=SCRATCH_BYTES_PER_ENTRY * entries))
 
 
 def _write(
@@ -108,6 +111,7 @@ def _write(
         matrix.statistics.check(nodes["node"], shape, bipartite)
     adjacency = matrix.write(f"{url}/adjacency")
     if not symmetric:
+        _reserve(len(nodes), adjacency.n_entries)
         _write_transpose(adjacency, f"{url}/transpose")
     totals = matrix.statistics.totals
     store.finish(url, adjacency, nodes, totals, symmetric=symmetric, bipartite=bipartite)
@@ -137,6 +141,7 @@ def _folded(matrix: Sorted, fold: bool, rules: Rules) -> tuple[Sorted, bool]:
         )
     symmetric = fold or is_triangle or is_rounded
     folding = replace(rules, mirror=symmetric and not found.symmetric)
+    _reserve(matrix.shape[0], written.n_entries * (1 + folding.mirror))
     matrix = sort_entries(parts_of(written, halved if is_rounded else None), matrix.shape, folding)
     files.remove(folder)
     return matrix, symmetric

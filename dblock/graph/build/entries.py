@@ -11,6 +11,8 @@ from dblock.graph.csr import Slab
 BATCH_ENTRIES = 2**21
 """The most entries that a batch should hold, for the memory plan to stand."""
 
+TASK_BYTES = 72 * BATCH_ENTRIES  # a weighted batch, its keys, their order and the sorted copies
+
 _STEP = 2**15  # keys packed at a time, so that the temporaries stay in the cache
 
 
@@ -79,6 +81,18 @@ class Keyed:
         keys <<= 32
         np.bitwise_or(keys, entries.columns, out=keys, dtype=np.int64, casting="unsafe")
         return cls(keys, None if entries.weights is None else compact(entries.weights))
+
+    @classmethod
+    def of_records(cls, records: np.ndarray) -> Self:
+        return cls(records["key"], records["weight"] if len(records.dtype) > 1 else None)
+
+    def records(self) -> np.ndarray:
+        """Each key beside its weight, so that one read of a file brings both."""
+        if self.weights is None:
+            return self.keys.view([("key", np.int64)])
+        records = np.empty(len(self.keys), [("key", np.int64), ("weight", self.weights.dtype)])
+        records["key"], records["weight"] = self.keys, self.weights
+        return records
 
     def rows(self) -> np.ndarray:
         return self.keys.view(np.int32)[1::2]

@@ -1,205 +1,167 @@
-"""From edges between ids to entries between positions, out of core.
+"""From batches of edges between ids to entries between positions, out of core.
 
-1. `spill_edges` puts each batch of edges in scratch, beside the ids that occur in it.
-2. `number_nodes` unites and sorts those ids.
-3. Each part that it returns reads one batch back, and looks its ids up.
+1. The batches' samples cut the sorted order of all ids into ranges.
+2. Each batch sends each range the ids that it has there.
+3. Each range sorts its distinct ids, and answers each batch with the places of those that it sent.
+4. Each part reads one batch and its answers, which are no longer than its own list of ids.
 """
 
-from collections.abc import Iterable, Iterator, Sequence
-from dataclasses import dataclass
+import uuid
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, replace
 from functools import partial
+from itertools import pairwise
 from typing import Self
 
 import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from dblock.graph.arrow import load_columns, save_columns, to_arrow, to_numpy, whole
-from dblock.graph.build.entries import BATCH_ENTRIES, Entries, Part, compact
-from dblock.graph.ids import TEXT, alike, distinct, find, remark_on, restored
+from dblock.graph.arrow import Column, load_columns, save_columns, to_arrow, to_numpy, whole
+from dblock.graph.build.batches import Batch
+from dblock.graph.build.entries import TASK_BYTES, Entries, Part
+from dblock.graph.build.shuffle import Inbox, Outbox, deliver
+from dblock.graph.id_codes import encode
+from dblock.graph.id_ranges import ranges_of, splitters_of
+from dblock.graph.ids import TEXT, alike, remark_on, restored
+from dblock.graph.spool import Spool
 from dblock.graph.statistics import no_edges
 from dblock.runtime.job import current_job, note
-
-BATCH_BYTES = 24 * BATCH_ENTRIES  # Long ids make shorter batches.
-SLOTS_PER_ID = 4  # of the hash table's first level, at least; four in five ids settle there
-_STEP = 2**16  # ids looked up at a time, so that the temporaries stay in the cache
+from dblock.runtime.memory import Workload
+from dblock.storage import files
 
 
 @dataclass(frozen=True)
-class Edges:
-    """Edges between ids, as `dblock.graph.ids.as_ids` gives them."""
+class _Answers:
+    """What the ranges of one side's ids tell the batches."""
 
-    sources: pa.Array
-    targets: pa.Array
-    weights: np.ndarray | None = None
+    folder: str
+    outboxes: list[Outbox]
+    firsts: np.ndarray
+    """The place of each range's first id among all, and then the number of ids."""
+    positions: np.ndarray | None = None
+    """The node that each id stands for, if that is not its place."""
+
+    def moved(self, positions: np.ndarray) -> Self:
+        own = positions if self.positions is None else positions[self.positions]
+        return replace(self, positions=own.astype(np.int32, copy=False))
+
+    def delivered(self, batches: int) -> tuple[list[Inbox], np.ndarray]:
+        """Each batch's answers, and what it must add to those of each range."""
+        job, folder = current_job(), f"{self.folder}/{uuid.uuid4().hex[:12]}"
+        if self.positions is None:
+            return deliver(self.outboxes, batches, folder), self.firsts
+        outboxes = job.map(
+            partial(_translate, job.share(self.positions)),
+            self.outboxes,
+            pairwise(self.firsts.tolist()),
+            [f"{folder}/{number}" for number in range(len(self.outboxes))],
+        )
+        return deliver(outboxes, batches, folder), np.zeros_like(self.firsts)
 
 
 @dataclass(frozen=True)
-class Batch:
-    """Edges in scratch. Text ids are kept as places in the batch's own list of ids."""
+class Numbering:
+    """Batches whose ids have their positions, on one side or on two."""
 
-    url: str
-    length: int
+    batches: Sequence[Batch]
+    sides: Sequence[_Answers]
 
-    def ids(self, side: int) -> pa.Array:
-        return whole(load_columns(f"{self.url}-ids{side}")[0])
+    def moved(self, positions: Sequence[np.ndarray]) -> Self:
+        """The same batches, with the node i of each side at ``positions[side][i]``."""
+        return replace(self, sides=list(map(_Answers.moved, self.sides, positions)))
 
-
-def spill_edges(edges: Iterable[Edges], url: str, bipartite: bool) -> list[Batch]:
-    """Write a task's edges to scratch."""
-    batches: list[Batch] = []
-    waiting: list[Edges] = []
-    length = size = 0
-    for some in edges:
-        if waiting and (length + len(some.sources) > BATCH_ENTRIES or size > BATCH_BYTES):
-            batches.append(_spill(waiting, f"{url}-{len(batches)}", bipartite))
-            waiting, length, size = [], 0, 0
-        if len(some.sources):
-            waiting.append(some)
-            length += len(some.sources)
-            size += some.sources.nbytes + some.targets.nbytes
-    if waiting:
-        batches.append(_spill(waiting, f"{url}-{len(batches)}", bipartite))
-    pa.default_memory_pool().release_unused()
-    return batches
+    def parts(self) -> list[Part]:
+        delivered = [side.delivered(len(self.batches)) for side in self.sides]
+        inboxes, firsts = zip(*delivered, strict=True)
+        read = partial(_entries, firsts)
+        return [partial(read, b.url, own) for b, *own in zip(self.batches, *inboxes, strict=True)]
 
 
-def number_nodes(batches: Sequence[Batch], bipartite: bool) -> tuple[list[Part], list[pa.Array]]:
-    """The parts of the matrix, and the sorted ids: of all nodes, or of each side."""
+def number_nodes(batches: Sequence[Batch], bipartite: bool) -> tuple[Numbering, list[Column]]:
+    """The numbering, and the sorted ids: of all nodes, or of each side."""
     if not batches:
         raise no_edges()
-    job = current_job()
-    count = min(job.plan.threads * job.scheduler.workers, len(batches))
-    shares = [batches[first::count] for first in range(count)]
-    sides, lookups = [], []
-    for side in range(1 + bipartite):
-        spelled = distinct(job.map(partial(_unite, side), shares, phase="Numbering nodes"))
-        ids, lookup = _sorted_ids(spelled, side)
-        sides.append(ids)
-        lookups.append(lookup)
+    sent = sum(batch.id_bytes for batch in batches)
+    current_job().reserve(Workload(0, TASK_BYTES, scratch=3 * sent))  # as sent, regrouped, sorted
+    sides, ids = zip(*(_numbered(batches, side) for side in range(1 + bipartite)), strict=True)
     pa.default_memory_pool().release_unused()
-    return [partial(_entries, batch, lookups) for batch in batches], sides
+    return Numbering(batches, sides), list(ids)
 
 
-def _spill(edges: list[Edges], url: str, bipartite: bool) -> Batch:
-    ends = [[some.sources for some in edges], [some.targets for some in edges]]
-    stored = []
-    for side, columns in enumerate(ends if bipartite else [ends[0] + ends[1]]):
-        column = pa.chunked_array(alike(columns))
-        if column.type == TEXT:
-            encoded = column.dictionary_encode().chunks
-            ids, column = encoded[-1].dictionary, pa.chunked_array([c.indices for c in encoded])
-        else:
-            ids = distinct(column.chunks)
-        save_columns(f"{url}-ids{side}", [ids])
-        stored.append(column)
-    length = sum(map(len, ends[0]))
-    if not bipartite:
-        stored = [stored[0][:length], stored[0][length:]]
-    if weights := [some.weights for some in edges if some.weights is not None]:
-        stored.append(to_arrow(compact(np.concatenate(weights))))
-    save_columns(url, stored)
-    return Batch(url, length)
+def _numbered(batches: Sequence[Batch], side: int) -> tuple[_Answers, Column]:
+    job, folder = current_job(), f"{batches[0].url}-side{side}"
+    splitters = splitters_of(alike([batch.samples[side] for batch in batches]))
+    sent, work = f"{folder}/work/sent", f"{folder}/work"
+    urls = [f"{sent}/{number}" for number in range(len(batches))]
+    outboxes = job.map(partial(_send, side, splitters), batches, urls, phase="Sorting ids")
+    inboxes = deliver(outboxes, len(splitters) + 1, work, spent=sent)
+    pages = [f"{work}/ids-{number}" for number in range(len(inboxes))]
+    urls = [f"{folder}/{number}" for number in range(len(inboxes))]
+    found = job.map(partial(_answer, splitters.type), inboxes, pages, urls, phase="Numbering nodes")
+    answers = _Answers(folder, [own for own, _ in found], np.cumsum([0, *(n for _, n in found)]))
 
-
-def _unite(side: int, batches: Sequence[Batch]) -> pa.Array:
-    waiting: list[pa.Array] = []
-    for batch in batches:
-        waiting.append(batch.ids(side))
-        if sum(map(len, waiting[1:])) > max(len(waiting[0]), BATCH_ENTRIES):
-            waiting = [distinct(waiting)]
-    return distinct(waiting)
-
-
-@dataclass(frozen=True)
-class _IntegerLookup:
-    """A perfect hash. Ids that share a slot at one level leave it -1, and try the next."""
-
-    levels: list[np.ndarray]
-
-    @classmethod
-    def of(cls, ids: np.ndarray) -> Self:
-        levels: list[np.ndarray] = []
-        positions = np.arange(len(ids), dtype=np.int32)
-        while len(positions):
-            table = np.full(1 << (SLOTS_PER_ID * len(positions)).bit_length(), -1, np.int32)
-            slots = _slots(ids[positions], len(levels), len(table))
-            table[slots] = positions
-            table[slots[table[slots] != positions]] = -1
-            positions = positions[table[slots] < 0]
-            levels.append(current_job().share(table))
-        return cls(levels)
-
-    def positions(self, columns: list[pa.ChunkedArray], _: Batch) -> list[np.ndarray]:
-        levels = [table[:] for table in self.levels]
-        return [
-            np.concatenate(
-                [
-                    _look_up(to_numpy(column[start : start + _STEP]), levels)
-                    for start in range(0, len(column), _STEP)
-                ]
-            )
-            for column in columns
-        ]
-
-
-def _slots(ids: np.ndarray, level: int, size: int) -> np.ndarray:
-    # Multiply and shift, by another odd number at each level.
-    slots = ids.view(np.uint64) * np.uint64(pow(0x9E3779B97F4A7C15, level + 1, 2**64))
-    slots >>= np.uint64(65 - size.bit_length())
-    return slots.view(np.int64)
-
-
-def _look_up(ids: np.ndarray, levels: list[np.ndarray], level: int = 0) -> np.ndarray:
-    positions = levels[level].take(_slots(ids, level, len(levels[level])))
-    if len(unsettled := np.flatnonzero(positions < 0)):
-        positions[unsettled] = _look_up(ids[unsettled], levels, level + 1)
-    return positions
-
-
-@dataclass(frozen=True)
-class _TextLookup:
-    url: str
-    """Of every spelling, beside its position."""
-    side: int
-
-    def positions(self, columns: list[pa.ChunkedArray], batch: Batch) -> list[np.ndarray]:
-        spelled, positions = load_columns(self.url)
-        own = batch.ids(self.side)
-        places = find(spelled, own)  # This way round, the hash table is the batch's size.
-        moved = np.empty(len(own), np.int32)
-        moved[places[places >= 0]] = to_numpy(positions)[places >= 0]
-        return [moved[to_numpy(c) if own.type == TEXT else find(c, own)] for c in columns]
-
-
-def _sorted_ids(spelled: pa.Array, side: int) -> tuple[pa.Array, _IntegerLookup | _TextLookup]:
+    job.reserve(Workload(int(answers.firsts[-1]), TASK_BYTES))
+    spelled = Spool().column((whole(load_columns(page)[0]) for page in pages), splitters.type)
+    files.remove(work)
     ids = restored(spelled)
-    if spelled.type != TEXT:
-        return ids, _IntegerLookup.of(to_numpy(ids))
-    positions: np.ndarray
     if ids.type == TEXT:
         remark_on(ids)
-        order = pc.sort_indices(ids)
-        ids, positions = ids.take(order), np.empty(len(ids), np.int32)
-        positions[to_numpy(order)] = np.arange(len(ids))
-    else:
+    elif spelled.type == TEXT:
         note("The ids are whole numbers, some written as floats: 7.0 is read as node 7.")
         numbers, positions = np.unique(to_numpy(ids), return_inverse=True)
-        ids = to_arrow(numbers)
-    url = current_job().scratch.new("ids")
-    save_columns(url, [spelled, to_arrow(positions.astype(np.int32))])
-    return ids, _TextLookup(url, side)
+        return answers.moved(positions), to_arrow(numbers)
+    return answers, ids
 
 
-def _entries(batch: Batch, lookups: list[_IntegerLookup | _TextLookup]) -> Iterator[Entries]:
-    stored = load_columns(batch.url)
-    ends = [stored[:2]] if len(lookups) == 1 else [stored[:1], stored[1:2]]
-    rows, columns = (
-        positions
-        for lookup, side in zip(lookups, ends, strict=True)
-        for positions in lookup.positions(side, batch)
-    )
-    weights = to_numpy(stored[2]).copy() if len(stored) > 2 else None
-    del stored, ends
-    pa.default_memory_pool().release_unused()
-    yield Entries(rows, columns, weights)
+def _send(side: int, splitters: pa.Array, batch: Batch, url: str) -> Outbox:
+    """Write a batch's ids by range, and beside the batch the order in which that puts them."""
+    ids = whole(batch.ids(side).cast(splitters.type))
+    ranges = ranges_of(ids, splitters)
+    order = np.argsort(ranges, kind="stable").astype(np.int32)
+    files.write_bytes(f"{batch.url}-order{side}", order.data.cast("B"))
+    bounds = np.cumsum([0, *np.bincount(ranges, minlength=len(splitters) + 1)])
+    table = pa.RecordBatch.from_arrays([ids], ["id"])
+    messages = [
+        memoryview(table.take(to_arrow(order[start:stop])).serialize() if start < stop else b"")
+        for start, stop in pairwise(bounds.tolist())
+    ]
+    files.write_bytes(url, *messages)
+    return Outbox.of(url, np.cumsum([0, *map(len, messages)]))
+
+
+def _answer(kind: pa.DataType, inbox: Inbox, page: str, url: str) -> tuple[Outbox, int]:
+    """Write a range's sorted ids at ``page``, and its answers at ``url``. Count the ids too."""
+    schema, counts, received = pa.schema({"id": kind}), np.zeros(len(inbox.sizes), np.int64), []
+    for batch, message in inbox:
+        received.append(pa.ipc.read_record_batch(pa.py_buffer(message), schema)[0])
+        counts[batch] = len(received[-1])
+    distinct, places = encode(pa.chunked_array(received, kind))
+    ids = whole(distinct)
+    del received, distinct
+    if kind == TEXT:
+        order, ranks = pc.sort_indices(ids), np.empty(len(ids), np.int32)
+        ranks[to_numpy(order)] = np.arange(len(ids))
+        ids, places = ids.take(order), ranks[places]
+    save_columns(page, [ids])
+    files.write_bytes(url, places.view(np.uint8).data)
+    return Outbox.of(url, places.itemsize * np.append(0, np.cumsum(counts))), len(ids)
+
+
+def _translate(positions: np.ndarray, answers: Outbox, span: tuple[int, int], url: str) -> Outbox:
+    places = np.frombuffer(files.read_bytes(answers.urls[0]), np.int32)
+    files.write_bytes(url, positions[span[0] : span[1]][places].view(np.uint8).data)
+    return Outbox.of(url, answers.offsets)
+
+
+def _entries(firsts: Sequence[np.ndarray], url: str, inboxes: Sequence[Inbox]) -> Iterator[Entries]:
+    lookups = []
+    for side, inbox in enumerate(inboxes):
+        order = np.frombuffer(files.read_bytes(f"{url}-order{side}"), np.int32)
+        answers = [np.frombuffer(own, np.int32) + int(firsts[side][at]) for at, own in inbox]
+        lookups.append(np.empty(len(order), np.int32))
+        lookups[-1][order] = np.concatenate(answers)
+    sources, targets, *weights = map(to_numpy, load_columns(url))
+    entries = Entries(lookups[0][sources], lookups[-1][targets], *(own.copy() for own in weights))
+    del lookups, order, answers, sources, targets, weights
+    yield entries

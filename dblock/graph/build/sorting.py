@@ -1,7 +1,7 @@
 """An external sort of a matrix's entries, in three rounds of tasks.
 
 1. Each part is spilled to scratch as sorted *runs*.
-2. Each *bucket* of consecutive rows merges its share of every run.
+2. Each *bucket* of consecutive rows merges its share of every run, which `deliver` brings it.
 3. Each chunk of the store is copied from the buckets, by one task alone.
 """
 
@@ -15,6 +15,7 @@ import numpy as np
 
 from dblock.graph import store
 from dblock.graph.build.entries import BATCH_ENTRIES, Entries, Keyed, Part, batched, compact, merge
+from dblock.graph.build.shuffle import Inbox, Outbox, deliver
 from dblock.graph.csr import Csr, Slab
 from dblock.graph.statistics import Statistics, summarize
 from dblock.runtime.job import current_job
@@ -39,6 +40,16 @@ class Rules:
     """If all entries lie on one side of the diagonal, they stand for the other too."""
     cells: tuple[int, int] | None = None
     """The shape of a matrix whose cells may hold NaN for no edge. An edge list has none."""
+
+
+@dataclass(frozen=True)
+class _Run:
+    """A file of sorted entries."""
+
+    url: str
+    record: np.dtype
+    offsets: np.ndarray
+    """The entry at which each strip starts."""
 
 
 @dataclass(frozen=True)
@@ -103,36 +114,36 @@ def sort_entries(parts: Sequence[Part], shape: tuple[int, int], rules: Rules) ->
     strips = np.append(np.arange(0, shape[0], math.ceil(shape[0] / STRIPS)), shape[0])
     run_folder, bucket_folder = job.scratch.new("runs"), job.scratch.new("buckets")
 
-    urls = [f"{run_folder}/{number}" for number in range(len(parts))]
+    urls = [f"{run_folder}/sorted/{number}" for number in range(len(parts))]
     spill = partial(_spill_part, job.share(strips), rules)
     runs = [run for part in job.map(spill, parts, urls, phase="Sorting edges") for run in part]
 
-    totals = sum((offsets.astype(np.int64) for _, offsets in runs), np.zeros(len(strips), np.int64))
+    totals = sum((run.offsets for run in runs), np.zeros(len(strips), np.int64))
     targets = np.linspace(0, totals[-1], math.ceil(totals[-1] / BATCH_ENTRIES) + 1)[1:-1]
-    bounds = list(pairwise(np.unique([0, *np.searchsorted(totals, targets), len(strips) - 1])))
-    spills = [run for run, _ in runs]
+    bounds = np.unique([0, *np.searchsorted(totals, targets), len(strips) - 1])
+    outboxes = [Outbox.of(run.url, run.offsets[bounds] * run.record.itemsize) for run in runs]
     merged = job.map(
-        partial(_merge_bucket, spills, rules),
-        [np.array([offsets[[low, high]] for _, offsets in runs]) for low, high in bounds],
-        [range(strips[low], strips[high]) for low, high in bounds],
-        [f"{bucket_folder}/{number}" for number in range(len(bounds))],
+        partial(_merge_bucket, [run.record for run in runs], rules),
+        deliver(outboxes, len(bounds) - 1, run_folder, spent=f"{run_folder}/sorted"),
+        [range(low, high) for low, high in pairwise(strips[bounds])],
+        [f"{bucket_folder}/{number}" for number in range(len(bounds) - 1)],
         phase="Merging edges",
     )
     files.remove(run_folder)
     return Sorted(shape, [bucket for bucket, _ in merged], Statistics.join([s for _, s in merged]))
 
 
-def _spill_part(
-    strips: np.ndarray, rules: Rules, part: Part, url: str
-) -> list[tuple[Spill, np.ndarray]]:
-    """Write a run for each batch. Each comes back with the offsets of its strips."""
+def _spill_part(strips: np.ndarray, rules: Rules, part: Part, url: str) -> list[_Run]:
+    """Write a run for each batch."""
     first_keys = strips[:].astype(np.int64) << 32
     step = BATCH_ENTRIES // 2 if rules.mirror else BATCH_ENTRIES
-    runs: list[tuple[Spill, np.ndarray]] = []
+    runs: list[_Run] = []
     for batch in batched(part(), step):
         run = _sorted_run(batch, rules)
-        offsets = np.searchsorted(run.keys, first_keys).astype(np.int32)
-        runs.append((Spill.write(f"{url}-{len(runs)}", run.keys, run.weights), offsets))
+        offsets, records = np.searchsorted(run.keys, first_keys).astype(np.int32), run.records()
+        runs.append(_Run(f"{url}-{len(runs)}", records.dtype, offsets))
+        files.write_bytes(runs[-1].url, records.view(np.uint8).data)
+        del run, records
     return runs
 
 
@@ -145,13 +156,12 @@ def _sorted_run(batch: Entries, rules: Rules) -> Keyed:
 
 
 def _merge_bucket(
-    runs: list[Spill], rules: Rules, spans: np.ndarray, rows: range, url: str
+    records: list[np.dtype], rules: Rules, inbox: Inbox, rows: range, url: str
 ) -> tuple[Spill, Statistics]:
     pieces, waiting = [Keyed(np.empty(0, np.int64), None)], 0
-    for run, (start, stop) in zip(runs, spans.tolist(), strict=True):
-        if start < stop:
-            pieces.append(Keyed(*run.read(start, stop)))
-            waiting += stop - start
+    for run, message in inbox:
+        pieces.append(Keyed.of_records(np.frombuffer(message, records[run])))
+        waiting += len(pieces[-1].keys)
         # A strip can be far larger than a bucket when the same pairs come again and again.
         if waiting > max(1.5 * BATCH_ENTRIES, len(pieces[0].keys)):
             pieces, waiting = [merge(pieces, binary=rules.binary)], 0

@@ -9,7 +9,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from dblock.graph.arrow import to_arrow, to_numpy
-from dblock.graph.build.numbering import Edges
+from dblock.graph.build.batches import Edges
 from dblock.graph.ids import as_ids
 from dblock.readers.inputs import START_BYTES, File
 from dblock.readers.naming import known_pairs

@@ -1,6 +1,5 @@
 """Edge lists in Parquet or Feather, whole or in parts."""
 
-import re
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from functools import partial
@@ -10,8 +9,8 @@ from typing import Any
 import pyarrow as pa
 
 from dblock.errors import InputError
+from dblock.graph.build.batches import Edges
 from dblock.graph.build.entries import BATCH_ENTRIES
-from dblock.graph.build.numbering import Edges
 from dblock.readers.edges.columns import choose_columns
 from dblock.readers.edges.frames import header_of, typed_edges
 from dblock.readers.inputs import File
@@ -49,14 +48,6 @@ def read_parts(parts: Sequence[File], options: Options) -> Source:
         shares: Any = _shares(sizes) if is_parquet else [(None, 0, file.size // 16)]
         readers += [(partial(_edges, file, names, folders, *own), rows) for *own, rows in shares]
     return Source.of_edges(readers, chosen.bipartite)
-
-
-def read_whole(file: File) -> pa.Table | None:
-    """The table in a file, if that is Parquet or Feather."""
-    if not re.match(b"PAR1|" + FEATHER, file.start(), re.DOTALL):
-        return None
-    with open_columnar(file.unpacked()) as opened:
-        return opened.read() if hasattr(opened, "schema_arrow") else opened.read_all()
 
 
 @contextmanager

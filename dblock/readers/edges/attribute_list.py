@@ -7,7 +7,7 @@ import numpy as np
 import pyarrow.compute as pc
 
 from dblock.graph.arrow import to_numpy
-from dblock.graph.build.numbering import Edges
+from dblock.graph.build.batches import Edges
 from dblock.graph.ids import as_ids
 from dblock.readers.edges.columns import Header, choose_weight
 from dblock.readers.inputs import File

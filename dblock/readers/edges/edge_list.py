@@ -8,7 +8,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from dblock.errors import InputError
-from dblock.graph.build.numbering import Edges
+from dblock.graph.build.batches import Edges
 from dblock.graph.ids import TEXT, as_ids
 from dblock.graph.statistics import no_edges
 from dblock.readers.edges.cells import are_unix_times, check_not_timed, no_ends, without_count_line

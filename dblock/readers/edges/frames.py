@@ -10,8 +10,8 @@ import pyarrow as pa
 
 from dblock.errors import InputError
 from dblock.graph.arrow import arrow_column, to_numpy, whole
+from dblock.graph.build.batches import Batch, Edges, spill_edges
 from dblock.graph.build.entries import BATCH_ENTRIES
-from dblock.graph.build.numbering import Batch, Edges, spill_edges
 from dblock.graph.ids import as_ids
 from dblock.readers.edges.cells import no_ends
 from dblock.readers.edges.columns import Header, choose_columns

@@ -9,30 +9,27 @@ from typing import Any
 
 import numpy as np
 import pyarrow as pa
-import pyarrow.compute as pc
 
 from dblock.errors import InputError
-from dblock.graph.arrow import Column, arrow_column, to_arrow, whole
-from dblock.graph.ids import TEXT, as_ids
-from dblock.readers.edges.arrow_files import read_whole
+from dblock.graph.arrow import Column, arrow_column, to_arrow
+from dblock.graph.spool import Spool
 from dblock.readers.inputs import File, find_files
-from dblock.readers.text.dialect import SPACES, Dialect
+from dblock.readers.nodes.column_types import typed_column
+from dblock.readers.nodes.spooling import columnar_table, text_columns
+from dblock.readers.text.dialect import SPACES
 from dblock.readers.text.headers import (
     Judge,
     Row,
     column,
     comes_again,
     differs_in_kind,
-    mostly_numbers,
     spans,
     usual_width,
 )
-from dblock.readers.text.numbers import MISSING_CELL, BadCell, decimal_mark, is_number, to_floats
+from dblock.readers.text.numbers import is_number
 from dblock.readers.text.sniffing import sniff
-from dblock.readers.text.table import filled_rows, lengths
 from dblock.readers.text.workbooks import is_workbook, sheet_as_text
 from dblock.readers.vocabulary import NODE_IDS, NODE_SHEETS, squeezed
-from dblock.runtime.job import note
 
 _FSL_COLUMNS = ("x", "y", "z", "roi", "index")
 _FSL_ROWS = rb"((\d+  ){3}((\d+  ){2})?\r?\n){2}"
@@ -63,11 +60,15 @@ class Cells:
             file, delimiter = sheet_as_text(file, None, NODE_SHEETS, cure), ","
         elif file.compression == "zip":
             file = file.only_member()
-        if (stored := read_whole(file)) is None:
+        if (stored := columnar_table(file)) is None:
             return _from_text(file, delimiter, decimal, id_column)
-        return _from_object(
-            file.name, stored.to_pandas() if _has_index(stored) else stored, id_column
-        )
+        if _has_index(stored):
+            import pandas as pd
+
+            stored = stored.to_pandas(
+                types_mapper=pd.ArrowDtype
+            )  # With these types, it is no copy.
+        return _from_object(file.name, stored, id_column)
 
 
 def _from_object(where: str, data: Any, id_column: str | int | None) -> Cells:
@@ -104,12 +105,8 @@ def _from_text(
         table = sniff(file, judges, "\t")  # It is one column, of ids that may hold spaces.
     if not table.rows:
         return Cells(file.name, [], [])
-    blocks = [block for share in table.shares(_cells) for block in share()]
-    columns = [pa.concat_arrays(list(cells)) for cells in zip(*blocks, strict=True)]
-    columns = [
-        pc.if_else(to_arrow(lengths(own) > 0), own, pa.nulls(len(own), own.type)) for own in columns
-    ]
-    typed = partial(_typed, file.name, table.dialect.delimiter, decimal)
+    columns = text_columns(table)
+    typed = partial(typed_column, file.name, table.dialect.delimiter, decimal, Spool())
     is_fsl = "coords_for_fdt_matrix" in file.name or re.match(_FSL_ROWS, file.start())
     if is_fsl and not table.names and len(columns) in (3, 4, 5):
         ids = to_arrow(np.arange(len(columns[0])) + 1)
@@ -143,35 +140,3 @@ def _has_id_name(id_column: str | int | None, row: Row, below: Sequence[Row]) ->
 def _has_words(row: Row, below: Sequence[Row]) -> bool:
     is_new = not any(name in column(below, number) for number, name in enumerate(row))
     return len(row) > 1 and spans(row, below) and is_new and not any(map(is_number, row))
-
-
-def _cells(dialect: Dialect, block: bytes) -> list[pa.Array]:
-    return filled_rows(dialect.cells(block, range(dialect.width)))
-
-
-def _typed(where: str, delimiter: str, decimal: str | None, name: str, cells: pa.Array) -> pa.Array:
-    """Integers or floats if all the cells that are there are, and text otherwise."""
-    gaps = pc.or_kleene(cells.is_null(), pc.match_substring_regex(cells, MISSING_CELL))
-    filled = cells.filter(pc.invert(gaps))
-    sample = filled[:1000].to_pylist()
-    if mostly_numbers(sample):
-        values = as_ids(filled)
-        # Digits that are no plain integer are a code, such as 007.
-        if values.type == TEXT and not all(map(str.isdecimal, sample)):
-            mark = decimal or decimal_mark(sample, delimiter)
-            values = _floats(filled, mark, f"In {where}, the {name}", delimiter)
-        if values.type != TEXT:
-            return pc.replace_with_mask(
-                pa.nulls(len(cells), values.type), pc.invert(gaps), whole(values)
-            )
-    return cells
-
-
-def _floats(cells: pa.Array, mark: str | None, what: str, delimiter: str) -> pa.Array:
-    try:
-        return to_arrow(to_floats(cells, mark, what, delimiter))
-    except BadCell as fault:
-        if "--decimal" in str(fault):
-            raise InputError(f"{fault}.") from None
-        note(f"{str(fault).partition('. ')[0]}, so that column is read as text.")
-        return cells.cast(TEXT)

@@ -1,20 +1,19 @@
 """``--nodes``: a node table adds its columns to a graph, and the nodes that have no edges."""
 
 from dataclasses import replace
-from functools import partial
 
 import numpy as np
 import pyarrow as pa
-import pyarrow.compute as pc
 
 from dblock.errors import InputError
-from dblock.graph.arrow import to_arrow, to_numpy
-from dblock.graph.build.entries import Entries
+from dblock.graph.build.numbering import Numbering
+from dblock.graph.id_ranges import sorted_order
 from dblock.graph.ids import alike
+from dblock.graph.spool import filtered, take
 from dblock.readers.nodes.cells import Cells
 from dblock.readers.nodes.tables import align_node_table, read_node_table, sides_of
-from dblock.readers.source import Source
-from dblock.runtime.job import current_job, note
+from dblock.readers.source import Source, reserve_reading
+from dblock.runtime.job import note
 
 
 def with_node_table(source: Source, cells: Cells, id_column: str | int | None) -> Source:
@@ -37,11 +36,14 @@ def with_node_table(source: Source, cells: Cells, id_column: str | int | None) -
         f"The node table adds {len(aligned.unknown):,} nodes that have no edges, and lacks "
         f"{len(aligned.absent):,} of the graph's."
     )
+    reserve_reading(len(nodes) + len(aligned.unknown))
     sides, added = [nodes], [aligned.unknown]
     if source.bipartite:
         sides, added = [nodes[:rows], nodes[rows:]], _by_side(aligned.unknown)
     source = replace(source, sides=[_extended(*pair) for pair in zip(sides, added, strict=True)])
-    return _in_order(source) if source.sorted_ids and len(aligned.unknown) else source
+    if source.numbering and len(aligned.unknown):
+        return _in_order(source, source.numbering)
+    return source
 
 
 def _by_side(unknown: pa.Table) -> list[pa.Table]:
@@ -51,7 +53,7 @@ def _by_side(unknown: pa.Table) -> list[pa.Table]:
             f"The node {unknown['node'][0]} has no edges, so its side of the bipartite graph is "
             "unknown. Give the node table a column side, holding row or column."
         )
-    return [unknown.filter(to_arrow(side)) for side in (~is_column, is_column)]
+    return [filtered(unknown, side) for side in (~is_column, is_column)]
 
 
 def _extended(nodes: pa.Table, added: pa.Table) -> pa.Table:
@@ -64,12 +66,8 @@ def _extended(nodes: pa.Table, added: pa.Table) -> pa.Table:
     return pa.concat_tables(tables, promote_options="default")
 
 
-def _in_order(source: Source) -> Source:
-    orders = [pc.sort_indices(side["node"]) for side in source.sides]
-    places = [current_job().share(np.argsort(to_numpy(order)).astype(np.int32)) for order in orders]
-    sides = [side.take(order) for side, order in zip(source.sides, orders, strict=True)]
-    return source.changed(partial(_moved, places[0], places[-1]), sides=sides)
-
-
-def _moved(rows: np.ndarray, columns: np.ndarray, entries: Entries) -> Entries:
-    return Entries(rows[:][entries.rows], columns[:][entries.columns], entries.weights)
+def _in_order(source: Source, numbering: Numbering) -> Source:
+    orders = [sorted_order(side["node"]) for side in source.sides]
+    numbering = numbering.moved([np.argsort(order) for order in orders])
+    sides = list(map(take, source.sides, orders))
+    return replace(source, parts=numbering.parts(), sides=sides, numbering=numbering)

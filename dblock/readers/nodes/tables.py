@@ -8,8 +8,9 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from dblock.errors import InputError
-from dblock.graph.arrow import Column, to_arrow, to_numpy
-from dblock.graph.ids import TEXT, as_ids, find, first_repeat, restored
+from dblock.graph.arrow import Column, to_numpy
+from dblock.graph.ids import TEXT, as_id_column, find, first_repeat, restored
+from dblock.graph.spool import filtered, pieces, take
 from dblock.readers.edges.columns import Header
 from dblock.readers.nodes.cells import Cells
 from dblock.readers.vocabulary import NODE_IDS, squeezed
@@ -59,7 +60,7 @@ def read_node_table(
             f"{where}, row {to_numpy(columns[place].is_null()).argmax() + 1:,}: the id is missing "
             f"in {header.label(place)}. Fill it in, or name another column with --id-column."
         )
-    kept = {"node": restored(as_ids(columns[place]))}
+    kept = {"node": restored(as_id_column(columns[place]))}
     for number, (name, own) in enumerate(zip(names, columns, strict=True)):
         # A first column with no name only numbers the rows.
         if number != place and (name or (number and own.null_count < len(own))):
@@ -91,7 +92,7 @@ def align_node_table(table: pa.Table, ids: Column, n_rows: int | None = None) ->
         ]
     found = []
     for rows, wanted in groups:
-        own = table["node"].take(to_arrow(rows))
+        own = (table if is_column is None else take(table.select(["node"]), rows))["node"]
         if (again := first_repeat(own)) is not None:
             raise InputError(
                 f"The node table has two rows for the node {again}. If its ids are in another "
@@ -105,17 +106,15 @@ def align_node_table(table: pa.Table, ids: Column, n_rows: int | None = None) ->
             f"{ids[0]}). Put the graph's ids in a column called node, or say --id-column."
         )
     unused = np.bincount(places[places >= 0], minlength=len(table)) == 0
-    order = pc.if_else(to_arrow(places >= 0), to_arrow(places), pa.nulls(len(places), pa.int64()))
-    columns = table.take(order).drop_columns("node")
-    return Alignment(columns, table.filter(to_arrow(unused)), np.flatnonzero(places < 0))
+    columns = take(table.drop_columns("node"), places)
+    return Alignment(columns, filtered(table, unused), np.flatnonzero(places < 0))
 
 
 def sides_of(table: pa.Table) -> np.ndarray | None:
     """Which of a table's nodes are columns, if its column ``side`` says row or column for all."""
-    if "side" not in table.column_names or not set(table["side"].unique().to_pylist()) <= {
-        "row",
-        "column",
-    }:
+    if "side" not in table.column_names:
+        return None
+    if any(set(some.unique().to_pylist()) - {"row", "column"} for some in pieces(table["side"])):
         return None
     return to_numpy(pc.starts_with(table["side"].cast(TEXT), "column"))
 
@@ -137,14 +136,16 @@ def _id_column(cells: Cells, among: Column | None) -> int:
 
 
 def _numbers_rows(column: Column) -> bool:
-    if column.null_count or (numbers := as_ids(column)).type == TEXT:
+    if column.null_count or (numbers := as_id_column(column)).type == TEXT:
         return False
     return bool(to_numpy(numbers).max() < MOST_ROWS_DROPPED * len(numbers))
 
 
 def _can_be_ids(column: Column, among: Column | None) -> bool:
     try:
-        ids = restored(as_ids(column.drop_null()))
+        if column.null_count:
+            column = filtered(pa.table([column], ["id"]), to_numpy(column.is_valid()))[0]
+        ids = restored(as_id_column(column))
     except InputError:
         return among is not None  # Rounded ids are to be refused as such.
     return first_repeat(ids) is None if among is None else bool((find(ids, among) >= 0).any())

@@ -12,6 +12,7 @@ from dblock.errors import InputError
 from dblock.readers.inputs import File
 
 BLOCK_BYTES = 2**21  # With its parsed columns, a block stays in the cache.
+PACKING = 3  # about how far an edge list compresses
 LONGEST_LINE = 2**24  # far past a dense row of 100,000 numbers
 
 _MARKS = {
@@ -68,6 +69,12 @@ class Lines:
     def can_seek(self) -> bool:
         """Whether the file can be entered in the middle."""
         return self.encoding == "utf-8" and not (self.file.compression or self.keep_quotes_whole)
+
+    @property
+    def size(self) -> int:
+        """About how many bytes the lines take."""
+        stored = self.file.size if self.stop is None else self.stop - self.start
+        return stored * (PACKING if self.file.compression else 1)
 
     def split(self, size: int) -> list[Self]:
         """Shares of at most ``size`` bytes, where that is possible."""

@@ -23,7 +23,6 @@ from dblock.runtime.job import current_job
 T = TypeVar("T")
 
 SHARE_BYTES = 2**28  # at most, for one task
-PACKING = 3  # about how far an edge list compresses
 
 
 @dataclass(frozen=True)
@@ -57,8 +56,7 @@ class Table:
         self, convert: Callable[[Dialect, bytes], T]
     ) -> list[tuple["Share[T]", float]]:
         """The shares, each with a guess at its number of rows."""
-        shares, file = self.shares(convert), self.lines.file
-        rows = file.size * (PACKING if file.compression else 1) / max(self.line_bytes, 1)
+        shares, rows = self.shares(convert), self.lines.size / max(self.line_bytes, 1)
         # A file is split so that its shares run side by side: they must not be joined again.
         return [(share, rows if len(shares) == 1 else math.inf) for share in shares]
 

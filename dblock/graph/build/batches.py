@@ -1,0 +1,77 @@
+"""Edges between ids, as batches in scratch that each have their own list of ids."""
+
+import zlib
+from collections.abc import Iterable
+from dataclasses import dataclass
+
+import numpy as np
+import pyarrow as pa
+
+from dblock.graph.arrow import load_columns, save_columns, to_arrow
+from dblock.graph.build.entries import BATCH_ENTRIES, compact
+from dblock.graph.id_codes import encode
+from dblock.graph.id_ranges import sample_ids
+from dblock.graph.ids import end_to_end
+
+BATCH_BYTES = 24 * BATCH_ENTRIES  # Long ids make shorter batches.
+
+
+@dataclass(frozen=True)
+class Edges:
+    """Edges between ids, as `dblock.graph.ids.as_ids` gives them."""
+
+    sources: pa.Array
+    targets: pa.Array
+    weights: np.ndarray | None = None
+
+
+@dataclass(frozen=True)
+class Batch:
+    """Edges in scratch: their ends as places in the batch's lists of ids, and any weights."""
+
+    url: str
+    length: int
+    samples: list[pa.Array]
+    """Some ids of each list. There is one list, or one for each side of a bipartite graph."""
+    id_bytes: int
+
+    def ids(self, side: int) -> pa.ChunkedArray:
+        return load_columns(f"{self.url}-ids{side}")[0]
+
+
+def spill_edges(edges: Iterable[Edges], url: str, bipartite: bool) -> list[Batch]:
+    """Write a task's edges to scratch."""
+    batches: list[Batch] = []
+    waiting: list[Edges] = []
+    length = size = 0
+    for some in edges:
+        if waiting and (length + len(some.sources) > BATCH_ENTRIES or size > BATCH_BYTES):
+            batches.append(_spill(waiting, f"{url}-{len(batches)}", bipartite))
+            waiting, length, size = [], 0, 0
+        if len(some.sources):
+            waiting.append(some)
+            length += len(some.sources)
+            size += some.sources.nbytes + some.targets.nbytes
+    if waiting:
+        batches.append(_spill(waiting, f"{url}-{len(batches)}", bipartite))
+    del waiting
+    pa.default_memory_pool().release_unused()
+    return batches
+
+
+def _spill(edges: list[Edges], url: str, bipartite: bool) -> Batch:
+    ends = [[some.sources for some in edges], [some.targets for some in edges]]
+    stored, samples, id_bytes = [], [], 0
+    seed = zlib.crc32(
+        url.rpartition("/")[2].encode()
+    )  # Batches of equal ids sample different ones.
+    for side, columns in enumerate(ends if bipartite else [ends[0] + ends[1]]):
+        ids, places = encode(end_to_end(columns))
+        save_columns(f"{url}-ids{side}", [ids])
+        stored += map(to_arrow, np.split(places, 1 if bipartite else 2))
+        samples.append(sample_ids(ids, seed))
+        id_bytes += ids.nbytes
+    if weights := [some.weights for some in edges if some.weights is not None]:
+        stored.append(to_arrow(compact(np.concatenate(weights))))
+    save_columns(url, stored)
+    return Batch(url, len(stored[0]), samples, id_bytes)
