@@ -1,5 +1,7 @@
 """Between Arrow and NumPy by their buffers, since Arrow's own conversions import pandas."""
 
+from collections.abc import Iterator
+from contextlib import contextmanager
 from typing import Any, TypeAlias
 
 import numpy as np
@@ -55,13 +57,26 @@ def text_array(texts: list[bytes]) -> pa.Array:
 def save_columns(url: str, columns: list[Column]) -> None:
     """Put columns of one length in scratch."""
     table = pa.Table.from_arrays(columns, names=[str(number) for number in range(len(columns))])
+    with saving(url, table.schema) as writer:
+        writer.write_table(table)
+
+
+@contextmanager
+def saving(url: str, schema: pa.Schema) -> Iterator[pa.ipc.RecordBatchStreamWriter]:
+    """Put columns in scratch, some rows at a time."""
     files.write_bytes(url)
     filesystem, path = files.locate(url)
     with (
+        files.naming(url),
         pa.OSFile(path, "wb") if files.is_local(url) else filesystem.open(path, "wb") as file,
-        pa.ipc.new_stream(file, table.schema) as writer,
+        pa.ipc.new_stream(file, schema) as writer,
     ):
-        writer.write_table(table)
+        yield writer
+
+
+def release_unused() -> None:
+    """Arrow keeps the memory that it has freed, where NumPy cannot use it. Give that back."""
+    pa.default_memory_pool().release_unused()
 
 
 def load_columns(url: str) -> list[pa.ChunkedArray]:

@@ -5,7 +5,7 @@ from collections.abc import Iterator
 import numpy as np
 import pyarrow as pa
 
-from dblock.graph.arrow import Column, to_arrow, to_numpy
+from dblock.graph.arrow import Column, release_unused, to_arrow, to_numpy
 from dblock.graph.id_ranges import by_range
 from dblock.graph.spool import is_text, pieces
 
@@ -15,20 +15,19 @@ SLOTS_PER_ID, MOST_SPARE_SLOTS = 4, 2**22 - 1
 _STEP = 2**16  # ids hashed at a time, so that the temporaries stay in the cache
 
 
-def encode(ids: pa.ChunkedArray) -> tuple[pa.ChunkedArray, np.ndarray]:
-    """The distinct ids, and the place of each id among them. Integers come sorted."""
-    codes = np.empty(len(ids), np.int32)
-    return pa.chunked_array(list(_distinct(ids, codes)), ids.type), codes
-
-
 def codes_of(ids: pa.ChunkedArray) -> tuple[int, np.ndarray]:
-    """Like `encode`, but the distinct ids are only counted, and so never held together."""
+    """How many distinct ids there are, and the place of each id among them."""
     codes = np.empty(len(ids), np.int32)
-    return sum(map(len, _distinct(ids, codes))), codes
+    count = sum(map(len, distinct_parts(ids, codes)))
+    release_unused()
+    return count, codes
 
 
-def _distinct(ids: pa.ChunkedArray, codes: np.ndarray) -> Iterator[pa.Array]:
-    """Yield the distinct ids in parts, and fill in ``codes``."""
+def distinct_parts(ids: pa.ChunkedArray, codes: np.ndarray) -> Iterator[pa.Array]:
+    """Yield the distinct ids, and fill ``codes`` with each id's place among them.
+
+    Every id of a part is less than those of the next. Integers come as one sorted part.
+    """
     if not len(ids):
         return
     if not is_text(ids.type):

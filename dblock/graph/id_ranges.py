@@ -10,18 +10,21 @@ from dblock.graph.arrow import Column, to_arrow, to_numpy, whole
 from dblock.graph.spool import cell_bytes, gather, is_text, pieces
 
 RANGE_BYTES = 100_000_000
-"""The memory that numbering the ids of one range should take."""
+"""The memory that numbering the ids of one task's range should take."""
 
 SAMPLES_PER_RANGE = 128  # Ranges then differ in size by about a tenth.
 INTEGER_BYTES = 40  # an integer, its sorted copy, and its slots in a hash table
 TEXT_BYTES = 80  # the slots of a text in Arrow's hash table, beside two copies of it
-RANGE_BYTES_PER_ID = 24  # With ranges that grow so, more ids add no passes over a column.
+
+# One process takes smaller ranges in turn. They grow with the column, so that its length adds no
+# passes over it.
+LEAST_STEP_BYTES, STEP_BYTES_PER_ID = 2**25, 12
 
 
-def sample_ids(ids: Column, seed: int, range_bytes: int | None = None) -> pa.Array:
+def sample_ids(ids: Column, rng: np.random.Generator, range_bytes: int | None = None) -> pa.Array:
     """`SAMPLES_PER_RANGE` ids for each range that these would fill."""
     step = (range_bytes or RANGE_BYTES) / SAMPLES_PER_RANGE
-    rng, found = np.random.default_rng(seed), []
+    found = []
     for piece in pieces(ids):
         if is_text(ids.type):
             ends = np.cumsum(2 * cell_bytes(piece) + TEXT_BYTES, dtype=np.int64)
@@ -49,7 +52,8 @@ def ranges_of(ids: Column, splitters: pa.Array) -> np.ndarray:
 
 def by_range(ids: Column) -> Iterator[tuple[np.ndarray, Column]]:
     """For each range in order, the rows of a column that lie in it, and their ids."""
-    sample = sample_ids(ids, 0, max(RANGE_BYTES, RANGE_BYTES_PER_ID * len(ids)))
+    size = max(LEAST_STEP_BYTES, STEP_BYTES_PER_ID * len(ids))
+    sample = sample_ids(ids, np.random.default_rng(0), size)
     if not len(splitters := splitters_of([sample])):
         yield np.arange(len(ids)), ids
         return

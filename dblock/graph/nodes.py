@@ -6,7 +6,7 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from dblock.graph.arrow import to_arrow, to_numpy
+from dblock.graph.arrow import release_unused, to_arrow, to_numpy
 from dblock.graph.spool import Spool, converted
 from dblock.graph.text_arrays import TextArray, write_text
 from dblock.runtime.mapped import release_pages
@@ -44,6 +44,7 @@ def write_table(url: str, table: pa.Table) -> None:
         else:
             write_text(f"{url}/{number}", column, CHUNK_ROWS)
         release_pages()
+        release_unused()
 
 
 def read_table(url: str) -> pa.Table:

@@ -12,7 +12,7 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from dblock.graph.arrow import Column, to_arrow, whole
+from dblock.graph.arrow import Column, release_unused, to_arrow, whole
 from dblock.runtime.mapped import MappedFiles, release_pages
 
 HELD_BYTES = 2**24  # A table up to this size stays in memory.
@@ -43,7 +43,10 @@ class Spool:
         return values
 
     def column(self, parts: Iterable[pa.Array], kind: pa.DataType) -> pa.ChunkedArray:
-        return pa.chunked_array([self.keep(part) for part in parts], kind)
+        column = pa.chunked_array([self.keep(part) for part in parts], kind)
+        if self._room < 0:
+            release_unused()
+        return column
 
 
 def pieces(data: Column | pa.Table) -> Iterator[Any]:

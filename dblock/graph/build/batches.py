@@ -7,9 +7,9 @@ from dataclasses import dataclass
 import numpy as np
 import pyarrow as pa
 
-from dblock.graph.arrow import load_columns, save_columns, to_arrow
+from dblock.graph.arrow import load_columns, release_unused, save_columns, saving, to_arrow
 from dblock.graph.build.entries import BATCH_ENTRIES, compact
-from dblock.graph.id_codes import encode
+from dblock.graph.id_codes import distinct_parts
 from dblock.graph.id_ranges import sample_ids
 from dblock.graph.ids import end_to_end
 
@@ -55,22 +55,25 @@ def spill_edges(edges: Iterable[Edges], url: str, bipartite: bool) -> list[Batch
     if waiting:
         batches.append(_spill(waiting, f"{url}-{len(batches)}", bipartite))
     del waiting
-    pa.default_memory_pool().release_unused()
+    release_unused()
     return batches
 
 
 def _spill(edges: list[Edges], url: str, bipartite: bool) -> Batch:
     ends = [[some.sources for some in edges], [some.targets for some in edges]]
     stored, samples, id_bytes = [], [], 0
-    seed = zlib.crc32(
-        url.rpartition("/")[2].encode()
-    )  # Batches of equal ids sample different ones.
+    # Batches that have the same ids must sample different ones.
+    rng = np.random.default_rng(zlib.crc32(url.rpartition("/")[2].encode()))
     for side, columns in enumerate(ends if bipartite else [ends[0] + ends[1]]):
-        ids, places = encode(end_to_end(columns))
-        save_columns(f"{url}-ids{side}", [ids])
+        ids = end_to_end(columns)
+        places, sample, schema = np.empty(len(ids), np.int32), [], pa.schema({"id": ids.type})
+        with saving(f"{url}-ids{side}", schema) as writer:
+            for part in distinct_parts(ids, places):
+                writer.write_batch(pa.RecordBatch.from_arrays([part], schema=schema))
+                sample.append(sample_ids(part, rng))
+                id_bytes += part.nbytes
         stored += map(to_arrow, np.split(places, 1 if bipartite else 2))
-        samples.append(sample_ids(ids, seed))
-        id_bytes += ids.nbytes
+        samples.append(pa.concat_arrays(sample))
     if weights := [some.weights for some in edges if some.weights is not None]:
         stored.append(to_arrow(compact(np.concatenate(weights))))
     save_columns(url, stored)

@@ -17,14 +17,22 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from dblock.graph.arrow import Column, load_columns, save_columns, to_arrow, to_numpy, whole
+from dblock.graph.arrow import (
+    Column,
+    load_columns,
+    release_unused,
+    saving,
+    to_arrow,
+    to_numpy,
+    whole,
+)
 from dblock.graph.build.batches import Batch
 from dblock.graph.build.entries import TASK_BYTES, Entries, Part
 from dblock.graph.build.shuffle import Inbox, Outbox, deliver
-from dblock.graph.id_codes import encode
+from dblock.graph.id_codes import distinct_parts
 from dblock.graph.id_ranges import ranges_of, splitters_of
 from dblock.graph.ids import TEXT, alike, remark_on, restored
-from dblock.graph.spool import Spool
+from dblock.graph.spool import Spool, gather
 from dblock.graph.statistics import no_edges
 from dblock.runtime.job import current_job, note
 from dblock.runtime.memory import Workload
@@ -85,7 +93,7 @@ def number_nodes(batches: Sequence[Batch], bipartite: bool) -> tuple[Numbering, 
     sent = sum(batch.id_bytes for batch in batches)
     current_job().reserve(Workload(0, TASK_BYTES, scratch=3 * sent))  # as sent, regrouped, sorted
     sides, ids = zip(*(_numbered(batches, side) for side in range(1 + bipartite)), strict=True)
-    pa.default_memory_pool().release_unused()
+    release_unused()
     return Numbering(batches, sides), list(ids)
 
 
@@ -102,7 +110,9 @@ def _numbered(batches: Sequence[Batch], side: int) -> tuple[_Answers, Column]:
     answers = _Answers(folder, [own for own, _ in found], np.cumsum([0, *(n for _, n in found)]))
 
     job.reserve(Workload(int(answers.firsts[-1]), TASK_BYTES))
-    spelled = Spool().column((whole(load_columns(page)[0]) for page in pages), splitters.type)
+    spelled = Spool().column(
+        (own for page in pages for own in load_columns(page)[0].chunks), splitters.type
+    )
     files.remove(work)
     ids = restored(spelled)
     if ids.type == TEXT:
@@ -116,18 +126,19 @@ def _numbered(batches: Sequence[Batch], side: int) -> tuple[_Answers, Column]:
 
 def _send(side: int, splitters: pa.Array, batch: Batch, url: str) -> Outbox:
     """Write a batch's ids by range, and beside the batch the order in which that puts them."""
-    ids = whole(batch.ids(side).cast(splitters.type))
+    ids = batch.ids(side).cast(splitters.type)
     ranges = ranges_of(ids, splitters)
     order = np.argsort(ranges, kind="stable").astype(np.int32)
     files.write_bytes(f"{batch.url}-order{side}", order.data.cast("B"))
     bounds = np.cumsum([0, *np.bincount(ranges, minlength=len(splitters) + 1)])
-    table = pa.RecordBatch.from_arrays([ids], ["id"])
-    messages = [
-        memoryview(table.take(to_arrow(order[start:stop])).serialize() if start < stop else b"")
-        for start, stop in pairwise(bounds.tolist())
-    ]
+    messages = [_message(gather(ids, order[start:stop])) for start, stop in pairwise(bounds)]
     files.write_bytes(url, *messages)
     return Outbox.of(url, np.cumsum([0, *map(len, messages)]))
+
+
+def _message(ids: Column) -> memoryview:
+    batch = pa.RecordBatch.from_arrays([whole(ids)], ["id"])
+    return memoryview(batch.serialize() if len(ids) else b"")
 
 
 def _answer(kind: pa.DataType, inbox: Inbox, page: str, url: str) -> tuple[Outbox, int]:
@@ -136,16 +147,16 @@ def _answer(kind: pa.DataType, inbox: Inbox, page: str, url: str) -> tuple[Outbo
     for batch, message in inbox:
         received.append(pa.ipc.read_record_batch(pa.py_buffer(message), schema)[0])
         counts[batch] = len(received[-1])
-    distinct, places = encode(pa.chunked_array(received, kind))
-    ids = whole(distinct)
-    del received, distinct
-    if kind == TEXT:
-        order, ranks = pc.sort_indices(ids), np.empty(len(ids), np.int32)
-        ranks[to_numpy(order)] = np.arange(len(ids))
-        ids, places = ids.take(order), ranks[places]
-    save_columns(page, [ids])
-    files.write_bytes(url, places.view(np.uint8).data)
-    return Outbox.of(url, places.itemsize * np.append(0, np.cumsum(counts))), len(ids)
+    places, ranks, count = np.empty(counts.sum(), np.int32), [np.zeros(0, np.int32)], 0
+    with saving(page, schema) as writer:
+        for ids in distinct_parts(pa.chunked_array(received, kind), places):
+            order = to_numpy(pc.sort_indices(ids)) if kind == TEXT else np.arange(len(ids))
+            writer.write_batch(pa.RecordBatch.from_arrays([ids.take(to_arrow(order))], ["id"]))
+            ranks.append(np.empty(len(ids), np.int32))
+            ranks[-1][order] = np.arange(count, count := count + len(ids))
+    files.write_bytes(url, np.concatenate(ranks)[places].view(np.uint8).data)
+    release_unused()
+    return Outbox.of(url, places.itemsize * np.append(0, np.cumsum(counts))), count
 
 
 def _translate(positions: np.ndarray, answers: Outbox, span: tuple[int, int], url: str) -> Outbox:

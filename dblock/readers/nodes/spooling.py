@@ -6,7 +6,7 @@ from collections.abc import Iterable, Iterator, Sequence
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from dblock.graph.arrow import to_arrow
+from dblock.graph.arrow import release_unused, to_arrow
 from dblock.graph.build.entries import TASK_BYTES
 from dblock.graph.spool import Spool
 from dblock.readers.edges.arrow_files import FEATHER, open_columnar
@@ -74,6 +74,7 @@ def _spooled(
     spool = Spool()
     batches = [list(map(spool.keep, batch)) for batch in _joined(blocks)]
     columns = [pa.chunked_array([own[n] for own in batches], kind) for n, kind in enumerate(types)]
+    release_unused()
     _reserve(len(columns[0]) if columns else 0, 0, 0)
     return columns
 

@@ -8,7 +8,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from dblock.errors import InputError
-from dblock.graph.arrow import Column, to_numpy
+from dblock.graph.arrow import Column, release_unused, to_numpy
 from dblock.graph.ids import TEXT, as_id_column, find, first_repeat, restored
 from dblock.graph.spool import filtered, pieces, take
 from dblock.readers.edges.columns import Header
@@ -68,6 +68,7 @@ def read_node_table(
             if name in kept:
                 raise InputError(f"{where} has two columns called {name}. Rename one.")
             kept[name] = cells.typed(name, own)
+    release_unused()
     return pa.Table.from_arrays(list(kept.values()), list(kept), metadata={"ids": names[place]})
 
 
