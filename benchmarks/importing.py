@@ -1,23 +1,31 @@
 """Time and peak memory of `dblock import`, beside the in-memory way.
 
-    python -m benchmarks.importing [--rows 20000000] [--large 100000000] [--ids text]
+    python -m benchmarks.importing [--rows 20000000] [--large 100000000] [--ids text] [--reads]
 
 Rows join two of a million scattered 18-digit ids, and have a count for a weight. The peer is
 `pandas.read_csv`, `factorize`, and SciPy's CSR with its transpose; it writes nothing.
+
+With --reads it times nothing. It counts the reads of the input, of scratch and of the new store, for
+each of the sizes and a tenth of it, and fails if ten times the rows take over 13 times the reads.
 """
 
 import argparse
+import sys
 import tempfile
+from collections.abc import Callable
 from pathlib import Path
 
 import numpy as np
 import pyarrow as pa
 from pyarrow import csv
 
+import dblock
 from benchmarks.measure import Run, run_dblock, run_python, table
+from tests.reads import counted_reads
 
 NODES = 1_000_000
 STEP = 2_000_000
+MOST_GROWTH = 13
 
 PEER = """
 import sys
@@ -53,12 +61,32 @@ def imported(edges: Path, *options: str) -> Run:
         return run_dblock("import", edges, f"{folder}/graph.zarr", "--quiet", *options)
 
 
+def compare_reads(edges: Callable[[int], Path], sizes: list[int]) -> None:
+    lines, worst = [], 0.0
+    for rows in sizes:
+        counts = []
+        for file in edges(rows // 10), edges(rows):
+            with tempfile.TemporaryDirectory(dir=file.parent) as folder, counted_reads() as reads:
+                dblock.import_graph(file, f"{folder}/graph.zarr")
+            counts.append((len(reads), sum(reads) / 1e6))
+        requests, megabytes = (
+            f"{few:,.0f} to {many:,.0f}: {many / few:.1f} times"
+            for few, many in np.transpose(counts)
+        )
+        lines.append((f"{rows // 10:,} to {rows:,}", requests, megabytes))
+        worst = max(worst, *np.divide(counts[1], counts[0]))
+    print(table(["rows", "requests", "megabytes"], lines))
+    if worst > MOST_GROWTH:
+        sys.exit(f"Ten times the rows took {worst:.1f} times the reads.")
+
+
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--rows", type=int, default=20_000_000)
     parser.add_argument("--large", type=int, default=100_000_000, help="rows in 1 GB; 0 for none")
     parser.add_argument("--ids", choices=["integer", "text"], default="integer")
     parser.add_argument("--folder", type=Path, help="where to keep the files for another run")
+    parser.add_argument("--reads", action="store_true", help="count reads, and time nothing")
     given = parser.parse_args()
 
     with tempfile.TemporaryDirectory() as temporary:
@@ -67,6 +95,9 @@ def main() -> None:
             path = (given.folder or Path(temporary)) / f"{given.ids}-{rows}.csv"
             return write_edges(path, rows, given.ids == "text")
 
+        if given.reads:
+            compare_reads(edges, [rows for rows in (given.rows, given.large) if rows])
+            return
         peer, own = run_python("-c", PEER, edges(given.rows)), imported(edges(given.rows))
         tenth = imported(edges(given.rows // 10))
         runs = [

@@ -31,28 +31,44 @@ class Run:
         return f"{self.peak / 1e9:.2f} GB"
 
 
-def run_python(*arguments: object, python: str = sys.executable) -> Run:
-    """Run Python in a process of its own, watching its memory."""
-    with tempfile.TemporaryFile("w+") as output:
+def run_python(
+    *arguments: object,
+    python: str = sys.executable,
+    environment: dict[str, str] | None = None,
+    quiet: bool = False,
+) -> Run:
+    """Run Python in a process of its own, watching its memory.
+
+    If it is ``quiet``, its messages go only into the error of a failure.
+    """
+    with tempfile.TemporaryFile("w+") as output, tempfile.TemporaryFile("w+") as messages:
         began = time.perf_counter()
-        process = subprocess.Popen([python, *map(str, arguments)], stdout=output)
+        process = subprocess.Popen(
+            [python, *map(str, arguments)],
+            stdout=output,
+            stderr=messages if quiet else None,
+            env=os.environ | (environment or {}),
+        )
         peak, watched = 0, psutil.Process(process.pid)
         while process.poll() is None:
             with suppress(psutil.Error, OSError):
                 family = [watched, *watched.children(recursive=True)]
                 together = sum(member.memory_info().rss for member in family)
-                peak = max(peak, together, _high_water_mark(process.pid))
+                peak = max(peak, together, high_water_mark(process.pid))
             with suppress(subprocess.TimeoutExpired):
                 process.wait(0.05)
         seconds = time.perf_counter() - began
         if process.returncode:
-            raise subprocess.CalledProcessError(process.returncode, process.args)
+            messages.seek(0)
+            raise subprocess.CalledProcessError(
+                process.returncode, process.args, None, messages.read()
+            )
         output.seek(0)
         return Run(seconds, peak, output.read())
 
 
-def run_dblock(*arguments: object) -> Run:
-    return run_python("-m", "dblock", *arguments)
+def run_dblock(*arguments: object, **options: Any) -> Run:
+    return run_python("-m", "dblock", *arguments, **options)
 
 
 def seconds(function: Callable[[], object]) -> float:
@@ -67,8 +83,8 @@ def table(header: Sequence[str], rows: Iterable[Sequence[object]]) -> str:
     return "\n".join("| " + " | ".join(map(str, line)) + " |" for line in lines)
 
 
-def _high_water_mark(pid: int) -> int:
-    # Linux records the true peak, which sampling can miss.
+def high_water_mark(pid: int) -> int:
+    """The true peak of a running process, which Linux records and sampling can miss."""
     if not os.path.exists(status := f"/proc/{pid}/status"):
         return 0
     with open(status) as lines:

@@ -1,42 +1,185 @@
-"""The memory plan against measured peaks, from the least budget that it accepts to a roomy one."""
+"""The peak memory of every command and method, against its budget.
 
+    python -m benchmarks.memory [CASE ...]
+
+A case may be a pattern, such as 'import-*'. One that states no budget runs in the least that dblock
+accepts: it starts too low, and takes what each refusal asks for.
+"""
+
+import argparse
 import re
+import subprocess
 import sys
 import tempfile
+from collections.abc import Callable, Iterator
+from contextlib import ExitStack, chdir, contextmanager
+from dataclasses import dataclass, replace
+from fnmatch import fnmatch
 from pathlib import Path
+from typing import Any
 
-import dblock
-from benchmarks.measure import run_dblock, table
+from dask.utils import parse_bytes
+
+from benchmarks.measure import Run, high_water_mark, run_dblock, table
+from benchmarks.memory_inputs import BLOCKS, edges, fitted, imported, labels, node_table
 from benchmarks.stores import simulated
-from dblock.errors import BudgetError
+from dblock.cli.methods import ESTIMATORS
 
-NODES, K, DEGREE = 500_000, 50, 40
-FACTORS = (1, 1.5, 2.3, 3)  # from vectors in scratch to vectors and slabs in memory
+MILLION, MB = 10**6, 10**6
+NODES, K, DEGREE = 500_000, 10, 40
+MODELS = ("dcsbm", "scbm", "ncsbm", "dsbm", "pabm", "spatial")
+THREADS = 16
 
 
-def least_budget(store: Path) -> float:
-    """What a refusal asks for, in megabytes."""
-    try:
-        with dblock.settings(memory="1MB"):
-            dblock.RegularizedSpectral(K).fit(store)
-    except BudgetError as refusal:
-        return float(re.findall(r"--memory (\d+)MB", str(refusal))[0])
-    raise AssertionError("A megabyte was not refused.")
+@dataclass(frozen=True)
+class Case:
+    arguments: Callable[[], list[Any]]
+    """Makes any inputs, and gives the command."""
+    budget: int | None = None
+    """In megabytes."""
+    where: str = "here"
+    """Or ``threads``, `THREADS` of them; or ``worker``, which has as many."""
+
+
+def importing(file: Path, *options: Any) -> list[Any]:
+    return ["import", file, "graph.zarr", *options]
+
+
+def clustering(store: Path, *options: Any) -> list[Any]:
+    return ["cluster", store, "-o", "labels.csv", *options]
+
+
+def simulating(model: str) -> list[Any]:
+    return ["simulate", model, "graph.zarr", "--nodes", NODES, "-k", K, "--degree", DEGREE]
+
+
+def by_method(method: str) -> list[Any]:
+    model = {"disim": "scbm", "hermitian": "dsbm", "casc": "ncsbm", "pabm": "pabm"}.get(method)
+    nodes, k = {"hermitian": (NODES, 2), "pabm": (20_000, 3)}.get(method, (NODES, K))
+    store = simulated(model or "dcsbm", nodes, k, DEGREE).store
+    return clustering(store, "--method", method, "-k", k)
+
+
+def planted() -> Path:
+    return simulated("dcsbm", NODES, K, DEGREE).store
+
+
+def long_ids() -> Path:
+    return imported(edges(2 * MILLION, 8 * MILLION, 66))
+
+
+def annotated() -> Path:
+    return imported(edges(2 * MILLION, 8 * MILLION), node_table(2 * MILLION))
+
+
+def with_table(rows: int, letters: int = 0, *more: Any) -> list[Any]:
+    return importing(edges(rows, 2 * rows, letters), "--nodes", node_table(rows, letters, *more))
+
+
+def wide_vectors() -> list[Any]:
+    return clustering(simulated("dcsbm", NODES, 50, DEGREE).store, "-k", 50)
+
+
+KEEP = ("--report", "report.html", "--save", "result.zarr")
+CASES = {
+    "import-long-ids": Case(lambda: importing(edges(1_500_000, 3 * MILLION, 66)), 700),
+    "import-longer-ids": Case(lambda: importing(edges(400_000, 400_000, 1000))),
+    "import-integers": Case(lambda: importing(edges(2 * MILLION, 8 * MILLION))),
+    "import-threads": Case(lambda: importing(edges(2 * MILLION, 8 * MILLION, 66)), 1500, "threads"),
+    "nodes": Case(lambda: with_table(2 * MILLION), 600),
+    "nodes-long-ids": Case(lambda: with_table(1_500_000, 66)),
+    "nodes-wide": Case(lambda: with_table(100_000, 0, 500)),
+    "nodes-parquet": Case(lambda: with_table(2 * MILLION, 0, 5, "parquet")),
+    "compare": Case(lambda: ["compare", *(labels(2 * MILLION, 66, seed) for seed in (1, 2))]),
+    "info": Case(lambda: ["info", long_ids()]),
+    "embed": Case(lambda: ["embed", long_ids(), "-d", BLOCKS, "-o", "embedding.parquet"]),
+    "classify": Case(
+        lambda: ["classify", long_ids(), "--known", labels(20_000, 66, 1), "-o", "labels.csv"]
+    ),
+    "cluster-long-ids": Case(lambda: clustering(long_ids(), "-k", BLOCKS, *KEEP), 640),
+    "cluster-no-k": Case(lambda: clustering(long_ids(), *KEEP)),
+    "cluster-checkpoint": Case(
+        lambda: clustering(long_ids(), "-k", BLOCKS, "--checkpoint", "steps", "--largest-component")
+    ),
+    "cluster-with-nodes": Case(
+        lambda: clustering(annotated(), "-k", BLOCKS, "--with-nodes", *KEEP)
+    ),
+    "cluster-stability": Case(lambda: clustering(planted(), "-k", K, "--stability", 2)),
+    "cluster-threads": Case(lambda: clustering(planted(), "-k", K), 600, "threads"),
+    "cluster-worker": Case(lambda: clustering(planted(), "-k", K), 600, "worker"),
+    "report": Case(lambda: ["report", fitted(annotated()), "-o", "report.html"]),
+    "describe": Case(lambda: ["describe", fitted(annotated()), "-o", "clusters.csv"]),
+    **{f"method-{name}": Case(lambda name=name: by_method(name)) for name in ESTIMATORS},
+    **{f"simulate-{name}": Case(lambda name=name: simulating(name)) for name in MODELS},
+    "simulate-worker": Case(lambda: simulating("dcsbm"), 600, "worker"),
+    # From vectors in scratch to vectors and slabs in memory.
+    **{f"plan-{size or 'least'}": Case(wide_vectors, size) for size in (None, 850, 1300, 1700)},
+}
+
+
+def measured(case: Case) -> tuple[int, Run]:
+    """The budget in which a case finished, in bytes, and that run."""
+    arguments, budget = case.arguments(), (case.budget or 1) * MB
+    while True:
+        try:
+            return budget, _run(arguments, budget, case.where)
+        except subprocess.CalledProcessError as failure:
+            if case.budget or not (asked := re.search(r"--memory (\S+B)", failure.stderr)):
+                raise
+            budget = parse_bytes(asked[1])
+
+
+def _run(arguments: list[Any], budget: int, where: str) -> Run:
+    # Not every command has a flag for the budget, but all read dask's configuration.
+    environment = {"DASK_DBLOCK__MEMORY": str(budget)}
+    if where == "threads":
+        environment["DASK_NUM_WORKERS"] = str(THREADS)
+    if where != "worker":
+        return run_dblock(*arguments, environment=environment, quiet=True)
+    with one_worker() as (address, worker):
+        run = run_dblock(*arguments, "--scheduler", address, environment=environment, quiet=True)
+        return replace(run, peak=max(run.peak, high_water_mark(worker.pid)))
+
+
+@contextmanager
+def one_worker() -> Iterator[tuple[str, subprocess.Popen]]:
+    """A scheduler's address, and its worker. That has no nanny, which would tune its malloc."""
+    from distributed import LocalCluster
+
+    with ExitStack() as stack:
+        local = {"host": "127.0.0.1", "dashboard_address": "127.0.0.1:0"}
+        cluster = LocalCluster(n_workers=0, scheduler_kwargs={"dashboard": False}, **local)
+        address = stack.enter_context(cluster).scheduler_address
+        command = [sys.executable, "-m", "dask", "worker", address, "--nthreads", str(THREADS)]
+        command += ["--host", "127.0.0.1", "--dashboard-address", "127.0.0.1:0", "--no-dashboard"]
+        worker = subprocess.Popen([*command, "--no-nanny"], stderr=subprocess.DEVNULL)
+        stack.enter_context(worker)
+        stack.callback(worker.kill)
+        yield address, worker
 
 
 def main() -> None:
-    store, rows, outputs = simulated("dcsbm", NODES, K, DEGREE).store, [], set()
-    for budget in (round(factor * least_budget(store)) for factor in FACTORS):
-        with tempfile.TemporaryDirectory() as folder:
-            labels = Path(folder, "labels.csv")
-            run = run_dblock(
-                "cluster", store, "-k", K, "--memory", f"{budget}MB", "-o", labels, "-q"
-            )
-            outputs.add(labels.read_bytes())
-        rows.append((budget, round(run.peak / 1e6), f"{run.seconds:.0f} s"))
-    print(table(("budget, MB", "peak, MB", "time"), rows))
-    if len(outputs) > 1 or any(peak > budget for budget, peak, _ in rows):
-        sys.exit("A run went over its budget, or the budget changed the labels.")
+    parser = argparse.ArgumentParser(description=__doc__, epilog=f"Cases: {', '.join(CASES)}")
+    parser.add_argument("cases", nargs="*", default=["*"], metavar="CASE")
+    patterns = parser.parse_args().cases
+    if not (names := [name for name in CASES if any(fnmatch(name, own) for own in patterns)]):
+        parser.error("There is no such case.")
+    rows, faults, planned = [], [], set()
+    for name in names:
+        with tempfile.TemporaryDirectory() as folder, chdir(folder):
+            try:
+                budget, run = measured(CASES[name])
+            except subprocess.CalledProcessError as failure:
+                faults.append(f"{name} failed: {failure.stderr}")
+                continue
+            if name.startswith("plan-"):
+                planned.add(Path("labels.csv").read_bytes())
+        rows.append((name, budget // MB, -(-run.peak // MB), f"{run.peak / budget:.0%}"))
+        print(*rows[-1], f"in {run.seconds:.0f} s", file=sys.stderr)
+        faults += [f"{name} went over its budget."] * (run.peak > budget)
+    print(table(("case", "budget, MB", "peak, MB", "share"), rows))
+    faults += ["The budget changed the labels."] * (len(planned) > 1)
+    sys.exit("\n".join(faults) or 0)
 
 
 if __name__ == "__main__":

@@ -8,7 +8,9 @@ from typing import Any
 
 from benchmarks.measure import run_dblock
 
-FOLDER = Path(os.environ.get("DBLOCK_STORES", Path(tempfile.gettempdir()) / "dblock-stores"))
+FOLDER = Path(
+    os.environ.get("DBLOCK_STORES", Path(tempfile.gettempdir()) / "dblock-stores")
+).absolute()
 
 
 @dataclass(frozen=True)

@@ -76,6 +76,21 @@ def small_slabs(monkeypatch):
 
 
 @pytest.fixture
+def small_spools(monkeypatch):
+    """Put even a small table in mapped files, and read it in many pieces and ranges."""
+    for name, size in {
+        "graph.spool.HELD_BYTES": 200,
+        "graph.spool.PIECE_BYTES": 1000,
+        "graph.spool.GATHERED_BYTES_PER_ROW": 4,
+        "graph.id_ranges.LEAST_STEP_BYTES": 10_000,
+        "readers.nodes.spooling.BATCH_BYTES": 3000,
+        "readers.text.lines.BLOCK_BYTES": 1500,
+        "runtime.mapped.FIRST_FILE_BYTES": 4096,
+    }.items():
+        monkeypatch.setattr(f"dblock.{name}", size)
+
+
+@pytest.fixture
 def command(capsys, tmp_path, monkeypatch):
     """Run ``dblock ARGUMENTS`` in this process, in an empty folder."""
     from subprocess import CompletedProcess

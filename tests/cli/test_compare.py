@@ -161,3 +161,23 @@ def test_the_id_column_can_be_named(facts):
     write("a.csv", node=np.arange(60), cluster=FIRST)
     write("b.csv", shuffle=True, id=np.zeros(60, int), skeleton=np.arange(60), cluster=SECOND)
     assert facts("a.csv", "b.csv", "--id-column", "skeleton")["ari"] == pytest.approx(ARI)
+
+
+def test_long_files_are_compared_in_pieces_within_a_budget(command, small_spools):
+    rng = np.random.default_rng(0)
+    ids = [f"={number}" for number in range(400)]
+    first, second, order = (
+        rng.integers(3, size=400),
+        rng.integers(4, size=400),
+        rng.permutation(400),
+    )
+    write_table([pa.table({"node": ids, "cluster": first})], "a.csv")
+    write_table([pa.table({"node": ids, "cluster": second}).take(order)], "b.parquet")
+    found = json.loads(command("compare", "a.csv", "b.parquet", "--memory=500MB", "--json").stdout)
+    assert (found["nodes"], found["ari"]) == (
+        400,
+        pytest.approx(adjusted_rand_score(first, second)),
+    )
+    refused = command("compare", "a.csv", "b.parquet", "--memory", "100MB")
+    assert refused.returncode == 2
+    assert "--memory 451MB" in refused.stderr

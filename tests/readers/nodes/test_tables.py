@@ -1,9 +1,10 @@
+import numpy as np
 import pandas as pd
 import pyarrow as pa
 import pytest
 
-from dblock import import_graph, open_graph
-from dblock.errors import InputError
+from dblock import import_graph, open_graph, settings
+from dblock.errors import BudgetError, InputError
 from dblock.readers import align_node_table, read_node_table
 from tests.readers.seen import edges_of
 
@@ -102,3 +103,29 @@ def test_the_coordinates_of_probtrackx(read, saved):
     assert wide.nodes["y"].to_pylist() == [20, 21, None, None, None]
     with pytest.raises(InputError, match="2 voxels, and the matrix has 3 rows"):
         read("1  2  5\n3  3  0\n", "fdt_matrix1.dot", nodes=seeds)
+
+
+@pytest.mark.parametrize("ending", ["csv", "parquet", "indexed.parquet", "feather"])
+def test_a_table_in_mapped_files_gives_the_same_nodes(ending, small_spools, saved, tmp_path):
+    rng = np.random.default_rng(0)
+    frame = pd.DataFrame({"node": [f"cell {n}" for n in rng.permutation(300)]})
+    frame["kind"] = pd.Categorical(rng.choice(["KC", "PN", None], 300))
+    frame["size"] = [*range(298), None, 0.5]  # Only the last piece shows that they are floats.
+    frame["code"] = [*map(str, range(299)), "none of them"]
+    path = tmp_path / f"nodes.{ending}"
+    if ending == "indexed.parquet":
+        frame.set_index("node").to_parquet(path)
+    else:
+        getattr(frame, f"to_{ending}")(path, **{"index": False} if ending == "csv" else {})
+    edges = saved("source,target\ncell 7,cell 250\nstranger,cell 7\n")
+    graph = import_graph(edges, tmp_path / "g", nodes=path)
+    expected = pa.Table.from_pandas(frame).to_pylist()
+    expected.append({"node": "stranger", "kind": None, "size": None, "code": None})
+    assert graph.nodes.to_pylist() == sorted(expected, key=lambda row: row["node"])
+    assert edges_of(graph) == {("cell 7", "cell 250"): 1, ("stranger", "cell 7"): 1}
+
+
+def test_a_table_of_too_many_rows_is_refused_with_its_budget(saved):
+    path = saved("node\n" + "1\n" * 100_000)
+    with settings(memory="455MB"), pytest.raises(BudgetError, match="at least 458 MB"):
+        read_node_table(path)

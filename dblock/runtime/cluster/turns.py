@@ -1,0 +1,31 @@
+"""A worker may have more threads than the budget has room for tasks. The rest wait their turn.
+
+It is not enough that few tasks run at once. The allocators keep tens of megabytes of freed memory
+for each thread that has ever run one, so the tasks must run on the same few threads too.
+"""
+
+import threading
+from collections.abc import Callable
+from concurrent.futures import ThreadPoolExecutor
+from typing import Any
+
+_turns: dict[int, threading.Semaphore] = {}
+_idle: list[ThreadPoolExecutor] = []
+"""Each has one thread. The one that worked last is at the end, and works next."""
+
+
+def in_turn(threads: int, function: Callable[..., Any], /, *arguments: Any, **named: Any) -> Any:
+    """Call a function when fewer than ``threads`` others are running."""
+    with _turns.setdefault(threads, threading.Semaphore(threads)):
+        try:
+            runner = _idle.pop()
+        except IndexError:
+            runner = ThreadPoolExecutor(1, "dblock")
+        try:
+            return runner.submit(function, *arguments, **named).result()
+        finally:
+            _idle.append(runner)
+
+
+def end_idle_threads() -> None:
+    _idle.clear()  # An executor's thread ends with the last reference to it.
