@@ -5,8 +5,8 @@
 Rows join two of a million scattered 18-digit ids, and have a count for a weight. The peer is
 `pandas.read_csv`, `factorize`, and SciPy's CSR with its transpose; it writes nothing.
 
-With --reads it times nothing. It counts the reads of the input, of scratch and of the new store, for
-each of the sizes and a tenth of it, and fails if ten times the rows take over 13 times the reads.
+With --reads it times nothing. It counts the reads of the input, of scratch and of the new store,
+at each size and at a tenth of it, and fails if ten times the rows take over 13 times the reads.
 """
 
 import argparse

@@ -24,8 +24,10 @@ def one_blas_thread_on_workers(client: Any) -> Iterator[None]:
 
                 from dblock.runtime import copies
                 from dblock.runtime.blas import one_blas_thread
+                from dblock.runtime.cluster.turns import end_idle_threads
 
                 self.limits.callback(copies.forget)
+                self.limits.callback(end_idle_threads)
                 self.limits.enter_context(one_blas_thread())
 
         def teardown(self, worker: Any) -> None:

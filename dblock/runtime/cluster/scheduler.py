@@ -1,7 +1,6 @@
 """Task graphs on a ``distributed`` cluster."""
 
 import math
-import threading
 from collections.abc import Callable, Hashable, Mapping, Sequence
 from contextlib import ExitStack
 from functools import partial
@@ -13,6 +12,7 @@ from dblock.runtime.cluster.faults import await_tasks
 from dblock.runtime.cluster.interrupts import HeldSignals
 from dblock.runtime.cluster.plugins import one_blas_thread_on_workers
 from dblock.runtime.cluster.preflight import Preflight
+from dblock.runtime.cluster.turns import in_turn
 from dblock.runtime.memory import machine_memory
 from dblock.runtime.notebooks import shield_workers
 
@@ -22,8 +22,6 @@ Tick = Callable[[], None]
 # By default a worker starts to spill its data to disk at this share of its limit.
 WORKER_MEMORY_SHARE = 0.7
 MOST_BUNDLED = 8  # blocks in a task, which should stay short enough to steal or to cancel
-
-_turns: dict[int, threading.Semaphore] = {}
 
 
 class Cluster:
@@ -98,13 +96,7 @@ class Cluster:
 def _throttled(task: Any, threads: int) -> Any:
     if type(task) is not Task:
         return task
-    return Task(task.key, partial(_in_turn, threads, task.func), *task.args, **task.kwargs)
-
-
-def _in_turn(threads: int, function: Callable[..., Any], /, *arguments: Any, **named: Any) -> Any:
-    """A worker may have more threads than the budget has room for tasks. The rest wait here."""
-    with _turns.setdefault(threads, threading.Semaphore(threads)):
-        return function(*arguments, **named)
+    return Task(task.key, partial(in_turn, threads, task.func), *task.args, **task.kwargs)
 
 
 def _home(addresses: list[str], key: Hashable) -> list[str] | None:
