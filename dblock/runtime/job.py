@@ -16,10 +16,11 @@ from dask.task_spec import Task
 from dblock.runtime.blas import one_blas_thread
 from dblock.runtime.broadcast import Broadcaster, Vector
 from dblock.runtime.cache import Cache
+from dblock.runtime.mapped import mapped_bytes
 from dblock.runtime.memory import Plan, Workload, plan
 from dblock.runtime.progress import Progress
 from dblock.runtime.schedulers import Cluster, Tasks, active_scheduler
-from dblock.runtime.scratch import Scratch
+from dblock.runtime.scratch import Scratch, scratch_bytes, scratch_is_memory
 from dblock.runtime.settings import memory_setting
 from dblock.storage.arrays import ZarrArray
 
@@ -70,7 +71,8 @@ class Job:
 
     def reserve(self, work: Workload) -> None:
         """Plan for a step, or refuse it. The plan for the job's largest tall arrays stands."""
-        fitted = plan(work, self.budget, self.scheduler.threads, self.scheduler.workers)
+        stored = scratch_bytes() + mapped_bytes() if scratch_is_memory() else None
+        fitted = plan(work, self.budget, self.scheduler.threads, self.scheduler.workers, stored)
         if work.tall * work.live < self._tall:
             return
         if fitted.spills:
