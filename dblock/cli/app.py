@@ -9,6 +9,7 @@ from dblock.cli.classify import classify
 from dblock.cli.cluster import cluster
 from dblock.cli.compare import compare
 from dblock.cli.demo import demo
+from dblock.cli.describe import describe
 from dblock.cli.embed import embed
 from dblock.cli.import_ import import_
 from dblock.cli.info import info
@@ -27,6 +28,7 @@ app.command()(classify)
 app.command("import")(import_)
 app.command()(info)
 app.command()(embed)
+app.command()(describe)
 app.command()(compare)
 app.command()(report)
 app.command()(demo)

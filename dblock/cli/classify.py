@@ -7,7 +7,7 @@ import typer
 from dblock.cli.computing import Computing
 from dblock.cli.groups import GraphArgument, Json, Seed, with_groups
 from dblock.cli.messages import print_json
-from dblock.cli.outputs import ExactIds, check_table_target
+from dblock.cli.outputs import ExactIds, WithNodes, check_table_target
 from dblock.cli.preparing import Preparing
 from dblock.cli.reading import Reading
 
@@ -31,6 +31,7 @@ def classify(
     checkpoint: Annotated[
         str | None, typer.Option(metavar="DIR", help="Save progress here, and resume from it.")
     ] = None,
+    with_nodes: WithNodes = False,
     exact_ids: ExactIds = False,
     json: Json = False,
     reading: Reading,
@@ -38,9 +39,8 @@ def classify(
     computing: Computing,
 ) -> None:
     """Label every node from those whose labels are known."""
-    import pyarrow as pa
-
-    from dblock.methods.base import identities
+    from dblock.graph.columns import Columns
+    from dblock.methods.base import annotations, identities
     from dblock.methods.classify.classifying import classified
     from dblock.results.tables import among, write_table
     from dblock.storage.places import check_apart
@@ -53,10 +53,11 @@ def classify(
         whole = reading.read(location)
         graph = preparing.apply(whole)
         found = classified(graph, reading.node_table(known), column, checkpoint, seed)
-        table = found.table
+        table = Columns.of(found.table)
         if graph.n_nodes < whole.n_nodes:
-            table = among(table, pa.table(identities(whole)), whole.components() == 0)
+            table = among(table, identities(whole), whole.components() == 0)
     if output or not json:
-        write_table([table], output, exact_ids=exact_ids)
+        table = table.beside(annotations(whole)) if with_nodes else table
+        write_table(table.parts(), output, exact_ids=exact_ids)
     if json:
         print_json(found.facts)

@@ -20,6 +20,9 @@ _option = partial(typer.Option, rich_help_panel="Output")
 ExactIds = Annotated[
     bool, _option("--exact-ids", help="Put no apostrophe before ids that look like formulas.")
 ]
+WithNodes = Annotated[
+    bool, _option("--with-nodes", help="Write the graph's node columns beside the labels.")
+]
 
 
 @dataclass(frozen=True)
@@ -39,6 +42,7 @@ class Outputs:
     report: Annotated[
         str | None, _option(metavar="FILE.html", help="Write a page of pictures of the result.")
     ] = None
+    with_nodes: WithNodes = False
     exact_ids: ExactIds = False
     json: Json = False
 
@@ -52,6 +56,8 @@ class Outputs:
         from dblock.results.store import check_target
         from dblock.storage.places import check_apart
 
+        if self.with_nodes and (self.image or (self.json and not self.output)):
+            raise InputError("--with-nodes adds to a table of labels. Name one: -o labels.csv.")
         if self.image:
             check_file_target(self.image, *inputs)
         elif self.output:
@@ -64,10 +70,12 @@ class Outputs:
         _check_distinct({"-o": self.output, "--save": self.save, "--report": self.report})
 
     def write(self, result: "Result") -> None:
+        from dblock.results.result import labels_file
         from dblock.results.tables import write_table
 
         if not self.image and (self.output or not self.json):
-            write_table([result.table], self.output, exact_ids=self.exact_ids)
+            rows = labels_file(result, self.with_nodes)
+            write_table(rows.parts(), self.output, exact_ids=self.exact_ids)
         if self.save:
             result.save(self.save, overwrite=True)
         say(str(result))
@@ -82,7 +90,7 @@ class Outputs:
                     "passes": result.n_passes,
                     "converged": result.converged,
                     "unplaced": result.n_unplaced,
-                    "nodes": len(result.table),
+                    "nodes": len(result.rows),
                     **scores,
                 }
             )

@@ -11,10 +11,11 @@ import pyarrow as pa
 from dblock.errors import InputError
 from dblock.graph.build.builder import build_matrices
 from dblock.graph.build.entries import Part
+from dblock.graph.columns import Columns
 from dblock.graph.components import connected_components
 from dblock.graph.csr import Slab
+from dblock.graph.export import as_igraph, as_networkx, as_scipy
 from dblock.graph.matrices import Matrices
-from dblock.graph.nodes import read_table
 from dblock.graph.selection import chosen_nodes
 from dblock.graph.statistics import name_edge
 from dblock.graph.store import open_matrices
@@ -35,7 +36,7 @@ class Graph(Matrices):
     followed by its columns.
     """
 
-    load_nodes: Callable[[], pa.Table]
+    load_nodes: Callable[[], pa.Table | Columns]
     url: str | None = None
     """Where the store is, if the user has one."""
     positions: np.ndarray | None = None
@@ -43,17 +44,41 @@ class Graph(Matrices):
     whole_nodes: int | None = None
 
     @classmethod
-    def of(cls, matrices: Matrices, load_nodes: Callable[[], pa.Table], **more: Any) -> "Graph":
+    def of(cls, matrices: Matrices, load_nodes: Callable[[], Any], **more: Any) -> "Graph":
         return cls(**vars(matrices), load_nodes=load_nodes, **more)
 
     @cached_property
-    def nodes(self) -> pa.Table:
-        """A row a node: its id in the column ``node``, then any node columns."""
-        return self.load_nodes()
+    def node_columns(self) -> Columns:
+        """`nodes`, for code that reads them a chunk or a column at a time."""
+        return Columns.of(self.load_nodes())
 
     @property
+    def nodes(self) -> pa.Table:
+        """A row a node: its id in the column ``node``, then any node columns."""
+        return self.node_columns.table
+
+    @cached_property
     def node_ids(self) -> pa.ChunkedArray:
-        return self.nodes["node"]
+        return self.node_columns["node"]
+
+    def to_scipy(self) -> Any:
+        """The adjacency matrix as a CSR array of float32, in the order of `node_ids`.
+
+        That of a bipartite graph has a row for each of its rows, and a column for each column.
+        """
+        return as_scipy(self)
+
+    def to_networkx(self) -> Any:
+        """The graph with its ids, its node columns and any ``weight``, in the order of `node_ids`.
+
+        The nodes of a bipartite graph have the attribute ``bipartite``. If its two sides share
+        ids, a node is a pair such as ``("row", 7)`` or ``("column", 7)``.
+        """
+        return as_networkx(self, self.nodes)
+
+    def to_igraph(self) -> Any:
+        """The same for igraph. The ids are the attribute ``name``, and the sides ``type``."""
+        return as_igraph(self, self.nodes)
 
     def components(self) -> np.ndarray:
         """Each node's connected component, ignoring direction. The largest is number 0."""
@@ -121,7 +146,7 @@ class Graph(Matrices):
             facts["Total weight"] = f"{self.total_weight:,.12g}"
         if self.url:
             facts["Store"] = files.redact(self.url)
-        first = html_repr.table("The first nodes", self.nodes.slice(0, 5).to_pylist())
+        first = html_repr.table("The first nodes", self.node_columns.head(5).to_pylist())
         return html_repr.panel(f"Graph: {self}", facts, first)
 
 
@@ -148,9 +173,9 @@ def build_graph(
     return Graph.of(matrices, nodes.slice) if url is None else open_graph(url)
 
 
-def _stored_nodes(store: Identity) -> pa.Table:
+def _stored_nodes(store: Identity) -> Columns:
     with store.reading():
-        return read_table(f"{store.url}/nodes")
+        return Columns.open(f"{store.url}/nodes")
 
 
 def _first_negative(slab: Slab) -> tuple[int, int, float] | None:

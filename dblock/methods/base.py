@@ -12,6 +12,7 @@ import pyarrow as pa
 from dblock.clustering.multilevel.tree import Tree
 from dblock.errors import InputError
 from dblock.graph.arrow import to_arrow
+from dblock.graph.columns import Columns
 from dblock.graph.graph import Graph
 from dblock.linalg.decompositions import check_solver
 from dblock.linalg.eigen.spectra import warn_if_crowded
@@ -153,7 +154,8 @@ class Fitting:
             parameters=_settings(model.get_params()),
             graph=str(graph),
             directed=graph.directed,
-            table=pa.table(identities(graph) | found),
+            table=identities(graph) | Columns(found),
+            node_columns=annotations(graph),
             n_clusters=k,
             embedding=model.embedding_,
             spectrum=model.spectrum_,
@@ -203,9 +205,16 @@ def _settings(parameters: dict[str, Any]) -> dict[str, Any]:
     return {name: value for name, value in parameters.items() if name != "checkpoint"}
 
 
-def identities(graph: Graph) -> dict[str, Any]:
+def identities(graph: Graph) -> Columns:
     """The columns that say which node a row is about."""
+    ids = graph.node_columns.select(["node"])
     if not graph.bipartite:
-        return {"node": graph.node_ids}
-    sides = pa.array(["row", "column"]).take(np.repeat([0, 1], graph.shape))
-    return {"node": graph.node_ids, "side": sides}
+        return ids
+    return ids | Columns({"side": pa.array(["row", "column"]).take(np.repeat([0, 1], graph.shape))})
+
+
+def annotations(graph: Graph) -> Columns:
+    """The graph's node columns, under names that `identities` does not use."""
+    ids, nodes = identities(graph), graph.node_columns
+    both = ids.beside(nodes.select(nodes.names[1:]))
+    return both.select(both.names[len(ids.names) :])

@@ -8,7 +8,8 @@ from typing import Any
 import numpy as np
 
 from dblock.errors import InputError
-from dblock.results.result import Result, open_result, partitions
+from dblock.results.result import Result, open_result
+from dblock.results.sides import partitions
 
 LEAST_SAMPLE = 40  # rows of each cluster, so that a small one shows
 
@@ -56,12 +57,12 @@ def as_result(source: Any) -> Result:
 
 def sides(result: Result) -> tuple[Side, Side]:
     """The rows and the columns. They are one object if a node has one label."""
-    table, width = result.table, result.embedding.shape[1]
+    table, width = result.rows, result.embedding.shape[1]
     fitted = np.flatnonzero(result.details.get("fitted", np.ones(len(table), bool)))
-    (name, labels), *other = partitions(result).items()
+    (name, labels), *other = ((own.name, own.labels) for own in partitions(result.rows))
     if not other:
         return (Side(name, labels[fitted], fitted, 0, _signal(result)),) * 2
-    if "side" in table.column_names:
+    if "side" in table:
         rows, columns = np.split(fitted, [fitted.searchsorted(len(labels))])
         return (
             Side(name, result.labels[rows], rows, 0, _signal(result)),

@@ -10,10 +10,17 @@ import pyarrow as pa
 
 from dblock.clustering.multilevel.tree import Tree
 from dblock.errors import DblockWarning, InputError
-from dblock.graph.arrow import to_arrow, to_numpy
+from dblock.graph.arrow import to_arrow
+from dblock.graph.columns import Columns
+from dblock.readers import align_node_table, read_node_table
+from dblock.results.describing import described
+from dblock.results.lazy import as_dask
+from dblock.results.sides import partitions
+from dblock.results.stability import stability_facts
 from dblock.results.store import FORMAT_VERSION, read_fields, write_fields
-from dblock.results.tables import among, write_table
+from dblock.results.tables import among, embedding_parts, write_table
 from dblock.runtime import html_repr
+from dblock.runtime.job import note
 from dblock.storage.files import Location
 
 SIZES_SHOWN = 10
@@ -50,6 +57,15 @@ class Result:
     format_version: int = FORMAT_VERSION
     directed: bool = False
     """Whether the graph was."""
+    node_columns: Columns = field(default_factory=lambda: Columns({}))
+    """The graph's node columns, without the ids, in the table's order."""
+    rows: Columns = field(init=False)
+    """The table, for code that reads it a chunk or a column at a time."""
+
+    @property
+    def nodes(self) -> pa.Table:
+        """A row a node: its id in the column ``node``, then the graph's node columns."""
+        return (self.rows.select(["node"]) | self.node_columns).table
 
     @property
     def seed(self) -> int | None:
@@ -61,21 +77,21 @@ class Result:
         return self.details.get("command")
 
     def with_command(self, command: str) -> "Result":
-        return replace(self, details=self.details | {"command": command})
+        return amended(self, details={"command": command})
 
     @property
     def label_columns(self) -> list[str]:
-        return [name for name in self.table.column_names if name.endswith("cluster")]
+        return [name for name in self.rows.names if name.endswith("cluster")]
 
     @property
     def labels(self) -> np.ndarray:
         """Each node's cluster, or its sending cluster. -1 is unplaced."""
-        return to_numpy(self.table[self.label_columns[0]])
+        return self.rows.numbers(self.label_columns[0])
 
     @property
     def n_unplaced(self) -> int:
         """The number of nodes with a -1, on either side."""
-        missing = [to_numpy(self.table[name]) < 0 for name in self.label_columns]
+        missing = [self.rows.numbers(name) < 0 for name in self.label_columns]
         return int(np.logical_or.reduce(missing).sum())
 
     @property
@@ -101,24 +117,54 @@ class Result:
             )
         return Tree(np.asarray(self.details["finest"]), self.linkage).cut(int(k))
 
-    def to_frame(self) -> Any:
-        """The labels as a pandas frame."""
-        return self.table.to_pandas()
+    def describe(self, nodes: Any = None, *, id_column: str | int | None = None) -> Any:
+        """A pandas frame with a row a cluster: its size, its annotations and its main partners.
 
-    def write_labels(self, file: Location, *, exact_ids: bool = False) -> None:
+        The annotations are the graph's node columns, and those of ``nodes``: a table or its file,
+        joined by id. docs/describing.md lists the frame's columns.
+        """
+        return described(with_annotations(self, nodes, id_column)).to_pandas()
+
+    def to_frame(self, *, with_nodes: bool = False) -> Any:
+        """The labels as a pandas frame, and if asked the node columns beside them."""
+        return labels_file(self, with_nodes).table.to_pandas()
+
+    def embedding_frame(self) -> Any:
+        """The embedding as a pandas frame ``node,x1,x2...``, of the nodes that were fitted."""
+        ids = self.rows.select(_keys(self))
+        if "fitted" in self.details:
+            ids = Columns.of(ids.table.filter(to_arrow(np.asarray(self.details["fitted"]))))
+        return pa.concat_tables(embedding_parts(ids, self.embedding)).to_pandas()
+
+    def to_dask(self) -> Any:
+        """The embedding as a dask array. One that is Zarr-backed is read a chunk at a time."""
+        return as_dask(self.embedding)
+
+    def write_labels(
+        self, file: Location, *, exact_ids: bool = False, with_nodes: bool = False
+    ) -> None:
         """Write the labels as CSV, TSV or Parquet, by the file's name."""
-        write_table([self.table], file, exact_ids=exact_ids)
+        write_table(labels_file(self, with_nodes).parts(), file, exact_ids=exact_ids)
 
     def save(self, store: Location, *, overwrite: bool = False) -> None:
         """Write all of the result as a Zarr store."""
         write_fields(vars(self), store, overwrite=overwrite)
 
-    def among(self, ids: pa.Table, fitted: np.ndarray) -> "Result":
-        """This result of a subgraph, with a row for every node of the whole graph."""
+    def among(self, ids: pa.Table | Columns, fitted: np.ndarray) -> "Result":
+        """This result of a subgraph, with a row for every node of the whole graph.
+
+        ``ids`` are the whole graph's, and may be followed by its node columns.
+        """
+        whole, keys = Columns.of(ids), _keys(self)
         details = self.details | {"fitted": fitted}
         if "finest" in details:
             details["finest"] = np.where(fitted, details["finest"][np.cumsum(fitted) - 1], -1)
-        return replace(self, table=among(self.table, ids, fitted), details=details)
+        return replace(
+            self,
+            table=among(self.rows, whole.select(keys), fitted),
+            details=details,
+            node_columns=whole.select(name for name in whole.names if name not in keys),
+        )
 
     def __str__(self) -> str:
         said = facts(self).items()
@@ -128,7 +174,15 @@ class Result:
         return result_panel(self, "Result")
 
     def __repr__(self) -> str:
-        return f"<Result of {self.method}: {self.n_clusters} clusters, {len(self.table):,} nodes>"
+        return f"<Result of {self.method}: {self.n_clusters} clusters, {len(self.rows):,} nodes>"
+
+
+def _keep_as_rows(result: Result, table: pa.Table | Columns) -> None:
+    vars(result)["rows"] = Columns.of(table)
+
+
+# The ids may be large and on disk, so the field `table` is put together only when it is asked for.
+Result.table = property(lambda result: result.rows.table, _keep_as_rows)  # type: ignore[misc]
 
 
 def open_result(store: Location) -> Result:
@@ -139,6 +193,45 @@ def open_result(store: Location) -> Result:
     return Result(**read_fields(store))
 
 
+def amended(
+    result: Result,
+    *,
+    columns: dict[str, np.ndarray] | None = None,
+    details: dict[str, Any] | None = None,
+    **fields: Any,
+) -> Result:
+    """The result with more columns of labels, more details, or other fields."""
+    more = Columns({name: to_arrow(values) for name, values in (columns or {}).items()})
+    return replace(
+        result, table=result.rows | more, details=result.details | (details or {}), **fields
+    )
+
+
+def with_annotations(result: Result, nodes: Any, id_column: str | int | None = None) -> Result:
+    """The result with the columns of a node table, which replace any of the same names."""
+    if nodes is None:
+        if id_column is not None:
+            raise InputError("--id-column names a column of --nodes FILE. Give that too.")
+        return result
+    ids = result.rows["node"]
+    table = read_node_table(nodes, id_column=id_column, among=ids)
+    n_rows = len(partitions(result.rows)[0].labels) if "side" in result.rows else None
+    found = align_node_table(table, ids, n_rows)
+    if len(found.absent):
+        note(f"{len(found.absent):,} of the {len(ids):,} nodes are not in the node table.")
+    return amended(result, node_columns=result.node_columns | Columns.of(found.columns))
+
+
+def labels_file(result: Result, with_nodes: bool) -> Columns:
+    if with_nodes and not result.node_columns.names:
+        warnings.warn(
+            "The graph has no node columns to write beside the labels. Read it with --nodes FILE.",
+            DblockWarning,
+            stacklevel=3,
+        )
+    return result.rows.beside(result.node_columns) if with_nodes else result.rows
+
+
 def facts(result: Result) -> dict[str, str]:
     """What a summary says, under its headings."""
     state = "converged" if result.converged else "NOT converged"
@@ -147,21 +240,21 @@ def facts(result: Result) -> dict[str, str]:
         "Method": f"{result.method}, K={result.n_clusters}; {state} in {result.n_passes} passes "
         f"(residual {result.residual:.1g})",
     }
-    said |= {f"{name} sizes": _sizes(labels) for name, labels in partitions(result).items()}
+    said |= {f"{own.name} sizes": _sizes(own.labels) for own in partitions(result.rows)}
     if "modularity" in result.details:
         modularity, conductance = result.details["modularity"], result.details["conductance"]
         said["Modularity"] = f"{modularity:.3f}, mean conductance {conductance:.3f}"
     if unplaced := result.n_unplaced:
         said["Unplaced"] = (
-            f"{unplaced:,} of {len(result.table):,} nodes have -1: they have no edges on that "
+            f"{unplaced:,} of {len(result.rows):,} nodes have -1: they have no edges on that "
             "side, or lie in a fragment that was left out or in which the vectors are zero"
         )
-    return said
+    return said | stability_facts(result.details, result.n_clusters)
 
 
 def with_tree(result: Result, tree: Tree, levels: list[int]) -> Result:
     """The result with a tree, and with a column for each of some levels."""
-    tree, table, most = tree.by_size(), result.table, len(tree.linkage) + 1
+    tree, most = tree.by_size(), len(tree.linkage) + 1
     for k in levels:
         if k > most:
             warnings.warn(
@@ -169,25 +262,18 @@ def with_tree(result: Result, tree: Tree, levels: list[int]) -> Result:
                 DblockWarning,
                 stacklevel=2,
             )
-        table = table.append_column(f"cluster_{k}", to_arrow(tree.cut(min(k, most))))
-    details = result.details | {"finest": tree.finest, "linkage": tree.linkage}
-    return replace(result, table=table, details=details)
+    cuts = {f"cluster_{k}": tree.cut(min(k, most)) for k in levels}
+    return amended(result, columns=cuts, details={"finest": tree.finest, "linkage": tree.linkage})
 
 
 def result_panel(result: Result, title: str, *parts: str) -> str:
-    first = html_repr.table("The first labels", result.table.slice(0, ROWS_SHOWN).to_pylist())
+    first = html_repr.table("The first labels", result.rows.head(ROWS_SHOWN).to_pylist())
     return html_repr.panel(title, facts(result), html_repr.bullet_list(result.notes), first, *parts)
 
 
-def partitions(result: Result) -> dict[str, np.ndarray]:
-    """The labels of each partition that a result holds, under its name."""
-    if "side" in result.table.column_names:
-        rows = np.asarray(result.table["side"].cast("string").to_numpy() == "row")
-        return {"Row cluster": result.labels[rows], "Column cluster": result.labels[~rows]}
-    return {
-        name.replace("_", " ").capitalize(): to_numpy(result.table[name])
-        for name in result.label_columns
-    }
+def _keys(result: Result) -> list[str]:
+    """The columns that say which node a row is about."""
+    return [name for name in ("node", "side") if name in result.rows]
 
 
 def _sizes(labels: np.ndarray) -> str:

@@ -2,7 +2,7 @@
 
 import re
 import sys
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
 from itertools import chain
 from typing import Any, BinaryIO
 
@@ -13,6 +13,7 @@ import pyarrow.compute as pc
 
 from dblock.errors import InputError
 from dblock.graph.arrow import text_array
+from dblock.graph.columns import Columns
 from dblock.runtime.job import note
 from dblock.storage import files, publishing
 
@@ -43,38 +44,41 @@ def write_table(
 
 
 def write_embedding(
-    ids: dict[str, Any], embedding: Any, file: files.Location | None, *, exact_ids: bool = False
+    ids: Columns, embedding: Any, file: files.Location | None, *, exact_ids: bool = False
 ) -> None:
     """Write a table of ids and coordinates ``x1``, ``x2``..., or a bare ``.npy`` array."""
-    step = max(BATCH_CELLS // embedding.shape[1], 1)
-    batches = [slice(start, start + step) for start in range(0, len(embedding), step)]
     if file is None or not is_array_file(file):
-        parts = (_coordinates(ids, embedding, rows) for rows in batches)
-        write_table(parts, file, exact_ids=exact_ids)
+        write_table(embedding_parts(ids, embedding), file, exact_ids=exact_ids)
         return
+    step = max(BATCH_CELLS // embedding.shape[1], 1)
     header = {"descr": embedding.dtype.str, "fortran_order": False, "shape": embedding.shape}
     with publishing.whole_file(file) as draft, fsspec.open(draft, "wb") as stream:
         np.lib.format.write_array_header_1_0(stream, header)
-        for rows in batches:
-            stream.write(embedding[rows].tobytes())
+        for start in range(0, len(embedding), step):
+            stream.write(embedding[start : start + step].tobytes())
 
 
-def among(table: pa.Table, ids: pa.Table, fitted: np.ndarray) -> pa.Table:
+def embedding_parts(ids: Columns, embedding: Any) -> Iterator[pa.Table]:
+    """Consecutive parts of the table of ids and coordinates."""
+    step, start = max(BATCH_CELLS // embedding.shape[1], 1), 0
+    for part in ids.parts():
+        for batch in part.to_batches(step):
+            rows, start = embedding[start : start + len(batch)], start + len(batch)
+            coordinates = {f"x{number}": x for number, x in enumerate(rows.T, start=1)}
+            yield pa.table(Columns.of(batch).named | coordinates)
+
+
+def among(table: Columns, ids: Columns, fitted: np.ndarray) -> Columns:
     """A subgraph's table with a row for every node: -1 for a cluster, and else a gap."""
     rows = pa.array(np.cumsum(fitted) - 1, mask=~fitted)
-    spread = {name: table[name].take(rows) for name in table.column_names}
+    spread = {name: table[name].take(rows) for name in table.names if name not in ids}
     for name in filter(re.compile(r"(\w+_)?cluster(_\d+)?").fullmatch, list(spread)):
         spread[name] = spread[name].fill_null(-1)
-    return pa.table(spread | dict(zip(ids.column_names, ids.columns, strict=True)))
+    return ids | Columns(spread)
 
 
 def is_array_file(file: files.Location) -> bool:
     return str(file).lower().endswith(".npy")
-
-
-def _coordinates(ids: dict[str, Any], embedding: Any, rows: slice) -> pa.Table:
-    coordinates = {f"x{number}": x for number, x in enumerate(embedding[rows].T, start=1)}
-    return pa.table({name: column[rows] for name, column in ids.items()} | coordinates)
 
 
 def table_format(file: files.Location) -> tuple[str, str | None]:
@@ -99,8 +103,10 @@ def _write_parquet(parts: Iterable[pa.Table], stream: BinaryIO) -> None:
 def _write_text(parts: Iterable[pa.Table], stream: BinaryIO, separator: str, exact: bool) -> None:
     # Arrow's own writer quotes every piece of text, the header too.
     first, guarded = next(parts := iter(parts)), 0
-    stream.write((separator.join(first.column_names) + "\n").encode())
-    for part in chain([first], parts):
+    header = [text_array([name.encode(errors="replace")]) for name in first.column_names]
+    parts = chain([pa.Table.from_arrays(header, first.column_names), first], parts)
+    del first
+    for part in parts:
         for batch in part.to_batches(max(BATCH_CELLS // part.num_columns, 1)):
             cells = []
             for column in batch.columns:

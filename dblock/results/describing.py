@@ -1,0 +1,83 @@
+"""What each cluster is: its size, its annotations and its partners."""
+
+from dataclasses import dataclass
+from typing import Any, Self
+
+import numpy as np
+import pyarrow as pa
+
+from dblock.graph.columns import Columns, free_name
+from dblock.results.annotations import Tally, medians, tally
+from dblock.results.partners import partner_tables
+from dblock.results.sides import Partition, partitions
+
+
+@dataclass(frozen=True, eq=False)
+class Description:
+    """The clusters of one partition."""
+
+    partition: Partition
+    tallies: list[Tally]
+    medians: dict[str, np.ndarray]
+    partners: Columns
+    stability: np.ndarray | None
+
+    @classmethod
+    def of(cls, result: Any) -> list[Self]:
+        """One for each partition of a `Result`. It reads the node columns one at a time."""
+        parts, nodes, details = partitions(result.rows), result.node_columns, result.details
+        partners = {own.side: details.get(f"{own.side}_partners") for own in parts}
+        if "block_weights" in details:
+            weights = np.asarray(details["block_weights"])
+            partners = partner_tables(weights, one_sided=len(parts) == 1, directed=result.directed)
+        return [
+            cls(
+                own,
+                [found for name in nodes.names if (found := tally(nodes, name, own))],
+                {n: found for n in nodes.names if (found := medians(nodes, n, own)) is not None},
+                Columns.of(partners[own.side]) if partners[own.side] else Columns({}),
+                details.get(f"{own.side}_stability"),
+            )
+            for own in parts
+        ]
+
+    def table(self) -> pa.Table:
+        sizes = self.partition.sizes
+        columns: dict[str, Any] = {"cluster": np.arange(len(sizes)), "size": sizes}
+        if self.stability is not None:
+            columns["stability"] = np.asarray(self.stability)
+        named = [(own.name, _tally_columns(own, sizes)) for own in self.tallies]
+        named += [(name, {"_median": values}) for name, values in self.medians.items()]
+        for name, found in named:
+            for ending, values in found.items():
+                stem = free_name(name, {"cluster", "size", "stability", *self.partners.names})
+                columns[free_name(stem + ending, columns)] = values
+        every = (columns | self.partners.named).items()
+        arrays = {name: pa.array(values, from_pandas=True) for name, values in every}
+        return pa.table(arrays).filter(sizes > 0)
+
+
+def described(result: Any) -> pa.Table:
+    """A row a cluster. Two partitions stand one above the other, with a column ``side``."""
+    descriptions = Description.of(result)
+    tables = [own.table() for own in descriptions]
+    if len(tables) == 1:
+        return tables[0]
+    both = pa.concat_tables(tables, promote_options="default")
+    names = [own.partition.name.split()[0].lower() for own in descriptions]
+    sides = pa.array(np.repeat(names, list(map(len, tables))), pa.string())
+    return Columns({"side": sides}).beside(Columns.of(both)).table
+
+
+def _tally_columns(found: Tally, sizes: np.ndarray) -> dict[str, Any]:
+    """By the endings of their names."""
+    commonest, enriched = found.commonest, found.most_enriched
+    columns = {
+        "": found.named(commonest),
+        "_share": found.share(commonest),
+        "_enrichment": found.enrichment(commonest),
+        "_enriched": found.named(enriched),
+        "_enriched_fold": found.enrichment(enriched),
+    }
+    has_gaps = (found.known < sizes).any()
+    return columns | ({"_known": found.known / np.maximum(sizes, 1)} if has_gaps else {})

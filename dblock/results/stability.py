@@ -1,0 +1,2 @@
+def stability_facts(details, k):
+    return {}
