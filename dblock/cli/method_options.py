@@ -30,6 +30,12 @@ class SolvingOptions:
     refine: Annotated[
         bool | None, _solving("--refine/--no-refine", help="Refine the labels by likelihood.")
     ] = None
+    stability: Annotated[
+        int | None,
+        _solving(
+            min=0, metavar="N", help="Refit N times on resampled edges, and write the stability."
+        ),
+    ] = None
     checkpoint: Annotated[
         str | None, _solving(metavar="DIR", help="Save progress here, and resume from it.")
     ] = None

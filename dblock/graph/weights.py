@@ -90,11 +90,11 @@ def _spaced_weights(read: Callable[[], Slab]) -> np.ndarray:
 
 def _changed(graph: G, change: Callable[[Csr], Csr]) -> G:
     adjacency = transpose = change(graph.adjacency)
-    out_degrees, totals = _sums(adjacency, graph.row_cuts)
+    _, out_degrees, totals = row_sums(adjacency, graph.row_cuts)
     in_degrees = out_degrees
     if not graph.symmetric:
         transpose = change(graph.transpose)
-        in_degrees, _ = _sums(transpose, graph.column_cuts)
+        _, in_degrees, _ = row_sums(transpose, graph.column_cuts)
     return replace(
         graph,
         adjacency=adjacency,
@@ -118,18 +118,20 @@ def _logarithms(earlier: Callable | None, unit: float, weights: np.ndarray) -> n
     return np.copysign(np.log1p(np.abs(weights) / unit), weights)
 
 
-def _sums(matrix: Csr, cuts: Cuts) -> tuple[np.ndarray, Totals]:
-    degrees, loops, lightest = zip(*matrix.map(_slab_sums, cuts), strict=True)
+def row_sums(matrix: Csr, cuts: Cuts) -> tuple[np.ndarray, np.ndarray, Totals]:
+    """Each row's number of entries and its weight, and the matrix's totals, in one pass."""
+    counts, degrees, loops, lightest = zip(*matrix.map(_slab_sums, cuts), strict=True)
     diagonal = np.concatenate(loops)
     totals = Totals(len(diagonal), float(diagonal.sum(dtype=float)), min(lightest))
-    return np.concatenate(degrees), totals
+    return np.concatenate(counts), np.concatenate(degrees), totals
 
 
-def _slab_sums(slab: Slab) -> tuple[np.ndarray, np.ndarray, float]:
+def _slab_sums(slab: Slab) -> tuple[np.ndarray, np.ndarray, np.ndarray, float]:
+    sums = np.diff(slab.indptr).astype(np.int32), slab.row_sums()
     loops = slab.rows() == slab.indices
     if slab.weights is None:
-        return slab.row_sums(), np.ones(np.count_nonzero(loops)), 1.0
-    return slab.row_sums(), slab.weights[loops], float(slab.weights.min(initial=np.inf))
+        return *sums, np.ones(np.count_nonzero(loops)), 1.0
+    return *sums, slab.weights[loops], float(slab.weights.min(initial=np.inf))
 
 
 @dataclass(frozen=True)

@@ -1,9 +1,11 @@
 """What all estimators share: a fit is one job, and ends in a `Result`."""
 
 import os
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import AbstractContextManager, contextmanager
+from copy import deepcopy
 from dataclasses import dataclass
+from numbers import Integral
 from typing import Any, ClassVar, Self
 
 import numpy as np
@@ -19,17 +21,21 @@ from dblock.linalg.eigen.spectra import warn_if_crowded
 from dblock.linalg.operators import Operator
 from dblock.linalg.stopping import Stopping
 from dblock.methods.conventions import Conventions, conventional, python_call
+from dblock.methods.refits import Refit, with_stability
 from dblock.readers import as_graph
 from dblock.results.bins import block_details
+from dblock.results.lazy import set_aside
 from dblock.results.levels import level_numbers
-from dblock.results.result import Result, result_panel, with_tree
+from dblock.results.result import Result, amended, result_panel, with_tree
 from dblock.resume.checkpoints import checkpointing
 from dblock.resume.fingerprints import file_fingerprint
 from dblock.resume.iteration import saving_loops
 from dblock.runtime import html_repr
 from dblock.runtime.job import current_job, job, note
-from dblock.runtime.seeds import generator
+from dblock.runtime.seeds import draw_seed, generator
 from dblock.storage import files
+
+TreeOf = Callable[[Graph, np.ndarray, np.random.Generator], Tree | None]
 
 
 class Estimator(Conventions):
@@ -43,6 +49,7 @@ class Estimator(Conventions):
 
     labels_: np.ndarray
     confidence_: np.ndarray
+    stability_: np.ndarray | None
     embedding_: Any
     spectrum_: np.ndarray
     n_clusters_: int
@@ -52,6 +59,8 @@ class Estimator(Conventions):
     result_: Result
     _tree: Tree | None = None
     """Set by a `_fit` that has one, for the result to take."""
+    _is_refit = False
+    """Whether only the labels and the tree will be used, so that `_fit` may skip the rest."""
 
     def fit(self, graph: Any, y: None = None) -> Self:
         """Find the communities of anything that `dblock.as_graph` takes. ``y`` is ignored."""
@@ -107,6 +116,7 @@ class Estimator(Conventions):
         """Fit, handing ``inputs`` on to `_fit`."""
         with Fitting.of(self, data, inputs) as fitting:
             fitting.fit(self, fitting.rng, **inputs)
+            fitting.refit(self)
         return self
 
 
@@ -119,6 +129,9 @@ class Fitting:
     command: str
     first_note: int
     first_pass: int
+    inputs: dict[str, Any]
+    """The user's own, such as covariates."""
+    refit_seed: int
 
     @classmethod
     @contextmanager
@@ -131,8 +144,13 @@ class Fitting:
             graph = as_graph(taken)
             k = 1 if model.n_clusters is None else model.n_clusters
             check_solver(k, graph.shape, model.tol, model.max_passes, "K (-k, n_clusters)")
+            if not (isinstance(model.stability, Integral) and model.stability >= 0):
+                raise InputError(
+                    f"--stability is a number of refits, such as 10; it is {model.stability!r}."
+                )
+            given = {name: value for name, value in inputs.items() if value is not None}
             with _checkpointing(model, graph, rng, inputs):
-                yield cls(graph, rng, command, *before)
+                yield cls(graph, rng, command, *before, given, draw_seed(deepcopy(rng)))
 
     def fit(self, model: Estimator, rng: np.random.Generator, **inputs: Any) -> None:
         """Run a model's algorithm, and give it the attributes that all fitted models have."""
@@ -170,6 +188,27 @@ class Fitting:
                 model.result_, tree, level_numbers(model.get_params()["levels"])
             )
 
+    def refit(self, model: Estimator, tree_of: TreeOf | None = None) -> None:
+        """Add a fitted model's stability, if it was asked for.
+
+        ``tree_of`` gives a refit a tree, if the result has one that its method did not make.
+        """
+        model.stability_, result = None, model.result_
+        if not (model.stability and result.n_clusters):
+            return
+
+        def fit(graph: Graph, rng: np.random.Generator) -> Refit:
+            twin = type(model)(**model.get_params())
+            twin._is_refit = True
+            twin._fit(graph, rng, **self.inputs)
+            tree = tree_of(graph, twin.labels_, rng) if tree_of else twin._tree
+            return Refit(twin._sides(graph), tree)
+
+        model.embedding_ = set_aside(model.embedding_)
+        result = model.result_ = amended(result, embedding=model.embedding_)
+        model.result_ = with_stability(result, self.graph, fit, model.stability, self.refit_seed)
+        model.stability_ = model.result_.rows.numbers("stability")
+
 
 def _name_levels(tree: Tree, chosen: int) -> None:
     if levels := tree.notable_levels(chosen):
@@ -195,6 +234,7 @@ def _checkpointing(
     if model.random_state is None:
         raise InputError("A fit can be resumed only from the same seed. Set random_state.")
     owner = _settings(model.get_params()) | {"random_state": rng.bit_generator.state}
+    del owner["stability"]  # A finished fit's checkpoint serves when refits are added to it.
     for name, value in inputs.items():
         owner[name] = file_fingerprint(value) if isinstance(value, str | os.PathLike) else value
     return checkpointing(model.checkpoint, graph, model.revision, method=model.method, **owner)

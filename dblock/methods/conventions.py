@@ -27,6 +27,7 @@ class Conventions:
     _: KW_ONLY
     tol: float | None = None
     max_passes: int = MAX_PASSES
+    stability: int = 0
     checkpoint: Location | None = None
     random_state: RandomState = 0
 
@@ -61,6 +62,34 @@ class Conventions:
 
         graph = InputTags(pairwise=True, sparse=True, positive_only=True)
         return Tags("clusterer", TargetTags(required=False), input_tags=graph)
+
+    def set_fit_request(self, **aliases: bool | str | None) -> Self:
+        """Say under what name scikit-learn's metadata routing hands ``covariates`` to `fit`.
+
+        By default they are asked for under their own name.
+        """
+        request = self.get_metadata_routing()
+        for name, alias in aliases.items():
+            if name not in self._fit_inputs():
+                raise TypeError(f"{type(self).__name__}.fit takes no {name}.")
+            request.fit.add_request(param=name, alias=alias)
+        self._metadata_request = request  # `sklearn.base.clone` copies it by this name.
+        return self
+
+    def get_metadata_routing(self) -> Any:
+        """What `fit` asks of a scikit-learn pipeline or search, as a ``MetadataRequest``."""
+        from sklearn.utils.metadata_routing import MetadataRequest, get_routing_for_object
+
+        if hasattr(self, "_metadata_request"):
+            return get_routing_for_object(self._metadata_request)
+        request = MetadataRequest(owner=type(self).__name__)
+        for name in self._fit_inputs():
+            request.fit.add_request(param=name, alias=True)
+        return request
+
+    def _fit_inputs(self) -> list[str]:
+        parameters = inspect.signature(self.fit).parameters.values()  # type: ignore[attr-defined]
+        return [own.name for own in parameters if own.kind is own.KEYWORD_ONLY]
 
     def _require_fitted(self) -> None:
         if not self.__sklearn_is_fitted__():

@@ -42,7 +42,7 @@ class DiSim(Estimator):
     min_leverage : float
         Section 3.3.3's η. A node gets -1 on a side where its row of the singular vectors is no
         longer than η·√(K/n), which is η times the typical length.
-    tol, max_passes, checkpoint, random_state
+    tol, max_passes, stability, checkpoint, random_state
         As for `RegularizedSpectral`.
 
     Attributes

@@ -8,7 +8,9 @@ import numpy as np
 from dblock.clustering.fragments import in_support
 from dblock.clustering.kmeans import Clusters, kmeans
 from dblock.clustering.mean_field import mean_field
+from dblock.clustering.multilevel.confidence import community_confidence
 from dblock.clustering.multilevel.fine import FineClusters
+from dblock.clustering.multilevel.level import Level
 from dblock.clustering.refinement import PoissonRule, Refined, refine
 from dblock.errors import InputError
 from dblock.graph.graph import Graph
@@ -49,6 +51,8 @@ class RegularizedSpectral(Estimator):
         The solver's relative residual: by default 1e-2, or 1e-3 on a small graph.
     max_passes : int
         The most products that the solver may take before it gives up with a warning.
+    stability : int
+        How many times to fit again, on 90% of the edges and from other seeds.
     checkpoint : path or URL, optional
         A folder in which to save progress, and from which to resume.
     random_state : int, Generator or None
@@ -58,8 +62,10 @@ class RegularizedSpectral(Estimator):
     labels_ : array of shape (n,)
         From 0 by falling size, and -1 for a node that cannot be placed.
     confidence_ : array of shape (n,)
-        From 0, midway between two centres, to 1, at its own. After refinement, the lead of the
-        node's cluster over the next in posterior probability.
+        From 0, midway between two centres, to 1, at its own. After refinement, how far the
+        node's edges favour its cluster over the next.
+    stability_ : array of shape (n,), or None without ``stability``
+        The share of the refits in which the node kept its cluster.
     embedding_ : array of shape (n, vectors)
         The eigenvectors, before their rows are scaled. Zarr-backed if memory is short.
     eigenvalues_, n_clusters_, n_passes_, converged_, result_
@@ -105,6 +111,8 @@ class RegularizedSpectral(Estimator):
             edges = PoissonRule.of(graph, direction=False)
             clusters = mean_field(clusters.labels, clusters.confidence, edges)
         self.labels_, self.confidence_ = clusters.labels, clusters.confidence
+        if self.refine and not (self.disassortative or self._is_refit):
+            self.confidence_ = community_confidence(Level.of(graph), self.labels_, self.confidence_)
 
     @property
     def _which(self) -> Which:

@@ -1,2 +1,52 @@
-def stability_facts(details, k):
-    return {}
+"""What a result's refits say of it, in words."""
+
+from typing import Any
+
+import numpy as np
+
+STABLE_NODE = 0.9
+STABLE_CLUSTER = 0.75  # Hennig's (2007) bound on the mean Jaccard index of a sound cluster
+STABLE_LEVEL = 0.8
+
+
+def level_stability(details: dict[str, Any]) -> dict[int, float]:
+    """The mean adjusted Rand index of each number of clusters that was checked."""
+    return dict(zip(*details["level_stability"].to_pydict().values(), strict=True))
+
+
+def level_to_publish(details: dict[str, Any], k: int) -> int:
+    """The result's own K if it is stable, or else the finest level that is, or else the best."""
+    levels = level_stability(details)
+    stable = [own for own in levels if levels[own] >= STABLE_LEVEL]
+    return k if k in stable else max(stable, default=max(levels, key=levels.__getitem__))
+
+
+def stability_facts(details: dict[str, Any], k: int) -> dict[str, str]:
+    """What a summary says of stability, under its headings."""
+    if "refits" not in details:
+        return {}
+    levels, refits = level_stability(details), details["refits"]
+    sides = [details.get(f"{side}_stability", ()) for side in ("row", "column")]
+    clusters = np.concatenate(sides)
+    said = {
+        "Stability": f"{levels[k]:.2f} over {refits} refit{'s' * (refits > 1)} (mean ARI); "
+        f"{np.sum(clusters >= STABLE_CLUSTER):,} of {len(clusters):,} clusters have "
+        f"{STABLE_CLUSTER} or more, and {details['stable_nodes']:.0%} of the placed nodes "
+        f"{STABLE_NODE} or more"
+    }
+    return said | ({"K to publish": _advice(details, k)} if "linkage" in details else {})
+
+
+def _advice(details: dict[str, Any], k: int) -> str:
+    levels, best = level_stability(details), level_to_publish(details, k)
+    cure = "" if best == k else f". --levels {best} writes it"
+    if levels[best] < STABLE_LEVEL:
+        return (
+            f"none is safe, since no level has a stability of {STABLE_LEVEL}. The best is "
+            f"K={best}, with {levels[best]:.2f}{cure}"
+        )
+    finest = max(own for own in levels if levels[own] >= STABLE_LEVEL)
+    reason = f"the finest level with a stability of {STABLE_LEVEL} or more"
+    if best == finest:
+        return f"{best}, {reason} ({levels[best]:.2f}){cure}"
+    return f"{k}, as fitted; {reason} is K={finest} ({levels[finest]:.2f})"

@@ -2,6 +2,7 @@
 
 import warnings
 from dataclasses import dataclass
+from functools import partial
 from typing import Any, Self
 
 import numpy as np
@@ -19,12 +20,12 @@ from dblock.methods.routing.choice import Choice
 from dblock.methods.routing.routes import choose
 from dblock.readers.nodes.covariates import Names
 from dblock.results.levels import Levels, level_numbers
-from dblock.results.result import Result, with_tree
+from dblock.results.result import with_tree
 from dblock.resume.iteration import stage
 from dblock.runtime.job import note
 
 _SHARED = (
-    *("labels_", "confidence_", "embedding_", "spectrum_", "result_"),
+    *("labels_", "confidence_", "stability_", "embedding_", "spectrum_", "result_"),
     *("n_clusters_", "n_passes_", "converged_", "n_features_in_"),
 )
 
@@ -51,7 +52,7 @@ class AutoSpectral(Estimator):
         Whether to move nodes, at the end, by a degree-corrected likelihood.
     covariate_columns, categorical
         As for `CovariateAssisted`.
-    tol, max_passes, checkpoint, random_state
+    tol, max_passes, stability, checkpoint, random_state
         As for `RegularizedSpectral`. They hold for each solve.
 
     Attributes
@@ -90,8 +91,11 @@ class AutoSpectral(Estimator):
             if fitting.graph.directed and fitting.graph.weighted and not fitting.graph.bipartite:
                 note("This looks for communities. For cell types or roles, use --method types.")
             fitting.fit(chosen, choice.rng, **choice.inputs)
-            if not hasattr(chosen.result_, "linkage"):
-                chosen.result_ = _with_any_tree(chosen.result_, fitting.graph, levels, choice.rng)
+            if hasattr(chosen.result_, "linkage"):
+                fitting.refit(chosen)
+            else:
+                _add_tree(chosen, fitting.graph, levels, choice.rng)
+                fitting.refit(chosen, partial(_any_tree, levels))
             vars(self).update({name: getattr(chosen, name) for name in _SHARED})
         return self
 
@@ -106,25 +110,33 @@ class AutoSpectral(Estimator):
         return Choice(CovariateAssisted, "there are covariates", rng, {}, inputs)
 
 
-def _with_any_tree(
-    result: Result, graph: Graph, levels: list[int], rng: np.random.Generator
-) -> Result:
-    """Give a tree to the result of a method that has none: over its clusters, or finer if asked."""
-    if graph.bipartite or not result.n_clusters:
-        if levels:
-            warnings.warn(
-                "A bipartite graph's clusters have no tree, so --levels is not used.",
-                DblockWarning,
-                stacklevel=2,
-            )
-        return result
-    labels, level = result.labels, Level.of(graph)
-    if max(levels, default=0) > result.n_clusters:
-        with stage("levels"):
-            fine = FineClusters.of(graph, result.n_clusters, rng, max(levels))
-        return with_tree(
-            result, nested_tree(level, labels, fine.refined(), connect=False)[0], levels
+def _add_tree(model: Estimator, graph: Graph, levels: list[int], rng: np.random.Generator) -> None:
+    """Give a tree to the result of a method that has none."""
+    result = model.result_
+    if tree := _any_tree(levels, graph, result.labels, rng, result.details.get("block_weights")):
+        model.result_ = with_tree(result, tree, levels)
+    elif levels:
+        warnings.warn(
+            "A bipartite graph's clusters have no tree, so --levels is not used.",
+            DblockWarning,
+            stacklevel=2,
         )
-    if (weights := result.details.get("block_weights")) is None:
-        weights = cluster_weights(level, labels)
-    return with_tree(result, Tree(labels, affinity_linkage(csr_array(weights + weights.T))), levels)
+
+
+def _any_tree(
+    levels: list[int],
+    graph: Graph,
+    labels: np.ndarray,
+    rng: np.random.Generator,
+    weights: Any = None,
+) -> Tree | None:
+    """A tree over the clusters, between which are ``weights``, or over finer ones if asked."""
+    level, k = Level.of(graph), int(labels.max()) + 1
+    if graph.bipartite or not k:
+        return None
+    if max(levels, default=0) > k:
+        with stage("levels"):
+            fine = FineClusters.of(graph, k, rng, max(levels))
+        return nested_tree(level, labels, fine.refined(), connect=False)[0]
+    weights = cluster_weights(level, labels) if weights is None else weights
+    return Tree(labels, affinity_linkage(csr_array(weights + weights.T)))

@@ -60,7 +60,7 @@ class CovariateAssisted(Estimator):
         Whether to centre and scale numbers, centre dummies, and weight sparse counts.
     normalize_rows : bool
         Whether to scale the eigenvectors' rows to length 1 before k-means.
-    tau, tol, max_passes, checkpoint, random_state
+    tau, tol, max_passes, stability, checkpoint, random_state
         As in `RegularizedSpectral`.
 
     Attributes

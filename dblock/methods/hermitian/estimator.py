@@ -60,7 +60,7 @@ class HermitianMLE(Estimator):
         them runs against the flow. Give all three, or none to have them learned.
     start : "net-flow", "total-flow", "both" or "max-cut", optional
         The matrix from which to begin. By default each is tried, and the likeliest result kept.
-    tol, max_passes, checkpoint, random_state
+    tol, max_passes, stability, checkpoint, random_state
         As for `RegularizedSpectral`. They hold for each solve.
 
     Attributes

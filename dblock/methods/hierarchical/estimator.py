@@ -6,6 +6,7 @@ import numpy as np
 
 from dblock.clustering.mean_field import MOST_STEPS, none_lost
 from dblock.clustering.multilevel.beliefs import refine_beliefs
+from dblock.clustering.multilevel.confidence import community_confidence
 from dblock.clustering.multilevel.fine import FineClusters
 from dblock.clustering.multilevel.moves import compacted
 from dblock.clustering.multilevel.nesting import nested_tree
@@ -56,14 +57,14 @@ class HierarchicalSpectral(Estimator):
         Whether to replace each weight w by log(1 + w / median). By default, under a heavy tail.
     refine : bool
         Whether to move nodes, after the cut, by a degree-corrected likelihood.
-    tol, max_passes, checkpoint, random_state
+    tol, max_passes, stability, checkpoint, random_state
         As for `RegularizedSpectral`.
 
     Attributes
     ----------
     labels_ : array of shape (n,)
     confidence_ : array of shape (n,)
-        The lead of the node's cluster over the next in posterior probability.
+        From 0 to 1. The lower it is, the likelier the node is to move under another seed.
     embedding_ : array with a row a node
         The leading eigenvectors. Without K, those of the coarse graph, averaged over neighbours.
     result_ : Result
@@ -103,7 +104,7 @@ class HierarchicalSpectral(Estimator):
                 laplacian.from_coarse(fine, k, rng) if crowded else _widened(laplacian, pairs, rng)
             )
             self.spectrum_, self.embedding_ = pairs.spectrum, export(pairs.vectors)
-        else:
+        elif not self._is_refit:
             spectrum = fine.spectrum(laplacian.tau, COARSE_VECTORS)
             self.spectrum_, self.embedding_ = spectrum.values, export(fine.embedding(spectrum))
         if k:  # 3. a tree, and its cut
@@ -114,19 +115,18 @@ class HierarchicalSpectral(Estimator):
         del pairs
 
         steps = MOST_STEPS if self.refine else 1  # 4. refinement
-        labels, confidence = refine_beliefs(fine.level, cut.labels, cut.model, steps)
+        labels, lead = refine_beliefs(fine.level, cut.labels, cut.model, steps)
         if not self.refine:  # One step shows how sure each label is.
-            labels, confidence = cut.labels, confidence * (labels == cut.labels)
-        labels, confidence = (
-            none_lost(cut.labels, labels, confidence) if k else (compacted(labels), confidence)
-        )
+            labels, lead = cut.labels, lead * (labels == cut.labels)
+        labels, lead = none_lost(cut.labels, labels, lead) if k else (compacted(labels), lead)
 
         # 5. The tree again, around the refined clusters.
         self._tree, connected = nested_tree(fine.level, labels, fine.refined(), connect=True)
-        self.labels_, self.confidence_ = (
-            number_by_size(connected),
-            confidence * (connected == labels),
-        )
+        self.labels_, self.confidence_ = number_by_size(connected), lead * (connected == labels)
+        if not self._is_refit:  # 6. confidence
+            self.confidence_ = community_confidence(
+                fine.level, self.labels_, self.confidence_, self._tree.finest, rng
+            )
         if not k:
             note(f"Chose K={labels.max() + 1}: the fewest clusters near the greatest modularity.")
 

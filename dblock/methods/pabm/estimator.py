@@ -35,7 +35,7 @@ class SparseSubspace(Estimator):
         rows of a spectral embedding, which is linear in n and suits sparse graphs too.
     refine : bool
         Whether to move nodes afterwards to their likeliest clusters. The paper does not.
-    tol, max_passes, checkpoint, random_state
+    tol, max_passes, stability, checkpoint, random_state
         As for `RegularizedSpectral`.
 
     Attributes

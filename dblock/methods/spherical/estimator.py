@@ -65,7 +65,7 @@ class SphericalMixture(Estimator):
     robust : bool
         Whether to allow for noisy low-degree nodes and heavy tails, and count only components
         that a valley parts. False gives the paper's algorithm.
-    tol, max_passes, checkpoint, random_state
+    tol, max_passes, stability, checkpoint, random_state
         As in `RegularizedSpectral`.
 
     Attributes

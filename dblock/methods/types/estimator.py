@@ -32,7 +32,7 @@ class ConnectivityTypes(Estimator):
         The number of types, by default chosen. In a bipartite graph it counts both sides' types.
     levels : list of int, optional
         Further cuts of the tree, as the columns ``cluster_4`` and so on. `Result.cut` gives any.
-    tol, max_passes, checkpoint, random_state
+    tol, max_passes, stability, checkpoint, random_state
         As for `RegularizedSpectral`. The first two bear only on a start from singular vectors.
 
     Attributes
@@ -73,6 +73,8 @@ class ConnectivityTypes(Estimator):
         cut = leaves.cut(k or leaves.natural_count)  # 3. a cut, and moves
         types = refined(level, cut, LAST_STEPS)
         self._tree, self.labels_ = leaves.tree_around(types.labels), number_by_size(types.labels)
+        if self._is_refit:
+            return
 
         self.confidence_ = types.lead  # 4. how far further rounds agree
         if working is not None:

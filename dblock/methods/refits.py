@@ -1,0 +1,152 @@
+"""Stability: fit again on resampled edges and from other seeds, and see what stays together."""
+
+import logging
+import threading
+import warnings
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import contextmanager
+from dataclasses import dataclass
+from functools import partial
+
+import numpy as np
+import pyarrow as pa
+
+from dblock.clustering.multilevel.tree import Tree, cut_leaves
+from dblock.clustering.overlap import Overlap
+from dblock.errors import DblockWarning
+from dblock.graph.graph import Graph
+from dblock.graph.thinning import thinned
+from dblock.results.result import Result, amended
+from dblock.results.sides import partitions
+from dblock.results.stability import STABLE_NODE
+from dblock.resume.iteration import iterate
+from dblock.resume.states import LoopState
+from dblock.runtime.job import current_job, logger
+from dblock.runtime.seeds import draw_seed
+
+KEPT_EDGES = 0.9
+EVERY_LEVEL, LEVEL_STEP = 12, 1.25  # Each K up to the first is checked, and then these steps.
+
+
+@dataclass(frozen=True)
+class Refit:
+    sides: Sequence[np.ndarray]
+    """The labels of the adjacency matrix's rows, and of its columns."""
+    tree: Tree | None
+
+
+@dataclass(frozen=True)
+class Refitting(LoopState):
+    """Sums over the refits so far."""
+
+    kept: np.ndarray
+    """For each node, how often it stayed in its cluster."""
+    placed: np.ndarray
+    """How often it had any. A node that has lost its edges says nothing of its cluster."""
+    jaccard: np.ndarray
+    """For each side and cluster, its likeness to the closest cluster of the refit."""
+    rand: np.ndarray
+    """For each level, the adjusted Rand index."""
+    refits: int = 0
+
+
+def with_stability(
+    result: Result,
+    graph: Graph,
+    fit: Callable[[Graph, np.random.Generator], Refit],
+    count: int,
+    seed: int,
+) -> Result:
+    """The result with the stability of its nodes, clusters and levels, from ``count`` refits."""
+    parts, levels, n = partitions(result.rows), _levels(result), len(result.rows)
+    sums = np.zeros((len(parts), result.n_clusters)), np.zeros(len(levels))
+    start = Refitting(np.zeros(n, np.int32), np.zeros(n, np.int32), *sums)
+    step = partial(_step, result, graph, fit, levels, count, seed)
+    found = iterate(f"refits-{count}", start, step)
+
+    nodes = (found.kept / np.maximum(found.placed, 1)).round(4)
+    details = {
+        f"{own.side}_stability": jaccard[: len(own.sizes)] / count
+        for own, jaccard in zip(parts, found.jaccard, strict=True)
+    }
+    facts = {
+        "refits": count,
+        "stable_nodes": float(np.sum(nodes >= STABLE_NODE) / max(np.sum(found.placed > 0), 1)),
+        "level_stability": pa.table({"k": levels, "stability": found.rand / count}),
+    }
+    return amended(result, columns={"stability": nodes}, details=details | facts)
+
+
+def _levels(result: Result) -> list[int]:
+    """The result's own K, the levels that were asked for, and others up to half the leaves."""
+    if "linkage" not in result.details:
+        return [result.n_clusters]
+    leaves = len(result.linkage) + 1
+    most = max(leaves // 2, result.n_clusters)
+    steps = EVERY_LEVEL * LEVEL_STEP ** np.arange(np.log(most) / np.log(LEVEL_STEP))
+    usual = [k for k in (*range(2, EVERY_LEVEL), *steps.astype(int).tolist()) if k <= most]
+    asked = [int(name[8:]) for name in result.rows.names if name.startswith("cluster_")]
+    return sorted({result.n_clusters, *usual, *(k for k in asked if 1 < k <= leaves)})
+
+
+def _step(
+    result: Result,
+    graph: Graph,
+    fit: Callable[[Graph, np.random.Generator], Refit],
+    levels: list[int],
+    count: int,
+    seed: int,
+    state: Refitting,
+) -> Refitting:
+    rng, refits = np.random.default_rng([seed, state.refits]), state.refits + 1
+    current_job().progress.phase(f"Refit {refits} of {count}")
+    with _aside():
+        sample = thinned(graph, KEPT_EDGES, draw_seed(rng))
+        refit = fit(sample if sample.n_edges else graph, rng)
+
+    parts, jaccard, rands = partitions(result.rows), np.zeros_like(state.jaccard), []
+    placed, moved = np.zeros((2, len(state.kept)), bool)
+    for own, labels, likeness in zip(parts, refit.sides, jaccard, strict=False):
+        overlap = Overlap.of(own.labels, labels)
+        rows, both = (
+            slice(own.first_row, own.first_row + len(labels)),
+            np.minimum(own.labels, labels),
+        )
+        placed[rows] |= both >= 0
+        moved[rows] |= (both >= 0) & (overlap.matches(len(likeness) + 1)[own.labels] != labels)
+        np.maximum.at(likeness, overlap.firsts, overlap.jaccard)
+        rands.append(overlap.adjusted_rand)
+    rand = _level_rands(result, refit.tree, levels) if refit.tree else np.mean(rands)
+    sums = state.kept + (placed & ~moved), state.placed + placed, state.jaccard + jaccard
+    return Refitting(*sums, state.rand + rand, refits, done=refits == count)
+
+
+def _level_rands(result: Result, tree: Tree, levels: list[int]) -> list[float]:
+    """Each level is a grouping of the leaves, so the nodes are counted only once."""
+    leaves = Overlap.of(np.asarray(result.details["finest"]), tree.finest)
+    linkages = result.linkage, tree.linkage
+    return [
+        leaves.merged(*(cut_leaves(own, min(k, len(own) + 1)) for own in linkages)).adjusted_rand
+        for k in levels
+    ]
+
+
+@contextmanager
+def _aside() -> Iterator[None]:
+    """Within the job, a fit whose notes, warnings and cached slabs are of no use to any other."""
+    job, thread = current_job(), threading.get_ident()
+    notes, residual, converged = len(job.notes), job.residual, job.converged
+
+    def from_another_thread(record: logging.LogRecord) -> bool:
+        return record.thread != thread
+
+    job.cache.clear()
+    job.cached_bytes = 0
+    logger.addFilter(from_another_thread)
+    try:
+        with warnings.catch_warnings(action="ignore", category=DblockWarning):
+            yield
+    finally:
+        logger.removeFilter(from_another_thread)
+        del job.notes[notes:]
+        job.residual, job.converged = residual, converged
