@@ -39,8 +39,10 @@ def classify(
     computing: Computing,
 ) -> None:
     """Label every node from those whose labels are known."""
-    from dblock.graph.columns import Columns
-    from dblock.methods.base import annotations, identities
+    import pyarrow as pa
+
+    from dblock.graph.columns import beside
+    from dblock.methods.base import identities
     from dblock.methods.classify.classifying import classified
     from dblock.results.tables import among, write_table
     from dblock.storage.places import check_apart
@@ -53,11 +55,11 @@ def classify(
         whole = reading.read(location)
         graph = preparing.apply(whole)
         found = classified(graph, reading.node_table(known), column, checkpoint, seed)
-        table = Columns.of(found.table)
+        table = found.table
         if graph.n_nodes < whole.n_nodes:
-            table = among(table, identities(whole), whole.components() == 0)
+            table = among(table, pa.table(identities(whole)), whole.components() == 0)
     if output or not json:
-        table = table.beside(annotations(whole)) if with_nodes else table
-        write_table(table.parts(), output, exact_ids=exact_ids)
+        table = beside(table, whole.nodes.drop_columns("node")) if with_nodes else table
+        write_table([table], output, exact_ids=exact_ids)
     if json:
         print_json(found.facts)

@@ -46,7 +46,7 @@ def cluster(
     pabm: flags.SubspaceOptions,
 ) -> None:
     """Find a graph's communities, and write each node's cluster."""
-    from dblock.methods.base import annotations, identities
+    from dblock.methods.base import with_node_columns
     from dblock.storage.places import check_apart
 
     sources = location, covariates, reading.nodes, neuro.atlas, neuro.reference
@@ -70,5 +70,5 @@ def cluster(
         if voxels and outputs.image:
             voxels.write_labels(result, outputs.image)
         if graph.n_nodes < whole.n_nodes:
-            result = result.among(identities(whole) | annotations(whole), whole.components() == 0)
+            result = result.among(with_node_columns(whole), whole.components() == 0)
     outputs.write(result.with_command(command_line(context)))

@@ -36,6 +36,6 @@ def describe(
     if output:
         check_table_target(output, store, nodes)
     result = with_annotations(open_result(store), nodes, id_column)
-    if not result.node_columns.names:
+    if not result.node_columns.num_columns:
         say("The result has no node columns. To describe its clusters by some, give --nodes FILE.")
     write_table([described(result)], output, exact_ids=exact_ids)

@@ -38,6 +38,7 @@ def embed(
     computing: Computing,
 ) -> None:
     """Write each node's coordinates in the graph's leading vectors."""
+    from dblock.graph.columns import table_of
     from dblock.methods.base import identities
     from dblock.methods.embedding import adjacency_embedding, laplacian_embedding
     from dblock.results.tables import is_array_file, write_embedding
@@ -49,5 +50,5 @@ def embed(
         graph = preparing.apply(reading.read(location))
         method = adjacency_embedding if matrix is Matrix.adjacency else laplacian_embedding
         embedding = method(graph, dimensions, seed)
-    write_embedding(identities(graph), embedding, output, exact_ids=exact_ids)
+    write_embedding(table_of(identities(graph)), embedding, output, exact_ids=exact_ids)
     say(f"Embedded {graph} in {embedding.shape[1]} dimensions.")

@@ -75,7 +75,7 @@ class Outputs:
 
         if not self.image and (self.output or not self.json):
             rows = labels_file(result, self.with_nodes)
-            write_table(rows.parts(), self.output, exact_ids=self.exact_ids)
+            write_table([rows], self.output, exact_ids=self.exact_ids)
         if self.save:
             result.save(self.save, overwrite=True)
         say(str(result))
@@ -90,7 +90,7 @@ class Outputs:
                     "passes": result.n_passes,
                     "converged": result.converged,
                     "unplaced": result.n_unplaced,
-                    "nodes": len(result.rows),
+                    "nodes": len(result.table),
                     **scores,
                 }
             )

@@ -11,11 +11,11 @@ import pyarrow as pa
 from dblock.errors import InputError
 from dblock.graph.build.builder import build_matrices
 from dblock.graph.build.entries import Part
-from dblock.graph.columns import Columns
 from dblock.graph.components import connected_components
 from dblock.graph.csr import Slab
 from dblock.graph.export import as_igraph, as_networkx, as_scipy
 from dblock.graph.matrices import Matrices
+from dblock.graph.nodes import read_table
 from dblock.graph.selection import chosen_nodes
 from dblock.graph.statistics import name_edge
 from dblock.graph.store import open_matrices
@@ -36,7 +36,7 @@ class Graph(Matrices):
     followed by its columns.
     """
 
-    load_nodes: Callable[[], pa.Table | Columns]
+    load_nodes: Callable[[], pa.Table]
     url: str | None = None
     """Where the store is, if the user has one."""
     positions: np.ndarray | None = None
@@ -44,22 +44,17 @@ class Graph(Matrices):
     whole_nodes: int | None = None
 
     @classmethod
-    def of(cls, matrices: Matrices, load_nodes: Callable[[], Any], **more: Any) -> "Graph":
+    def of(cls, matrices: Matrices, load_nodes: Callable[[], pa.Table], **more: Any) -> "Graph":
         return cls(**vars(matrices), load_nodes=load_nodes, **more)
 
     @cached_property
-    def node_columns(self) -> Columns:
-        """`nodes`, for code that reads them a chunk or a column at a time."""
-        return Columns.of(self.load_nodes())
-
-    @property
     def nodes(self) -> pa.Table:
         """A row a node: its id in the column ``node``, then any node columns."""
-        return self.node_columns.table
+        return self.load_nodes()
 
-    @cached_property
+    @property
     def node_ids(self) -> pa.ChunkedArray:
-        return self.node_columns["node"]
+        return self.nodes["node"]
 
     def to_scipy(self) -> Any:
         """The adjacency matrix as a CSR array of float32, in the order of `node_ids`.
@@ -146,7 +141,7 @@ class Graph(Matrices):
             facts["Total weight"] = f"{self.total_weight:,.12g}"
         if self.url:
             facts["Store"] = files.redact(self.url)
-        first = html_repr.table("The first nodes", self.node_columns.head(5).to_pylist())
+        first = html_repr.table("The first nodes", self.nodes.slice(0, 5).to_pylist())
         return html_repr.panel(f"Graph: {self}", facts, first)
 
 
@@ -173,9 +168,9 @@ def build_graph(
     return Graph.of(matrices, nodes.slice) if url is None else open_graph(url)
 
 
-def _stored_nodes(store: Identity) -> Columns:
+def _stored_nodes(store: Identity) -> pa.Table:
     with store.reading():
-        return Columns.open(f"{store.url}/nodes")
+        return read_table(f"{store.url}/nodes")
 
 
 def _first_negative(slab: Slab) -> tuple[int, int, float] | None:

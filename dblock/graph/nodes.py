@@ -27,19 +27,16 @@ def write_table(url: str, table: pa.Table) -> None:
     """
     write_group(url, {"columns": table.column_names})
     for number, column in enumerate(table.columns):
-        write_column(f"{url}/{number}", column)
-
-
-def write_column(url: str, column: pa.ChunkedArray) -> None:
-    if pa.types.is_dictionary(column.type):
-        column = column.cast(column.type.value_type)
-    if column.null_count:
-        ZarrArray.save(f"{url}_missing", to_numpy(column.is_null()), CHUNK_ROWS)
-    if _is_number(column.type):
-        zero = to_arrow(np.zeros(1, np.int8)).cast(column.type)[0]
-        ZarrArray.save(url, to_numpy(column.fill_null(zero)), CHUNK_ROWS)
-    else:
-        _write_text(url, column.cast(pa.large_string()).fill_null(text_array([b""])[0]))
+        if pa.types.is_dictionary(column.type):
+            column = column.cast(column.type.value_type)
+        if column.null_count:
+            ZarrArray.save(f"{url}/{number}_missing", to_numpy(column.is_null()), CHUNK_ROWS)
+        if _is_number(column.type):
+            zero = to_arrow(np.zeros(1, np.int8)).cast(column.type)[0]
+            ZarrArray.save(f"{url}/{number}", to_numpy(column.fill_null(zero)), CHUNK_ROWS)
+        else:
+            text = column.cast(pa.large_string()).fill_null(text_array([b""])[0])
+            _write_text(f"{url}/{number}", text)
 
 
 def _write_text(url: str, text: pa.ChunkedArray) -> None:

@@ -14,7 +14,7 @@ import pyarrow as pa
 from dblock.clustering.multilevel.tree import Tree
 from dblock.errors import InputError
 from dblock.graph.arrow import to_arrow
-from dblock.graph.columns import Columns
+from dblock.graph.columns import beside, table_of
 from dblock.graph.graph import Graph
 from dblock.linalg.decompositions import check_solver
 from dblock.linalg.eigen.spectra import warn_if_crowded
@@ -172,8 +172,8 @@ class Fitting:
             parameters=_settings(model.get_params()),
             graph=str(graph),
             directed=graph.directed,
-            table=identities(graph) | Columns(found),
-            node_columns=annotations(graph),
+            table=table_of(identities(graph) | found),
+            node_columns=with_node_columns(graph).drop_columns(list(identities(graph))),
             n_clusters=k,
             embedding=model.embedding_,
             spectrum=model.spectrum_,
@@ -207,7 +207,7 @@ class Fitting:
         model.embedding_ = set_aside(model.embedding_)
         result = model.result_ = amended(result, embedding=model.embedding_)
         model.result_ = with_stability(result, self.graph, fit, model.stability, self.refit_seed)
-        model.stability_ = model.result_.rows.numbers("stability")
+        model.stability_ = model.result_.table["stability"].to_numpy()
 
 
 def _name_levels(tree: Tree, chosen: int) -> None:
@@ -245,16 +245,14 @@ def _settings(parameters: dict[str, Any]) -> dict[str, Any]:
     return {name: value for name, value in parameters.items() if name != "checkpoint"}
 
 
-def identities(graph: Graph) -> Columns:
+def identities(graph: Graph) -> dict[str, Any]:
     """The columns that say which node a row is about."""
-    ids = graph.node_columns.select(["node"])
     if not graph.bipartite:
-        return ids
-    return ids | Columns({"side": pa.array(["row", "column"]).take(np.repeat([0, 1], graph.shape))})
+        return {"node": graph.node_ids}
+    sides = pa.array(["row", "column"]).take(np.repeat([0, 1], graph.shape))
+    return {"node": graph.node_ids, "side": sides}
 
 
-def annotations(graph: Graph) -> Columns:
-    """The graph's node columns, under names that `identities` does not use."""
-    ids, nodes = identities(graph), graph.node_columns
-    both = ids.beside(nodes.select(nodes.names[1:]))
-    return both.select(both.names[len(ids.names) :])
+def with_node_columns(graph: Graph) -> pa.Table:
+    """The `identities`, and then the graph's node columns."""
+    return beside(table_of(identities(graph)), graph.nodes.drop_columns("node"))

@@ -58,7 +58,7 @@ def with_stability(
     seed: int,
 ) -> Result:
     """The result with the stability of its nodes, clusters and levels, from ``count`` refits."""
-    parts, levels, n = partitions(result.rows), _levels(result), len(result.rows)
+    parts, levels, n = partitions(result.table), _levels(result), len(result.table)
     sums = np.zeros((len(parts), result.n_clusters)), np.zeros(len(levels))
     start = Refitting(np.zeros(n, np.int32), np.zeros(n, np.int32), *sums)
     step = partial(_step, result, graph, fit, levels, count, seed)
@@ -85,7 +85,7 @@ def _levels(result: Result) -> list[int]:
     most = max(leaves // 2, result.n_clusters)
     steps = EVERY_LEVEL * LEVEL_STEP ** np.arange(np.log(most) / np.log(LEVEL_STEP))
     usual = [k for k in (*range(2, EVERY_LEVEL), *steps.astype(int).tolist()) if k <= most]
-    asked = [int(name[8:]) for name in result.rows.names if name.startswith("cluster_")]
+    asked = [int(name[8:]) for name in result.table.column_names if name.startswith("cluster_")]
     return sorted({result.n_clusters, *usual, *(k for k in asked if 1 < k <= leaves)})
 
 
@@ -104,7 +104,7 @@ def _step(
         sample = thinned(graph, KEPT_EDGES, draw_seed(rng))
         refit = fit(sample if sample.n_edges else graph, rng)
 
-    parts, jaccard, rands = partitions(result.rows), np.zeros_like(state.jaccard), []
+    parts, jaccard, rands = partitions(result.table), np.zeros_like(state.jaccard), []
     placed, moved = np.zeros((2, len(state.kept)), bool)
     for own, labels, likeness in zip(parts, refit.sides, jaccard, strict=False):
         overlap = Overlap.of(own.labels, labels)
@@ -141,7 +141,6 @@ def _aside() -> Iterator[None]:
         return record.thread != thread
 
     job.cache.clear()
-    job.cached_bytes = 0
     logger.addFilter(from_another_thread)
     try:
         with warnings.catch_warnings(action="ignore", category=DblockWarning):

@@ -45,7 +45,7 @@ def headline(result: Result) -> str:
 def key_figures(result: Result) -> dict[str, str]:
     scores = {"Modularity": "modularity", "Mean conductance": "conductance"}
     return {
-        "Nodes": f"{len(result.rows):,}",
+        "Nodes": f"{len(result.table):,}",
         "Unplaced": f"{result.n_unplaced:,}",
         **{name: f"{result.details[k]:.3f}" for name, k in scores.items() if k in result.details},
         "Passes": f"{result.n_passes:,}",
@@ -88,7 +88,7 @@ def overview(result: Result) -> Iterator[Picture]:
 
 def own_view(result: Result) -> Iterator[Picture | Table]:
     """Whatever only some methods find."""
-    if "movement" in result.rows:
+    if "movement" in result.table.column_names:
         caption = "The nodes whose place as a sender lies farthest from their place as a receiver."
         yield Picture("Top movers", caption, plot_movers)
         yield tables.mover_table(result)
@@ -102,7 +102,7 @@ def own_view(result: Result) -> Iterator[Picture | Table]:
         yield tables.flow_table(result)
     for side in side_names(result) if "bic" in result.details else ():
         yield Picture(
-            f"BIC grid of the {side}s" if "side" in result.rows else "BIC grid",
+            f"BIC grid of the {side}s" if "side" in result.table.column_names else "BIC grid",
             "Darker is better, and the ring marks the choice. A model with a cross could not be "
             "chosen, and a grey one was not fitted.",
             partial(plot_bic, side=side),

@@ -50,7 +50,7 @@ def plot_movers(result: Any, ax: Axes | None = None, *, count: int = MOVERS) -> 
 
 
 def top_movers(result: Result, count: int = MOVERS) -> pa.Table:
-    if "movement" not in result.rows:
+    if "movement" not in result.table.column_names:
         raise InputError(
             f"This result of {result.method} has no movement to draw. It comes from "
             "--method disim (DiSim), on a graph that is not bipartite."

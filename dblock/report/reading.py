@@ -57,12 +57,12 @@ def as_result(source: Any) -> Result:
 
 def sides(result: Result) -> tuple[Side, Side]:
     """The rows and the columns. They are one object if a node has one label."""
-    table, width = result.rows, result.embedding.shape[1]
+    table, width = result.table, result.embedding.shape[1]
     fitted = np.flatnonzero(result.details.get("fitted", np.ones(len(table), bool)))
-    (name, labels), *other = ((own.name, own.labels) for own in partitions(result.rows))
+    (name, labels), *other = ((own.name, own.labels) for own in partitions(table))
     if not other:
         return (Side(name, labels[fitted], fitted, 0, _signal(result)),) * 2
-    if "side" in table:
+    if "side" in table.column_names:
         rows, columns = np.split(fitted, [fitted.searchsorted(len(labels))])
         return (
             Side(name, result.labels[rows], rows, 0, _signal(result)),

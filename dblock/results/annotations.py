@@ -10,7 +10,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from dblock.graph.arrow import to_arrow
-from dblock.graph.columns import Columns
+from dblock.graph.columns import pieces
 from dblock.readers.vocabulary import words
 from dblock.results.sides import Partition
 
@@ -71,7 +71,7 @@ class Tally:
         return self.values.take(pa.array(chosen, mask=chosen < 0))
 
 
-def tally(columns: Columns, name: str, partition: Partition) -> Tally | None:
+def tally(columns: pa.Table, name: str, partition: Partition) -> Tally | None:
     """The counts of a categorical column, or None for any other."""
     from scipy.sparse import csr_array
 
@@ -82,7 +82,7 @@ def tally(columns: Columns, name: str, partition: Partition) -> Tally | None:
         most = MOST_CODES
     values, known = None, 0
     counts = csr_array((len(partition.sizes) + 1, 0), dtype=np.int64)
-    for labels, piece in _pieces(columns, name, partition):
+    for labels, piece in _known(columns, name, partition):
         values = pc.unique(piece if values is None else pa.concat_arrays([values, piece.unique()]))
         if len(values) > most:
             return None
@@ -96,17 +96,17 @@ def tally(columns: Columns, name: str, partition: Partition) -> Tally | None:
     return Tally(name, values.take(order), counts[1:], counts.sum(axis=0))
 
 
-def medians(columns: Columns, name: str, partition: Partition) -> np.ndarray | None:
+def medians(columns: pa.Table, name: str, partition: Partition) -> np.ndarray | None:
     """Each cluster's median of a column of quantities, or None for any other."""
     kind = _kind(columns, name)
     if not _is_number(kind) or (pa.types.is_integer(kind) and _CLASS_WORDS & set(words(name))):
         return None
-    pieces = list(_pieces(columns, name, partition))
-    if not pieces:
+    parts = list(_known(columns, name, partition))
+    if not parts:
         return None
-    labels = np.concatenate([own for own, _ in pieces]) + 1
-    values = np.concatenate([piece.to_numpy() for _, piece in pieces], dtype=np.float64)
-    del pieces
+    labels = np.concatenate([own for own, _ in parts]) + 1
+    values = np.concatenate([piece.to_numpy() for _, piece in parts], dtype=np.float64)
+    del parts
     values = np.append(values[np.lexsort((values, labels))], np.nan)
     counts = np.bincount(labels, minlength=len(partition.sizes) + 1)
     middles = np.cumsum(counts) - counts + np.array([counts - 1, counts]) // 2
@@ -126,12 +126,12 @@ def leaders(matrix: Any, count: int = 1) -> tuple[np.ndarray, np.ndarray]:
     return columns, values
 
 
-def _pieces(
-    columns: Columns, name: str, partition: Partition
+def _known(
+    columns: pa.Table, name: str, partition: Partition
 ) -> Iterator[tuple[np.ndarray, pa.Array]]:
     """The labels and the values of the partition's nodes that have a value."""
     kind, start = _kind(columns, name), -partition.first_row
-    for piece in columns.pieces(name):
+    for piece in pieces(columns[name]):
         first, start = start, start + len(piece)
         labels = partition.labels[max(first, 0) : max(start, 0)]
         piece = piece.slice(max(-first, 0), len(labels)).cast(kind)
@@ -143,9 +143,9 @@ def _pieces(
             yield labels[mask], piece.filter(to_arrow(mask))
 
 
-def _kind(columns: Columns, name: str) -> pa.DataType:
+def _kind(columns: pa.Table, name: str) -> pa.DataType:
     """The type that a column has in a store."""
-    kind = columns.named[name].type
+    kind = columns[name].type
     kind = kind.value_type if pa.types.is_dictionary(kind) else kind
     return kind if _is_number(kind) or pa.types.is_boolean(kind) else pa.large_string()
 

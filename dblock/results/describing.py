@@ -6,7 +6,7 @@ from typing import Any, Self
 import numpy as np
 import pyarrow as pa
 
-from dblock.graph.columns import Columns, free_name
+from dblock.graph.columns import beside, by_name, free_name, table_of
 from dblock.results.annotations import Tally, medians, tally
 from dblock.results.partners import partner_tables
 from dblock.results.sides import Partition, partitions
@@ -19,13 +19,13 @@ class Description:
     partition: Partition
     tallies: list[Tally]
     medians: dict[str, np.ndarray]
-    partners: Columns
+    partners: dict[str, pa.ChunkedArray]
     stability: np.ndarray | None
 
     @classmethod
     def of(cls, result: Any) -> list[Self]:
         """One for each partition of a `Result`. It reads the node columns one at a time."""
-        parts, nodes, details = partitions(result.rows), result.node_columns, result.details
+        parts, nodes, details = partitions(result.table), result.node_columns, result.details
         partners = {own.side: details.get(f"{own.side}_partners") for own in parts}
         if "block_weights" in details:
             weights = np.asarray(details["block_weights"])
@@ -33,9 +33,13 @@ class Description:
         return [
             cls(
                 own,
-                [found for name in nodes.names if (found := tally(nodes, name, own))],
-                {n: found for n in nodes.names if (found := medians(nodes, n, own)) is not None},
-                Columns.of(partners[own.side]) if partners[own.side] else Columns({}),
+                [found for name in nodes.column_names if (found := tally(nodes, name, own))],
+                {
+                    n: found
+                    for n in nodes.column_names
+                    if (found := medians(nodes, n, own)) is not None
+                },
+                by_name(partners[own.side]) if partners[own.side] else {},
                 details.get(f"{own.side}_stability"),
             )
             for own in parts
@@ -50,9 +54,9 @@ class Description:
         named += [(name, {"_median": values}) for name, values in self.medians.items()]
         for name, found in named:
             for ending, values in found.items():
-                stem = free_name(name, {"cluster", "size", "stability", *self.partners.names})
+                stem = free_name(name, {"cluster", "size", "stability", *self.partners})
                 columns[free_name(stem + ending, columns)] = values
-        every = (columns | self.partners.named).items()
+        every = (columns | self.partners).items()
         arrays = {name: pa.array(values, from_pandas=True) for name, values in every}
         return pa.table(arrays).filter(sizes > 0)
 
@@ -66,7 +70,7 @@ def described(result: Any) -> pa.Table:
     both = pa.concat_tables(tables, promote_options="default")
     names = [own.partition.name.split()[0].lower() for own in descriptions]
     sides = pa.array(np.repeat(names, list(map(len, tables))), pa.string())
-    return Columns({"side": sides}).beside(Columns.of(both)).table
+    return beside(table_of({"side": sides}), both)
 
 
 def _tally_columns(found: Tally, sizes: np.ndarray) -> dict[str, Any]:

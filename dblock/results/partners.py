@@ -9,9 +9,9 @@ from dblock.graph.csr import Slab
 from dblock.graph.graph import Graph
 from dblock.linalg.product.slabs import slabs
 from dblock.results.annotations import leaders
+from dblock.runtime.broadcast import Vector
 from dblock.runtime.job import current_job
 from dblock.tall.array import Tall
-from dblock.tall.blocks import everywhere
 
 PARTNERS = 3
 RANKS = "", "_2", "_3"  # what follows a column's name, for the first partner and the next
@@ -38,11 +38,11 @@ def sparse_block_sums(graph: Graph, rows: np.ndarray, columns: np.ndarray) -> An
     """The weights between clusters that are too many for a dense matrix, in one pass."""
     current_job().progress.count_pass()
     edges, shape = slabs(graph.adjacency, graph.row_cuts), (rows.max() + 2, columns.max() + 2)
-    sums = edges.sum(_sum_slab, Tall.of(rows, graph.row_cuts), everywhere(columns, edges), shape)
-    return sums[1:, 1:]
+    labels = Tall.of(rows, graph.row_cuts), current_job().broadcast(columns)
+    return edges.sum(_sum_slab, *labels, shape)[1:, 1:]
 
 
-def _sum_slab(slab: Slab, rows: np.ndarray, columns: np.ndarray, shape: tuple[int, int]) -> Any:
+def _sum_slab(slab: Slab, rows: np.ndarray, columns: Vector, shape: tuple[int, int]) -> Any:
     """The first row and column are those of the unplaced nodes."""
     from scipy.sparse import csc_array, csr_array
 

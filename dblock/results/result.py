@@ -10,8 +10,8 @@ import pyarrow as pa
 
 from dblock.clustering.multilevel.tree import Tree
 from dblock.errors import DblockWarning, InputError
-from dblock.graph.arrow import to_arrow
-from dblock.graph.columns import Columns
+from dblock.graph.arrow import to_arrow, to_numpy
+from dblock.graph.columns import beside, by_name, table_of
 from dblock.readers import align_node_table, read_node_table
 from dblock.results.describing import described
 from dblock.results.lazy import as_dask
@@ -57,15 +57,13 @@ class Result:
     format_version: int = FORMAT_VERSION
     directed: bool = False
     """Whether the graph was."""
-    node_columns: Columns = field(default_factory=lambda: Columns({}))
+    node_columns: pa.Table = field(default_factory=lambda: table_of({}))
     """The graph's node columns, without the ids, in the table's order."""
-    rows: Columns = field(init=False)
-    """The table, for code that reads it a chunk or a column at a time."""
 
     @property
     def nodes(self) -> pa.Table:
         """A row a node: its id in the column ``node``, then the graph's node columns."""
-        return (self.rows.select(["node"]) | self.node_columns).table
+        return beside(self.table.select(["node"]), self.node_columns)
 
     @property
     def seed(self) -> int | None:
@@ -81,17 +79,17 @@ class Result:
 
     @property
     def label_columns(self) -> list[str]:
-        return [name for name in self.rows.names if name.endswith("cluster")]
+        return [name for name in self.table.column_names if name.endswith("cluster")]
 
     @property
     def labels(self) -> np.ndarray:
         """Each node's cluster, or its sending cluster. -1 is unplaced."""
-        return self.rows.numbers(self.label_columns[0])
+        return to_numpy(self.table[self.label_columns[0]])
 
     @property
     def n_unplaced(self) -> int:
         """The number of nodes with a -1, on either side."""
-        missing = [self.rows.numbers(name) < 0 for name in self.label_columns]
+        missing = [to_numpy(self.table[name]) < 0 for name in self.label_columns]
         return int(np.logical_or.reduce(missing).sum())
 
     @property
@@ -127,13 +125,13 @@ class Result:
 
     def to_frame(self, *, with_nodes: bool = False) -> Any:
         """The labels as a pandas frame, and if asked the node columns beside them."""
-        return labels_file(self, with_nodes).table.to_pandas()
+        return labels_file(self, with_nodes).to_pandas()
 
     def embedding_frame(self) -> Any:
         """The embedding as a pandas frame ``node,x1,x2...``, of the nodes that were fitted."""
-        ids = self.rows.select(_keys(self))
+        ids = self.table.select(_keys(self))
         if "fitted" in self.details:
-            ids = Columns.of(ids.table.filter(to_arrow(np.asarray(self.details["fitted"]))))
+            ids = ids.filter(to_arrow(np.asarray(self.details["fitted"])))
         return pa.concat_tables(embedding_parts(ids, self.embedding)).to_pandas()
 
     def to_dask(self) -> Any:
@@ -144,26 +142,26 @@ class Result:
         self, file: Location, *, exact_ids: bool = False, with_nodes: bool = False
     ) -> None:
         """Write the labels as CSV, TSV or Parquet, by the file's name."""
-        write_table(labels_file(self, with_nodes).parts(), file, exact_ids=exact_ids)
+        write_table([labels_file(self, with_nodes)], file, exact_ids=exact_ids)
 
     def save(self, store: Location, *, overwrite: bool = False) -> None:
         """Write all of the result as a Zarr store."""
         write_fields(vars(self), store, overwrite=overwrite)
 
-    def among(self, ids: pa.Table | Columns, fitted: np.ndarray) -> "Result":
+    def among(self, ids: pa.Table, fitted: np.ndarray) -> "Result":
         """This result of a subgraph, with a row for every node of the whole graph.
 
         ``ids`` are the whole graph's, and may be followed by its node columns.
         """
-        whole, keys = Columns.of(ids), _keys(self)
+        keys = _keys(self)
         details = self.details | {"fitted": fitted}
         if "finest" in details:
             details["finest"] = np.where(fitted, details["finest"][np.cumsum(fitted) - 1], -1)
         return replace(
             self,
-            table=among(self.rows, whole.select(keys), fitted),
+            table=among(self.table, ids.select(keys), fitted),
             details=details,
-            node_columns=whole.select(name for name in whole.names if name not in keys),
+            node_columns=ids.drop_columns(keys),
         )
 
     def __str__(self) -> str:
@@ -174,15 +172,7 @@ class Result:
         return result_panel(self, "Result")
 
     def __repr__(self) -> str:
-        return f"<Result of {self.method}: {self.n_clusters} clusters, {len(self.rows):,} nodes>"
-
-
-def _keep_as_rows(result: Result, table: pa.Table | Columns) -> None:
-    vars(result)["rows"] = Columns.of(table)
-
-
-# The ids may be large and on disk, so the field `table` is put together only when it is asked for.
-Result.table = property(lambda result: result.rows.table, _keep_as_rows)  # type: ignore[misc]
+        return f"<Result of {self.method}: {self.n_clusters} clusters, {len(self.table):,} nodes>"
 
 
 def open_result(store: Location) -> Result:
@@ -201,9 +191,12 @@ def amended(
     **fields: Any,
 ) -> Result:
     """The result with more columns of labels, more details, or other fields."""
-    more = Columns({name: to_arrow(values) for name, values in (columns or {}).items()})
+    more = {name: to_arrow(values) for name, values in (columns or {}).items()}
     return replace(
-        result, table=result.rows | more, details=result.details | (details or {}), **fields
+        result,
+        table=table_of(by_name(result.table) | more),
+        details=result.details | (details or {}),
+        **fields,
     )
 
 
@@ -213,23 +206,25 @@ def with_annotations(result: Result, nodes: Any, id_column: str | int | None = N
         if id_column is not None:
             raise InputError("--id-column names a column of --nodes FILE. Give that too.")
         return result
-    ids = result.rows["node"]
+    ids = result.table["node"]
     table = read_node_table(nodes, id_column=id_column, among=ids)
-    n_rows = len(partitions(result.rows)[0].labels) if "side" in result.rows else None
+    n_rows = len(partitions(result.table)[0].labels) if "side" in _keys(result) else None
     found = align_node_table(table, ids, n_rows)
     if len(found.absent):
         note(f"{len(found.absent):,} of the {len(ids):,} nodes are not in the node table.")
-    return amended(result, node_columns=result.node_columns | Columns.of(found.columns))
+    return amended(
+        result, node_columns=table_of(by_name(result.node_columns) | by_name(found.columns))
+    )
 
 
-def labels_file(result: Result, with_nodes: bool) -> Columns:
-    if with_nodes and not result.node_columns.names:
+def labels_file(result: Result, with_nodes: bool) -> pa.Table:
+    if with_nodes and not result.node_columns.num_columns:
         warnings.warn(
             "The graph has no node columns to write beside the labels. Read it with --nodes FILE.",
             DblockWarning,
             stacklevel=3,
         )
-    return result.rows.beside(result.node_columns) if with_nodes else result.rows
+    return beside(result.table, result.node_columns) if with_nodes else result.table
 
 
 def facts(result: Result) -> dict[str, str]:
@@ -240,13 +235,13 @@ def facts(result: Result) -> dict[str, str]:
         "Method": f"{result.method}, K={result.n_clusters}; {state} in {result.n_passes} passes "
         f"(residual {result.residual:.1g})",
     }
-    said |= {f"{own.name} sizes": _sizes(own.labels) for own in partitions(result.rows)}
+    said |= {f"{own.name} sizes": _sizes(own.labels) for own in partitions(result.table)}
     if "modularity" in result.details:
         modularity, conductance = result.details["modularity"], result.details["conductance"]
         said["Modularity"] = f"{modularity:.3f}, mean conductance {conductance:.3f}"
     if unplaced := result.n_unplaced:
         said["Unplaced"] = (
-            f"{unplaced:,} of {len(result.rows):,} nodes have -1: they have no edges on that "
+            f"{unplaced:,} of {len(result.table):,} nodes have -1: they have no edges on that "
             "side, or lie in a fragment that was left out or in which the vectors are zero"
         )
     return said | stability_facts(result.details, result.n_clusters)
@@ -267,13 +262,13 @@ def with_tree(result: Result, tree: Tree, levels: list[int]) -> Result:
 
 
 def result_panel(result: Result, title: str, *parts: str) -> str:
-    first = html_repr.table("The first labels", result.rows.head(ROWS_SHOWN).to_pylist())
+    first = html_repr.table("The first labels", result.table.slice(0, ROWS_SHOWN).to_pylist())
     return html_repr.panel(title, facts(result), html_repr.bullet_list(result.notes), first, *parts)
 
 
 def _keys(result: Result) -> list[str]:
     """The columns that say which node a row is about."""
-    return [name for name in ("node", "side") if name in result.rows]
+    return [name for name in ("node", "side") if name in result.table.column_names]
 
 
 def _sizes(labels: np.ndarray) -> str:

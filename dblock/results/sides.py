@@ -4,9 +4,11 @@ from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
+import pyarrow as pa
 import pyarrow.compute as pc
 
-from dblock.graph.columns import Columns
+from dblock.graph.arrow import to_numpy
+from dblock.graph.columns import pieces
 
 
 @dataclass(frozen=True, eq=False)
@@ -24,16 +26,16 @@ class Partition:
         return np.bincount(self.labels[self.labels >= 0])
 
 
-def partitions(table: Columns) -> list[Partition]:
-    names = [name for name in table.names if name.endswith("cluster")]
-    if "side" in table:
-        labels = table.numbers(names[0])
-        n_rows = sum(pc.starts_with(piece, "row").true_count for piece in table.pieces("side"))
+def partitions(table: pa.Table) -> list[Partition]:
+    names = [name for name in table.column_names if name.endswith("cluster")]
+    if "side" in table.column_names:
+        labels = to_numpy(table[names[0]])
+        n_rows = sum(pc.starts_with(piece, "row").true_count for piece in pieces(table["side"]))
         return [
             Partition("Row cluster", "row", labels[:n_rows]),
             Partition("Column cluster", "column", labels[n_rows:], n_rows),
         ]
     return [
-        Partition(name.replace("_", " ").capitalize(), side, table.numbers(name))
+        Partition(name.replace("_", " ").capitalize(), side, to_numpy(table[name]))
         for name, side in zip(names, ("row", "column"), strict=False)
     ]

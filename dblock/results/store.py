@@ -7,7 +7,8 @@ import numpy as np
 import pyarrow as pa
 
 from dblock.errors import InputError
-from dblock.graph.columns import Columns
+from dblock.graph.columns import table_of
+from dblock.graph.nodes import read_table, write_table
 from dblock.runtime.settings import memory_budget
 from dblock.storage import files, manifest, publishing
 from dblock.storage.arrays import ZarrArray
@@ -32,9 +33,9 @@ def write_fields(result: dict[str, Any], store: files.Location, *, overwrite: bo
     check_target(store)
     with publishing.whole_folder(store, overwrite=overwrite) as url:
         manifest.begin(url, "result")
-        result["rows"].save(f"{url}/labels")
-        if result["node_columns"].names:
-            result["node_columns"].save(f"{url}/nodes")
+        write_table(f"{url}/labels", result["table"])
+        if result["node_columns"].num_columns:
+            write_table(f"{url}/node_columns", result["node_columns"])
         for name in _ARRAYS:
             _save_array(f"{url}/{name}", result[name])
         manifest.begin(f"{url}/details")
@@ -42,7 +43,7 @@ def write_fields(result: dict[str, Any], store: files.Location, *, overwrite: bo
         for name, value in result["details"].items():
             if isinstance(value, pa.Table):
                 stored[name] = "table"
-                Columns.of(value).save(f"{url}/details/{name}")
+                write_table(f"{url}/details/{name}", value)
             elif np.ndim(value) and hasattr(value, "dtype"):
                 stored[name] = "array"
                 _save_array(f"{url}/details/{name}", value)
@@ -63,24 +64,20 @@ def read_fields(store: files.Location) -> dict[str, Any]:
 
 def _fields(url: str, store: Identity) -> dict[str, Any]:
     facts = manifest.read(url, "result", FORMAT_VERSION)
-    readers: dict[str, Any] = {"table": _open_table, "array": partial(_open_array, store=store)}
-    labels, has_nodes = Columns.open(f"{url}/labels"), manifest.attributes(f"{url}/nodes")
+    readers: dict[str, Any] = {"table": read_table, "array": partial(_open_array, store=store)}
+    nodes = f"{url}/node_columns"
     stored = {
         name: readers[kind](f"{url}/details/{name}") for name, kind in facts["stored"].items()
     }
     return {name: facts[name] for name in (*_FACTS, "format_version")} | {
         **{name: _open_array(f"{url}/{name}", store) for name in _ARRAYS},
-        "table": labels | Columns({name: labels[name] for name in labels.names[1:]}),
-        "node_columns": Columns.open(f"{url}/nodes") if has_nodes else Columns({}),
+        "table": read_table(f"{url}/labels"),
+        "node_columns": read_table(nodes) if manifest.attributes(nodes) else table_of({}),
         "notes": tuple(facts["notes"]),
         "details": facts["details"] | stored,
         # Results of dblock 0.1.0 say it only in the graph's description.
         "directed": facts.get("directed", ", directed" in facts["graph"]),
     }
-
-
-def _open_table(url: str) -> pa.Table:
-    return Columns.open(url).table
 
 
 def _save_array(url: str, values: Any) -> None:

@@ -13,7 +13,7 @@ import pyarrow.compute as pc
 
 from dblock.errors import InputError
 from dblock.graph.arrow import text_array
-from dblock.graph.columns import Columns
+from dblock.graph.columns import by_name, table_of
 from dblock.runtime.job import note
 from dblock.storage import files, publishing
 
@@ -44,7 +44,7 @@ def write_table(
 
 
 def write_embedding(
-    ids: Columns, embedding: Any, file: files.Location | None, *, exact_ids: bool = False
+    ids: pa.Table, embedding: Any, file: files.Location | None, *, exact_ids: bool = False
 ) -> None:
     """Write a table of ids and coordinates ``x1``, ``x2``..., or a bare ``.npy`` array."""
     if file is None or not is_array_file(file):
@@ -58,23 +58,23 @@ def write_embedding(
             stream.write(embedding[start : start + step].tobytes())
 
 
-def embedding_parts(ids: Columns, embedding: Any) -> Iterator[pa.Table]:
+def embedding_parts(ids: pa.Table, embedding: Any) -> Iterator[pa.Table]:
     """Consecutive parts of the table of ids and coordinates."""
-    step, start = max(BATCH_CELLS // embedding.shape[1], 1), 0
-    for part in ids.parts():
-        for batch in part.to_batches(step):
-            rows, start = embedding[start : start + len(batch)], start + len(batch)
-            coordinates = {f"x{number}": x for number, x in enumerate(rows.T, start=1)}
-            yield pa.table(Columns.of(batch).named | coordinates)
+    step = max(BATCH_CELLS // embedding.shape[1], 1)
+    for start in range(0, len(embedding), step):
+        rows = embedding[start : start + step]
+        coordinates = {f"x{number}": x for number, x in enumerate(rows.T, start=1)}
+        yield pa.table(by_name(ids.slice(start, step)) | coordinates)
 
 
-def among(table: Columns, ids: Columns, fitted: np.ndarray) -> Columns:
+def among(table: pa.Table, ids: pa.Table, fitted: np.ndarray) -> pa.Table:
     """A subgraph's table with a row for every node: -1 for a cluster, and else a gap."""
     rows = pa.array(np.cumsum(fitted) - 1, mask=~fitted)
-    spread = {name: table[name].take(rows) for name in table.names if name not in ids}
+    names = [name for name in table.column_names if name not in ids.column_names]
+    spread = {name: table[name].take(rows) for name in names}
     for name in filter(re.compile(r"(\w+_)?cluster(_\d+)?").fullmatch, list(spread)):
         spread[name] = spread[name].fill_null(-1)
-    return ids | Columns(spread)
+    return table_of(by_name(ids) | spread)
 
 
 def is_array_file(file: files.Location) -> bool:

@@ -11,12 +11,13 @@ from typing import Any
 import numpy as np
 
 from dblock.clustering.multilevel.coarse import cluster_weights, merged
-from dblock.clustering.multilevel.level import Level, readonly, rows_of
+from dblock.clustering.multilevel.level import Level, readonly
 from dblock.clustering.multilevel.moves import compacted
 from dblock.clustering.multilevel.sums import node_sums
 from dblock.clustering.multilevel.tree import cut_leaves
 from dblock.clustering.overlap import Overlap
 from dblock.graph.csr import Slab
+from dblock.runtime.broadcast import Vector
 
 # These were chosen on the graphs that benchmarks/trust.py marks as used for tuning.
 TREE_NOISE, MOVES_NOISE = 0.6, 1.1  # the deviation of the logarithm of a weight
@@ -100,16 +101,15 @@ def _swept(weights: Any, labels: np.ndarray, sweeps: int, rng: np.random.Generat
     return compacted(labels)
 
 
-def _held(
-    unit: float, slab: Slab, leaves: np.ndarray, homes: np.ndarray, steadiness: np.ndarray
-) -> np.ndarray:
+def _held(unit: float, slab: Slab, leaves: Vector, homes: Vector, steadiness: Vector) -> np.ndarray:
     """The steadiness of a node's leaf and of its fellows', times the lead of its edges.
 
     The lead is that of its own cluster over the next, in deviations of a Poisson count.
     """
     from scipy.sparse import csr_array
 
-    own_leaves, sums = rows_of(slab, leaves), node_sums(slab, leaves, len(homes))
+    homes, steadiness = homes[:], steadiness[:]
+    own_leaves, sums = leaves[slab.span], node_sums(slab, leaves, len(homes))
     rows = np.repeat(np.arange(slab.n_rows, dtype=np.int32), np.diff(sums.indptr))
     clusters, weights = homes[sums.indices], sums.data / np.float32(unit)
     inside = weights * (clusters == homes[own_leaves][rows])

@@ -8,7 +8,6 @@ import numpy as np
 import pyarrow as pa
 
 from dblock.errors import InputError
-from dblock.graph.columns import Columns
 from dblock.graph.graph import Graph
 from dblock.methods.base import identities
 from dblock.methods.classify.known import Known
@@ -95,7 +94,7 @@ def classified(
     }
     _tell(trial, facts, len(known.names))
     columns = {"label": known.named(labels), "confidence": confidence.astype(np.float32).round(4)}
-    return Classified(pa.table(Columns.of(identities(graph).table).named | columns), facts)
+    return Classified(pa.table(identities(graph) | columns), facts)
 
 
 def _checkpointing(
