@@ -65,10 +65,11 @@ def cluster(
         if inputs and "covariates" not in inspect.signature(model.fit).parameters:
             raise InputError(f"--method {name} takes no --covariates. Use casc or auto.")
         graph = preparing.apply(whole)
-        voxels = neuro.locate(graph, outputs.image)
-        result = model.fit(graph, **inputs, **neuro.inputs(model, graph, voxels)).result_
-        if voxels and outputs.image:
-            voxels.write_labels(result, outputs.image)
+        places = neuro.locate(whole, graph, outputs.image)
+        inputs |= neuro.inputs(model, graph, places, covariates)
+        result = model.fit(graph, **inputs).result_
+        if places and outputs.image:
+            places.write_labels(result, outputs.image)
         if graph.n_nodes < whole.n_nodes:
             result = result.among(with_node_columns(whole), whole.components() == 0)
     outputs.write(result.with_command(command_line(context)))

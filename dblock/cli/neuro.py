@@ -12,7 +12,9 @@ from dblock.errors import InputError
 if TYPE_CHECKING:
     from dblock.graph.graph import Graph
     from dblock.methods.base import Estimator
-    from dblock.neuro import Voxels
+    from dblock.neuro import Regions, Voxels
+
+    Places = Voxels | Regions | None
 
 _option = partial(typer.Option, rich_help_panel="Brain images")
 Units = StrEnum("Units", ["voxel", "voxel1", "mm"])
@@ -21,7 +23,8 @@ Units = StrEnum("Units", ["voxel", "voxel1", "mm"])
 @dataclass(frozen=True)
 class Neuro:
     atlas: Annotated[
-        str | None, _option(metavar="IMAGE", help="A NIfTI atlas, whose regions are the covariate.")
+        str | None,
+        _option(metavar="IMAGE", help="A NIfTI atlas: the voxels' covariate, or the nodes."),
     ] = None
     reference: Annotated[
         str | None,
@@ -38,6 +41,10 @@ class Neuro:
         Units | None,
         _option(help="Voxel indices from 0 (the default), indices from 1, or millimetres."),
     ] = None
+    regions: Annotated[
+        str | None,
+        _option(metavar="COLUMN", help="If nodes are regions, their codes. By default, the ids."),
+    ] = None
 
     def check(self, image: str | None, covariates: str | None, method: str) -> None:
         """Refuse what is wrong with the options or the images, before the graph is read."""
@@ -50,13 +57,10 @@ class Neuro:
             return
         if not (self.atlas or self.reference):
             raise InputError(f"{image} needs a grid. Name an image that has it with --reference.")
-        if self.atlas and method not in ("auto", "casc"):
-            raise InputError(f"--method {method} takes no --atlas. Use casc or auto.")
-        if self.atlas and covariates:
-            raise InputError(
-                "--atlas does not go with --covariates. Give that table as --nodes, and name its "
-                "columns with --covariate-columns."
-            )
+        if self.regions and not image:
+            raise InputError("--regions applies only with -o labels.nii.gz. Add it.")
+        if not image:  # With one, the nodes may be regions, and the atlas then is no covariate.
+            self._check_covariate(covariates, method)
         from dblock.neuro.coordinates import column_names
         from dblock.neuro.images import Image
 
@@ -67,24 +71,51 @@ class Neuro:
         if self.atlas:
             Image.open(self.atlas, "atlas").codes()
 
-    def locate(self, graph: "Graph", image: str | None) -> "Voxels | None":
-        """The voxels of the nodes that will be fitted, if any option needs them."""
+    def _check_covariate(self, covariates: str | None, method: str) -> None:
+        if self.atlas and method not in ("auto", "casc"):
+            raise InputError(f"--method {method} takes no --atlas. Use casc or auto.")
+        if self.atlas and covariates:
+            raise InputError(
+                "--atlas does not go with --covariates. Give that table as --nodes, and name its "
+                "columns with --covariate-columns."
+            )
+
+    def locate(self, whole: "Graph", graph: "Graph", image: str | None) -> "Places":
+        """The regions of all nodes, or the voxels of those in ``graph``, if they are needed."""
         if not (grid := self.reference or self.atlas):
             return None
-        from dblock.neuro import locate
+        from dblock.neuro import locate, locate_regions
 
+        if image and self._names_regions(whole):
+            return locate_regions(whole, self.atlas or grid, column=self.regions)
         units = self.units.value if self.units else None
         voxels = locate(graph, grid, coordinates=self.coordinates or "x,y,z", units=units)
         if image:
             voxels.require_distinct()
         return voxels
 
-    def inputs(self, model: "Estimator", graph: "Graph", voxels: "Voxels | None") -> dict[str, Any]:
+    def _names_regions(self, graph: "Graph") -> bool:
+        """Whether the nodes have no coordinates, or have them and are the regions all the same."""
+        from dblock.neuro.regions import are_regions
+
+        is_placed = bool(self.coordinates or self.units)
+        if self.regions or not (is_placed or "x" in graph.nodes.column_names):
+            return True
+        return bool(self.atlas or not is_placed) and are_regions(
+            graph, self.atlas or self.reference
+        )
+
+    def inputs(
+        self, model: "Estimator", graph: "Graph", voxels: "Places", covariates: str | None
+    ) -> dict[str, Any]:
         """The atlas as ``model``'s covariate, beside the node columns that its options name."""
         if not (self.atlas and voxels):
             return {}
-        from dblock.neuro.voxels import REGION
+        from dblock.neuro.voxels import REGION, Voxels
 
+        if not isinstance(voxels, Voxels):
+            return {}
+        self._check_covariate(covariates, model.method)
         table, given = voxels.regions(self.atlas), model.get_params()
         if named := [own for own in (given["covariate_columns"], given["categorical"]) if own]:
             others = graph.nodes.select([own for own in graph.nodes.column_names if own != REGION])

@@ -46,7 +46,7 @@ class Overlap:
     def places(self, first: np.ndarray, second: np.ndarray) -> np.ndarray:
         """Where some pairs of clusters that share nodes stand among all."""
         width = self.seconds.max() + 1
-        return np.searchsorted(self.firsts * width + self.seconds, first * width + second)
+        return np.searchsorted(self.firsts * width + self.seconds, first * np.int64(width) + second)
 
     def matches(self, k: int) -> np.ndarray:
         """For each of the first partition's k clusters, its match in the second, or -1.

@@ -25,6 +25,7 @@ from dblock.runtime.job import current_job, logger
 from dblock.runtime.seeds import draw_seed
 
 KEPT_EDGES = 0.9
+SAME_CLUSTER = 0.5  # Under this Jaccard index, Hennig (2007) calls a cluster dissolved.
 EVERY_LEVEL, LEVEL_STEP = 12, 1.25  # Each K up to the first is checked, and then these steps.
 
 
@@ -64,7 +65,10 @@ def with_stability(
     step = partial(_step, result, graph, fit, levels, count, seed)
     found = iterate(f"refits-{count}", start, step)
 
-    nodes = (found.kept / np.maximum(found.placed, 1)).round(4)
+    # This is the share of the pairs of fits, the result among them, that both keep the node in its
+    # cluster. The plain share would give 0.9 to a node that one refit in ten has already moved.
+    nodes = found.kept * (found.kept + 1.0) / np.maximum(found.placed * (found.placed + 1.0), 1)
+    nodes = nodes.round(4)
     details = {
         f"{own.side}_stability": jaccard[: len(own.sizes)] / count
         for own, jaccard in zip(parts, found.jaccard, strict=True)
@@ -108,12 +112,10 @@ def _step(
     placed, moved = np.zeros((2, len(state.kept)), bool)
     for own, labels, likeness in zip(parts, refit.sides, jaccard, strict=False):
         overlap = Overlap.of(own.labels, labels)
-        rows, both = (
-            slice(own.first_row, own.first_row + len(labels)),
-            np.minimum(own.labels, labels),
-        )
-        placed[rows] |= both >= 0
-        moved[rows] |= (both >= 0) & (overlap.matches(len(likeness) + 1)[own.labels] != labels)
+        both = np.flatnonzero((own.labels >= 0) & (labels >= 0))
+        alike = overlap.jaccard >= SAME_CLUSTER
+        placed[own.first_row + both] = True
+        moved[own.first_row + both] |= ~alike[overlap.places(own.labels[both], labels[both])]
         np.maximum.at(likeness, overlap.firsts, overlap.jaccard)
         rands.append(overlap.adjusted_rand)
     rand = _level_rands(result, refit.tree, levels) if refit.tree else np.mean(rands)

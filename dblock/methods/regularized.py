@@ -65,7 +65,7 @@ class RegularizedSpectral(Estimator):
         From 0, midway between two centres, to 1, at its own. After refinement, how far the
         node's edges favour its cluster over the next.
     stability_ : array of shape (n,), or None without ``stability``
-        The share of the refits in which the node kept its cluster.
+        From 0 to 1, which means that the node kept its cluster in every refit.
     embedding_ : array of shape (n, vectors)
         The eigenvectors, before their rows are scaled. Zarr-backed if memory is short.
     eigenvalues_, n_clusters_, n_passes_, converged_, result_

@@ -1,15 +1,18 @@
-"""Labels in any of their forms, as cluster numbers in the order of some nodes."""
+"""Labels in any of their forms, as cluster numbers in the order of some nodes, and as an image."""
 
+import os
 from typing import Any
 
 import numpy as np
 import pyarrow as pa
 
 from dblock.errors import InputError
+from dblock.neuro.images import ENDINGS, Image
 from dblock.readers import align_node_table
 from dblock.readers.nodes.tables import sides_of
 from dblock.results.labelings import Labeling
 from dblock.runtime.job import note
+from dblock.storage.files import Location, redact
 
 MOST_CLUSTERS = np.iinfo(np.int32).max
 
@@ -44,6 +47,21 @@ def label_columns(labels: Any, ids: pa.ChunkedArray, side: slice | None) -> dict
             note(f"{len(found.absent):,} nodes have no label, and are 0 in the image.")
         table = found.columns
     return {name: _clusters(table[name]) for name in names}
+
+
+def write_image(
+    columns: dict[str, np.ndarray], voxels: tuple[np.ndarray, ...], grid: Image, file: Location
+) -> None:
+    """Write a volume for each column, which has a cluster for each of the ``voxels``."""
+    if not os.fspath(file).lower().endswith(ENDINGS):
+        raise InputError(f"Cannot write {redact(file)} as NIfTI. Name it .nii or .nii.gz.")
+    values = np.column_stack(list(columns.values())) + 1
+    kind = np.int16 if values.max() <= np.iinfo(np.int16).max else np.int32
+    volumes = np.zeros((*grid.shape, len(columns)), kind, order="F")
+    volumes[voxels] = values
+    grid.write_alike(volumes if len(columns) > 1 else volumes[..., 0], file)
+    order = f" Its volumes are {', then '.join(columns)}." if len(columns) > 1 else ""
+    note(f"In {redact(file)}, cluster c is c + 1, and 0 is no cluster.{order}")
 
 
 def _clusters(column: pa.ChunkedArray) -> np.ndarray:

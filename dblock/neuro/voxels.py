@@ -1,6 +1,5 @@
 """A graph's nodes as the voxels of an image."""
 
-import os
 import warnings
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -24,11 +23,11 @@ from dblock.neuro.coordinates import (
     read_coordinates,
     some,
 )
-from dblock.neuro.images import ENDINGS, Image
-from dblock.neuro.labels import label_columns
+from dblock.neuro.images import Image
+from dblock.neuro.labels import label_columns, write_image
 from dblock.results.labelings import Labeling
 from dblock.runtime.job import note
-from dblock.storage.files import Location, redact
+from dblock.storage.files import Location
 
 REGION = "atlas_region"
 
@@ -129,17 +128,9 @@ class Voxels:
         ``labels`` is a fitted model, a result or a labels file, joined by id, or else an array in
         the nodes' order. Sending and receiving clusters make two volumes.
         """
-        if not os.fspath(file).lower().endswith(ENDINGS):
-            raise InputError(f"Cannot write {redact(file)} as NIfTI. Name it .nii or .nii.gz.")
         self.require_distinct()
         columns = label_columns(labels, self.node_ids, self._side)
-        values = np.column_stack(list(columns.values())) + 1
-        kind = np.int16 if values.max() <= np.iinfo(np.int16).max else np.int32
-        volumes = np.zeros((*self._reference.shape, len(columns)), kind, order="F")
-        volumes[*self.indices.T] = values
-        self._reference.write_alike(volumes if len(columns) > 1 else volumes[..., 0], file)
-        order = f" Its volumes are {', then '.join(columns)}." if len(columns) > 1 else ""
-        note(f"In {redact(file)}, cluster c is c + 1, and 0 is no cluster.{order}")
+        write_image(columns, tuple(self.indices.T), self._reference, file)
 
     def _indices_in(self, atlas: Image) -> np.ndarray:
         reference = self._reference

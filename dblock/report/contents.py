@@ -1,33 +1,29 @@
-"""What goes on the page of a result, and what is said of each picture."""
+"""The pictures on the page of a result, and what is said of each."""
 
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from functools import partial
+from itertools import combinations
 from typing import Any
 
 from dblock.report import tables
+from dblock.report.annotations import MOST_NARROW, plot_annotations, shown_shares
 from dblock.report.choices import plot_bic, plot_criterion, plot_spectrum, plot_tuning
 from dblock.report.embedding import MOST_CLUSTERS, plot_embedding
 from dblock.report.flows import MOST_DRAWN, MOST_WRITTEN, plot_flows
 from dblock.report.matrices import plot_adjacency, plot_blocks, plot_popularities
+from dblock.report.naming import named
 from dblock.report.nodes import plot_movers, plot_sizes
 from dblock.report.reading import side_of, sides
-from dblock.report.style import figure
+from dblock.report.space import coordinates, plot_space
+from dblock.report.stability import plot_cluster_stability, plot_level_stability
+from dblock.report.style import PALETTE
 from dblock.report.tables import Table
 from dblock.report.tree import plot_tree
 from dblock.results.result import Result
+from dblock.runtime.html_repr import shortened
 
-METHODS = {
-    "regularized": "Regularized spectral clustering",
-    "hierarchical": "Hierarchical spectral clustering",
-    "types": "Types from connectivity",
-    "disim": "DI-SIM co-clustering",
-    "spherical": "Spherical mixture",
-    "casc": "Covariate-assisted clustering",
-    "hermitian": "Hermitian maximum likelihood",
-    "pabm": "Sparse subspace clustering",
-}
-_SCORES = ("modularity", "conductance", "command")
+MOST_ANNOTATIONS = 4
 
 
 @dataclass(frozen=True)
@@ -35,31 +31,59 @@ class Picture:
     title: str
     caption: str
     plot: Callable[..., Any]
+    wide: bool = False
+    height: float = 4.3
 
 
-def headline(result: Result) -> str:
-    counts = [(len(side.sizes), side.name.lower()) for side in dict.fromkeys(sides(result))]
-    return ", ".join(f"{k:,} {name}{'' if k == 1 else 's'}" for k, name in counts)
+def meaning(result: Result) -> Iterator[Picture]:
+    """The clusters against the node columns."""
+    for side in side_names(result):
+        clusters, two = named(result, side), len(side_names(result)) > 1
+        name = clusters.description.partition.name
+        for tally in clusters.tallies[: MOST_ANNOTATIONS // (1 + two)]:
+            rows, values, _ = shown_shares(clusters, tally)
+            caption = "The share of each value among a cluster's annotated nodes."
+            if len(rows) < len(clusters.names):
+                caption += f" These are the {len(rows)} largest clusters with enough of them."
+            if len(values) < len(tally.values):
+                caption += f" Of {len(tally.values):,} values, {len(values)} are shown."
+            yield Picture(
+                f"{name}s by {shortened(tally.name)}",
+                caption,
+                partial(plot_annotations, column=tally.name, side=side),
+                wide=len(values) > MOST_NARROW,
+                height=max(4.3, 1.4 + 0.125 * len(rows)),
+            )
+    planes = list(combinations(coordinates(result), 2))
+    caption = "A sample of the nodes at their coordinates, by cluster."
+    if result.n_clusters > len(PALETTE):
+        caption += f" The {len(PALETTE)} colours repeat."
+    for plane in planes if result.n_clusters else ():
+        title = "In space: {} and {}".format(*map(shortened, plane))
+        yield Picture(title, caption, partial(plot_space, columns=plane))
 
 
-def key_figures(result: Result) -> dict[str, str]:
-    scores = {"Modularity": "modularity", "Mean conductance": "conductance"}
-    return {
-        "Nodes": f"{len(result.table):,}",
-        "Unplaced": f"{result.n_unplaced:,}",
-        **{name: f"{result.details[k]:.3f}" for name, k in scores.items() if k in result.details},
-        "Passes": f"{result.n_passes:,}",
-        "Residual": f"{result.residual:.1g}",
-    }
-
-
-def findings(result: Result) -> dict[str, str]:
-    """The method's own numbers and words."""
-    return {
-        name.replace("_", " "): figure(value) if isinstance(value, float) else str(value)
-        for name, value in result.details.items()
-        if isinstance(value, int | float | str) and name not in _SCORES
-    }
+def trust(result: Result) -> Iterator[Picture]:
+    """The tree, and the stability of its levels and of the clusters."""
+    if len(result.details.get("linkage", ())) > 1:
+        caption = "Each branch is as wide as its nodes. --levels writes the labels at any height."
+        yield Picture("Tree", caption, plot_tree, wide="refits" in result.details)
+    if "refits" not in result.details:
+        return
+    if len(result.details["level_stability"]) > 1:
+        yield Picture(
+            "Stability by level",
+            "How well each cut of the tree comes back, from other seeds and on 90% of the edges. "
+            "The green band is stable, and the ring marks the K to publish.",
+            plot_level_stability,
+        )
+    for side in side_names(result):
+        yield Picture(
+            f"Stability by {side_of(result, side).name.lower()}",
+            "How like each cluster is to its closest in a refit. Those in the green band come "
+            "back, and those under 0.5 dissolve.",
+            partial(plot_cluster_stability, side=side),
+        )
 
 
 def overview(result: Result) -> Iterator[Picture]:
@@ -70,9 +94,6 @@ def overview(result: Result) -> Iterator[Picture]:
             "clusters make blocks that differ from their neighbours.",
             plot_adjacency,
         )
-    if len(result.details.get("linkage", ())) > 1:
-        caption = "Each branch is as wide as its nodes. --levels writes the labels at any height."
-        yield Picture("Tree", caption, plot_tree)
     yield from (_embedding(result, side) for side in side_names(result))
     caption = "A drop at the line supports this K. Without one, other values of K may do as well."
     if result.method == "hermitian":

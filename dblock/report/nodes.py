@@ -9,6 +9,7 @@ from matplotlib.axes import Axes
 
 from dblock.errors import InputError
 from dblock.report import style
+from dblock.report.naming import node_names
 from dblock.report.reading import as_result, sides
 from dblock.results.result import Result
 from dblock.runtime.html_repr import shortened
@@ -37,19 +38,20 @@ def plot_sizes(result: Any, ax: Axes | None = None) -> Axes:
 def plot_movers(result: Any, ax: Axes | None = None, *, count: int = MOVERS) -> Axes:
     """`DiSim`: the ``count`` nodes whose sending differs most from their receiving, by name."""
     result = as_result(result)
-    top = top_movers(result, count)
+    names, top = top_movers(result, count)
     ax = style.axes(ax, "Movement")
     places = np.arange(len(top))
     ax.barh(places, top["movement"].to_numpy(), 0.65, color=style.BLUE)
-    names = [shortened(name, LONGEST_NAME) for name in top["node"].to_pylist()]
-    ax.set_yticks(places, names, parse_math=False, usetex=False)  # A name may hold $ signs.
+    names = [shortened(name, LONGEST_NAME) for name in names]
+    ax.set_yticks(places, names, **style.VERBATIM)
     ax.set_ylim(len(top) - 0.4, -0.6)
     ax.tick_params(axis="y", length=0)
     style.mark(ax, float(np.nanmedian(result.table["movement"].to_numpy())), "median")
     return ax
 
 
-def top_movers(result: Result, count: int = MOVERS) -> pa.Table:
+def top_movers(result: Result, count: int = MOVERS) -> tuple[list[str], pa.Table]:
+    """Their names, and their rows of the table."""
     if "movement" not in result.table.column_names:
         raise InputError(
             f"This result of {result.method} has no movement to draw. It comes from "
@@ -59,7 +61,9 @@ def top_movers(result: Result, count: int = MOVERS) -> pa.Table:
         raise InputError(f"count must be a whole number from 1; it is {count!r}.")
     movement = result.table["movement"].to_numpy()  # NaN for the nodes that were not fitted
     order = np.argsort(-movement, kind="stable")[:count]
-    return result.table.take(order[~np.isnan(movement[order])])
+    order = order[~np.isnan(movement[order])]
+    clusters = result.table.select([*result.label_columns, "movement"])
+    return node_names(result, order), clusters.take(order)
 
 
 def _bars(

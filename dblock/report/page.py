@@ -12,12 +12,14 @@ import matplotlib.style
 from matplotlib.figure import Figure
 
 import dblock
-from dblock.report import contents, style, tables
+from dblock.report import contents, style, summary
+from dblock.report.clusters import cluster_table
 from dblock.report.reading import as_result
 from dblock.results.result import Result
 from dblock.storage import files, publishing
 
-INCHES, DPI = (5.4, 4.3), 180  # twice the pixels that the page gives a picture, for dense screens
+WIDTHS = 5.4, 11.3  # inches, of a picture in one column of the page and in both
+DPI = 180  # twice the pixels that the page gives a picture, for dense screens
 _LOOK = {
     "font.size": 9.5,
     "text.color": style.INK,
@@ -43,14 +45,16 @@ def _page(result: Result) -> str:
     parameters = {name: files.redact(str(value)) for name, value in result.parameters.items()}
     return environment.from_string(template).render(
         result=result,
-        headline=contents.headline(result),
-        method=contents.METHODS.get(result.method, result.method),
-        key_figures=contents.key_figures(result),
+        headline=summary.headline(result),
+        method=summary.METHODS.get(result.method, result.method),
+        key_figures=summary.key_figures(result),
+        verdicts=summary.verdicts(result),
+        meaning=list(contents.meaning(result)),
+        trust=list(contents.trust(result)),
         overview=list(contents.overview(result)),
         own_view=list(contents.own_view(result)),
-        findings=contents.findings(result),
-        clusters=[tables.cluster_table(result, side) for side in contents.side_names(result)],
-        blocks=tables.block_table(result) if "block_weights" in result.details else None,
+        findings=summary.findings(result),
+        clusters=[cluster_table(result, side) for side in contents.side_names(result)],
         parameters=parameters,
         draw=partial(_png, result),
         version=dblock.__version__,
@@ -62,7 +66,7 @@ def _png(result: Result, picture: contents.Picture) -> str:
     with matplotlib.style.context(["default", _LOOK]), warnings.catch_warnings():
         # The font lacks some scripts. The table beside the picture has the names in full.
         warnings.filterwarnings("ignore", "Glyph .* missing|Matplotlib currently does not support")
-        figure = Figure(INCHES, DPI, layout="constrained")
+        figure = Figure((WIDTHS[picture.wide], picture.height), DPI, layout="constrained")
         picture.plot(result, figure.add_subplot())
         figure.savefig(stream := io.BytesIO(), format="png", metadata={"Software": None})
     return base64.b64encode(stream.getvalue()).decode()

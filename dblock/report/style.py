@@ -13,6 +13,7 @@ PALETTE: tuple[str, ...] = (BLUE, ORANGE, GREEN, "#d1495b", "#8e6bbf", "#2bb3c0"
 PALETTE += ("#e0b420", "#9c6644", "#e58bb8", "#8fb339", "#233d7a", "#7d2a5a")
 DENSITY = LinearSegmentedColormap.from_list("density", ["white", "#a9c8e8", BLUE, "#101f45"])
 SIGNED = LinearSegmentedColormap.from_list("signed", ["#8f3d06", ORANGE, "white", BLUE, "#101f45"])
+VERBATIM: dict[str, Any] = {"parse_math": False, "usetex": False}  # A name may hold $ signs.
 
 
 def colours(clusters: Any) -> np.ndarray:

@@ -1,20 +1,28 @@
 """The page's tables."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 
 from dblock.report.flows import flow_matrix
-from dblock.report.matrices import block_matrix
 from dblock.report.nodes import top_movers
-from dblock.report.reading import Side, side_of, sides
 from dblock.report.style import figure
 from dblock.results.result import Result
-from dblock.runtime.html_repr import shortened
 
-MOST_CLUSTERS = 100
 FLOWS = 10
+
+
+@dataclass(frozen=True)
+class Line:
+    """A line in a cell: the user's text, between a small tag and a figure."""
+
+    text: str
+    tag: str = ""
+    figure: str = ""
+    colour: str = ""
+    """That of the tag, if it is a cluster's number."""
 
 
 @dataclass(frozen=True)
@@ -23,47 +31,16 @@ class Table:
     caption: str
     head: list[str]
     rows: list[list[Any]]
-    """A cell is a figure, as text, or else a list of the user's names."""
-
-
-def cluster_table(result: Result, side: str) -> Table:
-    nodes, (rows, columns) = side_of(result, side), sides(result)
-    sizes = nodes.sizes[:MOST_CLUSTERS]
-    cells: dict[str, list[Any]] = {
-        nodes.name: [str(cluster) for cluster in range(len(sizes))],
-        "Nodes": [f"{size:,}" for size in sizes],
-        "Share": [f"{size / len(nodes.labels):.1%}" for size in sizes],
-    }
-    captions = []
-    if rows is columns and "modularity" in result.details:
-        weights = np.asarray(result.details["block_weights"])
-        volumes = np.maximum((weights + weights.T).sum(axis=1), 1e-300)
-        cells["Within"] = [f"{share:.0%}" for share in 2 * weights.diagonal() / volumes]
-        captions.append("Within is the share of a cluster's weight that stays inside it.")
-    if f"{side}_hubs" in result.details:
-        cells["Members of highest degree"] = _hubs(result, nodes, result.details[f"{side}_hubs"])
-    if len(nodes.sizes) > len(sizes):
-        captions.append(f"These are the first {len(sizes)} of {len(nodes.sizes):,}.")
-    lines = [list(line) for line in zip(*cells.values(), strict=False)]
-    return Table(f"{nodes.name}s", " ".join(captions), list(cells), lines)
-
-
-def block_table(result: Result) -> Table:
-    matrix, name = block_matrix(result)
-    shown = matrix[:MOST_CLUSTERS, :MOST_CLUSTERS]
-    cut = f" These are the first {MOST_CLUSTERS} clusters." if shown.size < matrix.size else ""
-    return Table(
-        "The block matrix in figures",
-        f"{name}, from a row's cluster to a column's.{cut}",
-        ["", *map(str, range(shown.shape[1]))],
-        [[str(cluster), *map(figure, row)] for cluster, row in enumerate(shown)],
-    )
+    """A cell is a figure, as text, or else a list of lines."""
+    folded: Sequence[list[Any]] = ()
+    """Further rows, which show on a click."""
 
 
 def mover_table(result: Result) -> Table:
+    names, top = top_movers(result)
     rows = [
-        [[shortened(row["node"])], str(row["send_cluster"]), str(row["receive_cluster"])]
-        for row in top_movers(result).to_pylist()
+        [[Line(name)], str(row["send_cluster"]), str(row["receive_cluster"])]
+        for name, row in zip(names, top.to_pylist(), strict=True)
     ]
     caption = "One number means one cluster on both sides."
     if not result.parameters.get("stacked"):
@@ -82,12 +59,3 @@ def flow_table(result: Result) -> Table:
     ]
     caption = "The pairs of clusters with the most weight one way, less the weight back."
     return Table("Net flows", caption, ["From", "To", "Weight", "Back", "One way"], rows)
-
-
-def _hubs(result: Result, nodes: Side, hubs: Any) -> list[list[str]]:
-    hubs = np.asarray(hubs)
-    hubs = hubs[nodes.labels[hubs] < MOST_CLUSTERS]
-    names: list[list[str]] = [[] for _ in nodes.sizes[:MOST_CLUSTERS]]
-    for cluster, row in zip(nodes.labels[hubs], nodes.table_rows[hubs], strict=True):
-        names[cluster].append(shortened(result.table["node"][row].as_py()))
-    return names

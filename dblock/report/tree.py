@@ -8,9 +8,11 @@ from matplotlib.collections import LineCollection
 
 from dblock.clustering.multilevel.tree import cluster_totals
 from dblock.report import style
+from dblock.report.naming import LONGEST_VALUE, Named, named
 from dblock.report.reading import as_result
 
 LEAST_LEAVES, MOST_LEAVES = 64, 400
+NAME_INCHES = 0.13  # the width that a turned name needs
 
 
 def plot_tree(result: Any, ax: Axes | None = None) -> Axes:
@@ -47,4 +49,18 @@ def plot_tree(result: Any, ax: Axes | None = None) -> Axes:
     ax.set_yticks(list(ticks), list(ticks.values()))
     ax.minorticks_off()
     ax.xaxis.set_major_formatter("{x:,.0f}")
+    if k <= shown:
+        tops = children[n - k :].ravel() if k > 1 else np.array([2 * n - 2])
+        tops = tops[tops < 2 * n - k]
+        _name(ax, named(result), clusters[tops], lefts[tops], sizes[tops])
     return ax
+
+
+def _name(ax: Axes, names: Named, clusters: Any, lefts: np.ndarray, sizes: np.ndarray) -> None:
+    """In place of the count of nodes, the names of the clusters that are wide enough for one."""
+    wide = sizes / sizes.sum() * ax.bbox.width / ax.figure.dpi >= NAME_INCHES
+    if wide.any():
+        titles = [names.title(own, LONGEST_VALUE) for own in clusters[wide]]
+        turned = {"rotation": 90, "size": "small"} if any(names.names) or wide.sum() > 12 else {}
+        ax.set_xticks((lefts + sizes / 2)[wide], titles, **turned, **style.VERBATIM)
+        ax.set_xlabel("")

@@ -1,0 +1,126 @@
+"""A graph's nodes as the regions of an atlas."""
+
+import warnings
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pyarrow as pa
+
+from dblock.errors import DblockWarning, InputError
+from dblock.graph.graph import Graph
+from dblock.neuro.coordinates import fractional, some
+from dblock.neuro.images import Image
+from dblock.neuro.labels import label_columns, write_image
+from dblock.readers.nodes.covariates import listed
+from dblock.results.labelings import Labeling
+from dblock.runtime.job import note
+from dblock.storage.files import Location
+
+_CURE = (
+    "If the nodes are regions, name the column of their codes with --regions (column=). If they "
+    "are voxels, give their coordinates x, y and z with --nodes FILE."
+)
+
+
+def locate_regions(nodes: Any, atlas: Any, *, column: str | None = None) -> "Regions":
+    """Find each node's region in an atlas.
+
+    Parameters
+    ----------
+    nodes : Graph, a graph's store, or a node table or its file
+    atlas : path, URL or nibabel image
+    column : str, optional
+        The node column that holds the regions' codes. By default the ids are the codes, but the
+        rows of a bare matrix, 0 to n − 1, stand for an atlas's n regions in ascending order.
+
+    Examples
+    --------
+    >>> import nibabel
+    >>> atlas = nibabel.Nifti1Image(np.array([[[7, 7, 0, 12]]], np.int16), np.eye(4))
+    >>> locate_regions(pa.table({"node": [0, 1]}), atlas).codes.tolist()
+    [7, 12]
+    """
+    image = Image.open(atlas, "atlas")
+    table = nodes.nodes if isinstance(nodes, Graph) else Labeling.read(nodes, "The nodes").table
+    ids, present = table["node"], _region_codes(image)
+    codes = _codes(table, column or "node", image)
+    if column is None and np.array_equal(np.sort(codes), np.arange(len(present))):
+        note(f"Node i, from 0, is taken as region i of {image.name}, in the order of their codes.")
+        codes = present[codes]
+    absent = ~np.isin(codes, present)
+    if (column is None and 0 in codes) or 2 * absent.sum() > len(codes):
+        raise InputError(
+            f"The {len(present):,} regions of {image.name} do not match the {len(codes):,} nodes: "
+            f"there is none for {some(ids, absent)}. {_CURE}"
+        )
+    if absent.any():
+        warnings.warn(f"{image.name} has no region for {some(ids, absent)}.", DblockWarning, 2)
+    codes = np.where(absent, 0, codes)
+    distinct, counts = np.unique(codes[~absent], return_counts=True)
+    if (shared := np.isin(codes, distinct[counts > 1])).any():
+        raise InputError(
+            f"A region holds one label, and {some(ids, shared)}, share regions of {image.name}. "
+            "Give each node its own, or write the labels as a table."
+        )
+    note(f"The nodes are {len(distinct):,} of the {len(present):,} regions of {image.name}.")
+    return Regions(ids, codes, image)
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Regions:
+    """Which region of an atlas each node is. Get it from `locate_regions`."""
+
+    node_ids: pa.ChunkedArray
+    codes: np.ndarray
+    """0 for a node that the atlas lacks."""
+    _atlas: Image
+
+    def write_labels(self, labels: Any, file: Location) -> None:
+        """Paint each whole region with its node's cluster, as `Voxels.write_labels` does voxels."""
+        volume, order = _whole_numbers(self._atlas), np.argsort(self.codes)
+        voxels = np.nonzero(np.isin(volume, self.codes[self.codes != 0]))
+        nodes = order[np.searchsorted(self.codes[order], volume[voxels])]
+        columns = label_columns(labels, self.node_ids, None)
+        write_image({name: own[nodes] for name, own in columns.items()}, voxels, self._atlas, file)
+
+    def __repr__(self) -> str:
+        return f"<Regions: {len(self.node_ids):,} nodes in {self._atlas.name}>"
+
+
+def are_regions(graph: Graph, image: Any) -> bool:
+    """Whether the nodes' ids are an image's codes, or count its regions from 0."""
+    try:
+        atlas = Image.open(image, "atlas")
+        ids, present = np.sort(_codes(graph.nodes, "node", atlas)), _region_codes(atlas)
+    except InputError:
+        return False
+    return np.array_equal(ids, present) or np.array_equal(ids, np.arange(len(present)))
+
+
+def _region_codes(atlas: Image) -> np.ndarray:
+    """In ascending order, and without the background."""
+    return np.setdiff1d(_whole_numbers(atlas), [0])
+
+
+def _whole_numbers(atlas: Image) -> np.ndarray:
+    volume = atlas.codes()
+    if volume.dtype.kind == "f":
+        volume = np.nan_to_num(volume, posinf=0, neginf=0)
+        if fractional(volume).any():
+            raise InputError(f"An atlas holds whole numbers, and {atlas.name} does not. {_CURE}")
+        volume = volume.round()
+    return volume.astype(np.int64)
+
+
+def _codes(table: pa.Table, name: str, atlas: Image) -> np.ndarray:
+    if name not in table.column_names:
+        others = listed(table.column_names[1:]) or "only ids"
+        raise InputError(f"The nodes have no column {name}; they have {others}. {_CURE}")
+    try:
+        return table[name].cast(pa.int64()).fill_null(0).to_numpy()
+    except (pa.ArrowInvalid, pa.ArrowNotImplementedError):
+        raise InputError(
+            f"The nodes' {'ids' if name == 'node' else name} are not whole numbers, as the codes "
+            f"of {atlas.name} are. {_CURE}"
+        ) from None

@@ -1,0 +1,120 @@
+"""Names for clusters, from their annotations, and for nodes, from a column of names."""
+
+from dataclasses import dataclass
+from weakref import WeakKeyDictionary
+
+import numpy as np
+import pyarrow as pa
+
+from dblock.clustering.profiles.table import total_information
+from dblock.readers.vocabulary import words
+from dblock.results.annotations import Tally, leaders
+from dblock.results.describing import Description
+from dblock.results.result import Result
+from dblock.runtime.html_repr import shortened
+
+LONGEST_VALUE = 28
+# A name must fit this share of all of a cluster's nodes, and be this much commoner there.
+LEAST_SHARE, LEAST_ENRICHMENT = 0.3, 1.2
+MAJORITY, SECOND_SHARE = 0.6, 0.15  # Without a majority, a second value joins the first.
+QUALIFIER_SHARE = 0.7  # Another column's value tells apart two clusters of one name.
+LEAST_KNOWN = 0.25
+_NAME_WORDS = {"name", "title", "symbol", "term", "word", "url", "label"}
+
+
+@dataclass(frozen=True)
+class Named:
+    description: Description
+    tallies: list[Tally]
+    """Those of more than one value, from the one that says most of the clusters."""
+    names: list[str]
+    """Empty for a cluster that no annotation fits."""
+
+    def covered(self, tally: Tally) -> np.ndarray:
+        """Whether enough of each cluster has a value in a column for its shares to mean much."""
+        return _covered(tally, self.description.partition.sizes)
+
+    def title(self, cluster: int, length: int = 2 * LONGEST_VALUE) -> str:
+        return shortened(f"{cluster} {self.names[cluster]}".strip(), length)
+
+
+_named: WeakKeyDictionary[Result, list[Named]] = WeakKeyDictionary()
+
+
+def named(result: Result, side: str = "row") -> Named:
+    """A side's clusters. The node columns are read once for all the plots of a result."""
+    if result not in _named:
+        _named[result] = list(map(_with_names, Description.of(result)))
+    return _named[result][0 if side == "row" else -1]
+
+
+def value_names(tally: Tally, chosen: np.ndarray) -> list[str]:
+    """Some values as text. One that is not text follows its column's name, as in "atlas 7"."""
+    prefix = "" if tally.values.type == pa.large_string() else f"{tally.name} "
+    return [shortened(f"{prefix}{own}", LONGEST_VALUE) for own in tally.named(chosen).to_pylist()]
+
+
+def node_names(result: Result, rows: np.ndarray) -> list[str]:
+    """For some rows of the table: the name, where a node column has one, or else the id."""
+    nodes, classes = result.node_columns, {own.name for own in named(result).tallies}
+    texts = [
+        own.name
+        for own in nodes.schema
+        if own.type in (pa.string(), pa.large_string())
+        and (own.name not in classes or own.name.lower() == "name")
+    ]
+    ranked = [name for name in texts if _NAME_WORDS.intersection(words(name))]
+    columns = [*(nodes[name] for name in ranked[:1]), result.table["node"]]
+    cells = ((column[row].as_py() for column in columns) for row in rows.tolist())
+    return [shortened(next((own for own in row if own not in (None, "")), "")) for row in cells]
+
+
+def _with_names(description: Description) -> Named:
+    sizes = description.partition.sizes
+    tallies = [own for own in description.tallies if len(own.values) > 1]
+    tallies = [own for own in tallies if _covered(own, sizes).any()]
+    tallies.sort(key=_bearing, reverse=True)
+    if not tallies:
+        return Named(description, [], [""] * len(sizes))
+    texts, inside, anywhere = (np.array(own) for own in zip(*map(_offer, tallies), strict=True))
+    clusters, shares = np.arange(len(sizes)), inside / np.maximum(sizes, 1)
+    # This is Dice's coefficient, so a name that fits few nodes outside the cluster does best.
+    fits = np.where(shares >= LEAST_SHARE, 2 * inside / (anywhere + sizes), 0)
+    names = np.where(fits.any(axis=0), texts[fits.argmax(axis=0), clusters], "")
+
+    fits *= (shares >= QUALIFIER_SHARE) & (texts != names)
+    further = np.where(fits.any(axis=0), texts[fits.argmax(axis=0), clusters], "")
+    longer = np.array([" · ".join(filter(None, pair)) for pair in zip(names, further, strict=True)])
+    names = np.where(_repeats(longer) < _repeats(names), longer, names)
+    return Named(description, tallies, names.tolist())
+
+
+def _covered(tally: Tally, sizes: np.ndarray) -> np.ndarray:
+    return tally.known > LEAST_KNOWN * sizes
+
+
+def _repeats(names: np.ndarray) -> np.ndarray:
+    """How many clusters have each one's name."""
+    _, places, counts = np.unique(names, return_inverse=True, return_counts=True)
+    return counts[places]
+
+
+def _offer(tally: Tally) -> tuple[list[str], np.ndarray, np.ndarray]:
+    """For each cluster: a name, how many of its nodes that fits, and how many of all nodes."""
+    (first, second), (most, next_most) = (own.T for own in leaders(tally.counts, 2))
+    both = (most < MAJORITY * tally.known) & (
+        next_most >= np.maximum(SECOND_SHARE * tally.known, 2)
+    )
+    inside, anywhere = most + both * next_most, tally.totals[first] + both * tally.totals[second]
+    enrichment = inside / np.maximum(tally.known, 1) * tally.totals.sum() / anywhere
+    others = np.where(both, value_names(tally, second), "")
+    more = np.where(inside < MAJORITY * tally.known, "…", "")
+    parts = zip(value_names(tally, first), others, more, strict=True)
+    texts = [" + ".join(filter(None, own)) for own in parts]
+    return texts, inside * (enrichment >= LEAST_ENRICHMENT) * (most > 1), anywhere
+
+
+def _bearing(tally: Tally) -> float:
+    """The information that a column has of the clusters, less a cost for its own detail."""
+    shares = tally.totals / tally.totals.sum()
+    return float(total_information(tally.counts.astype(float)) / np.sqrt(-shares @ np.log(shares)))

@@ -1,0 +1,64 @@
+"""What the page says of a result in words and figures."""
+
+import re
+
+from dblock.report.reading import sides
+from dblock.report.style import figure
+from dblock.results.result import Result
+from dblock.results.stability import stability_facts
+
+METHODS = {
+    "regularized": "Regularized spectral clustering",
+    "hierarchical": "Hierarchical spectral clustering",
+    "types": "Types from connectivity",
+    "disim": "DI-SIM co-clustering",
+    "spherical": "Spherical mixture",
+    "casc": "Covariate-assisted clustering",
+    "hermitian": "Hermitian maximum likelihood",
+    "pabm": "Sparse subspace clustering",
+}
+_CHOICE_OF_K = re.compile(r"Chose (d=\d+ and )?K=|^K is 2|^K=1|K is (your|the)|fall into only")
+_CHOICE_OF_METHOD = re.compile(r"Auto: (.*?)\. To repeat")
+_SCORES = ("modularity", "conductance", "command", "refits", "stable_nodes")
+
+
+def headline(result: Result) -> str:
+    counts = [(len(side.sizes), side.name.lower()) for side in dict.fromkeys(sides(result))]
+    return ", ".join(f"{k:,} {name}{'' if k == 1 else 's'}" for k, name in counts)
+
+
+def key_figures(result: Result) -> dict[str, str]:
+    scores = {"Modularity": "modularity", "Mean conductance": "conductance"}
+    return {
+        "Nodes": f"{len(result.table):,}",
+        "Unplaced": f"{result.n_unplaced:,}",
+        **{name: f"{result.details[k]:.3f}" for name, k in scores.items() if k in result.details},
+        "Passes": f"{result.n_passes:,}",
+        "Residual": f"{result.residual:.1g}",
+    }
+
+
+def findings(result: Result) -> dict[str, str]:
+    """The method's own numbers and words."""
+    return {
+        name.replace("_", " "): figure(value) if isinstance(value, float) else str(value)
+        for name, value in result.details.items()
+        if isinstance(value, int | float | str) and name not in _SCORES
+    }
+
+
+def verdicts(result: Result) -> dict[str, str]:
+    """How K was chosen, and how far to trust it."""
+    notes, k = result.notes, result.parameters.get("n_clusters")
+    reasons = [own for own in notes if _CHOICE_OF_K.search(own)]
+    if "criterion" in result.details:
+        reasons = reasons or [f"Chose K={result.n_clusters}: it has the least penalized error."]
+    reasons = reasons or [
+        f"K={k} was given, and not chosen from the data." if k else "Not recorded."
+    ]
+    said = {"How K was chosen": " ".join(reasons + [own for own in notes if "worth a look" in own])}
+    for own in filter(None, map(_CHOICE_OF_METHOD.match, notes)):
+        said["Why this method"] = f"dblock chose it, since {own[1]}."
+    found = stability_facts(result.details, result.n_clusters)
+    unchecked = {"Stability": "Not measured. Add --stability 10 to see which clusters come back"}
+    return said | {name: f"{it[0].upper()}{it[1:]}." for name, it in (found or unchecked).items()}
