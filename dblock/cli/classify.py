@@ -7,7 +7,7 @@ import typer
 from dblock.cli.computing import Computing
 from dblock.cli.groups import GraphArgument, Json, Seed, with_groups
 from dblock.cli.messages import print_json
-from dblock.cli.outputs import ExactIds, check_table_target
+from dblock.cli.outputs import ExactIds, WithNodes, check_table_target
 from dblock.cli.preparing import Preparing
 from dblock.cli.reading import Reading
 
@@ -31,6 +31,7 @@ def classify(
     checkpoint: Annotated[
         str | None, typer.Option(metavar="DIR", help="Save progress here, and resume from it.")
     ] = None,
+    with_nodes: WithNodes = False,
     exact_ids: ExactIds = False,
     json: Json = False,
     reading: Reading,
@@ -40,6 +41,7 @@ def classify(
     """Label every node from those whose labels are known."""
     import pyarrow as pa
 
+    from dblock.graph.columns import beside
     from dblock.methods.base import identities
     from dblock.methods.classify.classifying import classified
     from dblock.results.tables import among, write_table
@@ -57,6 +59,7 @@ def classify(
         if graph.n_nodes < whole.n_nodes:
             table = among(table, pa.table(identities(whole)), whole.components() == 0)
     if output or not json:
+        table = beside(table, whole.nodes.drop_columns("node")) if with_nodes else table
         write_table([table], output, exact_ids=exact_ids)
     if json:
         print_json(found.facts)

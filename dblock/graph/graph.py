@@ -13,6 +13,7 @@ from dblock.graph.build.builder import build_matrices
 from dblock.graph.build.entries import Part
 from dblock.graph.components import connected_components
 from dblock.graph.csr import Slab
+from dblock.graph.export import as_igraph, as_networkx, as_scipy
 from dblock.graph.matrices import Matrices
 from dblock.graph.nodes import read_table
 from dblock.graph.selection import chosen_nodes
@@ -54,6 +55,25 @@ class Graph(Matrices):
     @property
     def node_ids(self) -> pa.ChunkedArray:
         return self.nodes["node"]
+
+    def to_scipy(self) -> Any:
+        """The adjacency matrix as a CSR array of float32, in the order of `node_ids`.
+
+        That of a bipartite graph has a row for each of its rows, and a column for each column.
+        """
+        return as_scipy(self)
+
+    def to_networkx(self) -> Any:
+        """The graph with its ids, its node columns and any ``weight``, in the order of `node_ids`.
+
+        The nodes of a bipartite graph have the attribute ``bipartite``. If its two sides share
+        ids, a node is a pair such as ``("row", 7)`` or ``("column", 7)``.
+        """
+        return as_networkx(self, self.nodes)
+
+    def to_igraph(self) -> Any:
+        """The same for igraph. The ids are the attribute ``name``, and the sides ``type``."""
+        return as_igraph(self, self.nodes)
 
     def components(self) -> np.ndarray:
         """Each node's connected component, ignoring direction. The largest is number 0."""

@@ -7,6 +7,7 @@ import numpy as np
 import pyarrow as pa
 
 from dblock.errors import InputError
+from dblock.graph.columns import table_of
 from dblock.graph.nodes import read_table, write_table
 from dblock.runtime.settings import memory_budget
 from dblock.storage import files, manifest, publishing
@@ -33,6 +34,8 @@ def write_fields(result: dict[str, Any], store: files.Location, *, overwrite: bo
     with publishing.whole_folder(store, overwrite=overwrite) as url:
         manifest.begin(url, "result")
         write_table(f"{url}/labels", result["table"])
+        if result["node_columns"].num_columns:
+            write_table(f"{url}/node_columns", result["node_columns"])
         for name in _ARRAYS:
             _save_array(f"{url}/{name}", result[name])
         manifest.begin(f"{url}/details")
@@ -62,12 +65,14 @@ def read_fields(store: files.Location) -> dict[str, Any]:
 def _fields(url: str, store: Identity) -> dict[str, Any]:
     facts = manifest.read(url, "result", FORMAT_VERSION)
     readers: dict[str, Any] = {"table": read_table, "array": partial(_open_array, store=store)}
+    nodes = f"{url}/node_columns"
     stored = {
         name: readers[kind](f"{url}/details/{name}") for name, kind in facts["stored"].items()
     }
     return {name: facts[name] for name in (*_FACTS, "format_version")} | {
         **{name: _open_array(f"{url}/{name}", store) for name in _ARRAYS},
         "table": read_table(f"{url}/labels"),
+        "node_columns": read_table(nodes) if manifest.attributes(nodes) else table_of({}),
         "notes": tuple(facts["notes"]),
         "details": facts["details"] | stored,
         # Results of dblock 0.1.0 say it only in the graph's description.
