@@ -91,6 +91,7 @@ CASES = {
     "nodes-wide": Case(lambda: with_table(100_000, 0, 500)),
     "nodes-parquet": Case(lambda: with_table(2 * MILLION, 0, 5, "parquet")),
     "compare": Case(lambda: ["compare", *(labels(2 * MILLION, 66, seed) for seed in (1, 2))]),
+    "demo": Case(lambda: ["demo"]),
     "info": Case(lambda: ["info", long_ids()]),
     "embed": Case(lambda: ["embed", long_ids(), "-d", BLOCKS, "-o", "embedding.parquet"]),
     "classify": Case(
@@ -130,14 +131,12 @@ def measured(case: Case) -> tuple[int, Run]:
 
 
 def _run(arguments: list[Any], budget: int, where: str) -> Run:
-    # Not every command has a flag for the budget, but all read dask's configuration.
-    environment = {"DASK_DBLOCK__MEMORY": str(budget)}
-    if where == "threads":
-        environment["DASK_NUM_WORKERS"] = str(THREADS)
+    arguments = [*arguments, "--memory", budget]
+    environment = {"DASK_NUM_WORKERS": str(THREADS)} if where == "threads" else {}
     if where != "worker":
         return run_dblock(*arguments, environment=environment, quiet=True)
     with one_worker() as (address, worker):
-        run = run_dblock(*arguments, "--scheduler", address, environment=environment, quiet=True)
+        run = run_dblock(*arguments, "--scheduler", address, quiet=True)
         return replace(run, peak=max(run.peak, high_water_mark(worker.pid)))
 
 

@@ -4,7 +4,8 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from dblock.cli.groups import Json
+from dblock.cli.computing import Budget
+from dblock.cli.groups import Json, with_groups
 from dblock.cli.messages import print_json, say
 
 if TYPE_CHECKING:
@@ -13,6 +14,7 @@ if TYPE_CHECKING:
 FACTS = ("ari", "ami", "nodes", "unplaced", "unmatched", "unannotated")
 
 
+@with_groups
 def compare(
     labels: Annotated[
         list[str],
@@ -36,23 +38,14 @@ def compare(
     id_column: Annotated[
         str | None, typer.Option(metavar="NAME", help="The ids' column, in each file that has it.")
     ] = None,
-    memory: Annotated[
-        str | None,
-        typer.Option(
-            metavar="SIZE", help="Peak memory, such as 4GB. By default, half of the machine's."
-        ),
-    ] = None,
-    scratch: Annotated[
-        str | None, typer.Option(metavar="FOLDER", help="Temporary space for large tables.")
-    ] = None,
     json: Json = False,
+    budget: Budget,
 ) -> None:
     """Score how far sets of labels agree, on the nodes that they share."""
     from dblock.results import compare as comparing
-    from dblock.runtime.settings import settings
 
     keys = [name.strip() for names in on or () for name in names.split(",")]
-    with settings(memory=memory, scratch=scratch):
+    with budget.started():
         found = comparing.compare(*labels, column=column, on=keys, nodes=nodes, id_column=id_column)
     if len(labels) == 2:
         _show_pair(found, json)

@@ -1,7 +1,7 @@
 """The options that say where a command computes."""
 
 from collections.abc import Iterator
-from contextlib import ExitStack, contextmanager
+from contextlib import AbstractContextManager, ExitStack, contextmanager
 from dataclasses import dataclass
 from functools import partial
 from typing import Annotated
@@ -11,6 +11,24 @@ import typer
 from dblock.errors import InputError
 
 _option = partial(typer.Option, rich_help_panel="Where it runs")
+
+
+@dataclass(frozen=True)
+class Budget:
+    """For a command that runs in this process alone."""
+
+    memory: Annotated[
+        str | None,
+        _option(
+            metavar="SIZE", help="Peak memory, such as 4GB. By default, half of the machine's."
+        ),
+    ] = None
+    scratch: Annotated[
+        str | None, _option(metavar="FOLDER", help="Temporary space for large tables.")
+    ] = None
+
+    def started(self) -> AbstractContextManager[None]:
+        return Computing(memory=self.memory, scratch=self.scratch, quiet=True).started()
 
 
 @dataclass(frozen=True)

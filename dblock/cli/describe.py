@@ -1,11 +1,16 @@
 """``dblock describe``"""
 
-from typing import Annotated
+from typing import TYPE_CHECKING, Annotated
 
 import typer
 
+from dblock.cli.computing import Budget
+from dblock.cli.groups import with_groups
 from dblock.cli.messages import say
 from dblock.cli.outputs import ExactIds, check_table_target
+
+if TYPE_CHECKING:
+    from dblock.results.result import Result
 
 ResultArgument = Annotated[
     str, typer.Argument(metavar="RESULT.zarr", help="What `dblock cluster --save` wrote.")
@@ -18,6 +23,7 @@ IdColumn = Annotated[
 ]
 
 
+@with_groups
 def describe(
     store: ResultArgument,
     nodes: Nodes = None,
@@ -27,15 +33,27 @@ def describe(
         typer.Option("-o", "--output", metavar="FILE", help="A .csv, .tsv or .parquet file."),
     ] = None,
     exact_ids: ExactIds = False,
+    *,
+    budget: Budget,
 ) -> None:
     """Say what each cluster is: its size, its annotations and its partners. It needs no graph."""
     from dblock.results.describing import described
-    from dblock.results.result import open_result, with_annotations
     from dblock.results.tables import write_table
 
     if output:
         check_table_target(output, store, nodes)
-    result = with_annotations(open_result(store), nodes, id_column)
-    if not result.node_columns.num_columns:
-        say("The result has no node columns. To describe its clusters by some, give --nodes FILE.")
-    write_table([described(result)], output, exact_ids=exact_ids)
+    with budget.started():
+        result = open_annotated(store, nodes, id_column)
+        if not result.node_columns.num_columns:
+            say("The result has no node columns to describe its clusters by. Give --nodes FILE.")
+        write_table([described(result)], output, exact_ids=exact_ids)
+
+
+def open_annotated(store: str, nodes: str | None, id_column: str | None) -> "Result":
+    """A saved result with any further node columns, if the budget has room to work on it."""
+    from dblock.readers.source import reserve_reading
+    from dblock.results.result import open_result, with_annotations
+
+    result = open_result(store)
+    reserve_reading(len(result.table))
+    return with_annotations(result, nodes, id_column)

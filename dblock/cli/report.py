@@ -5,10 +5,13 @@ from typing import Annotated
 
 import typer
 
-from dblock.cli.describe import IdColumn, Nodes, ResultArgument
+from dblock.cli.computing import Budget
+from dblock.cli.describe import IdColumn, Nodes, ResultArgument, open_annotated
+from dblock.cli.groups import with_groups
 from dblock.cli.outputs import check_report_target, write_page
 
 
+@with_groups
 def report(
     store: ResultArgument,
     nodes: Nodes = None,
@@ -22,13 +25,14 @@ def report(
             help="The page. By default, RESULT.html, in this folder.",
         ),
     ] = None,
+    *,
+    budget: Budget,
 ) -> None:
     """Write a saved result as one HTML page. It needs no graph."""
-    from dblock.results.result import open_result, with_annotations
     from dblock.storage import files
 
-    result = with_annotations(open_result(store), nodes, id_column)
     name = files.redact(files.absolute(store)).rpartition("/")[2]
     output = output or re.sub(r"\.zarr$", "", name) + ".html"
     check_report_target(output, store, nodes)
-    write_page(result, output)
+    with budget.started():
+        write_page(open_annotated(store, nodes, id_column), output)

@@ -134,9 +134,8 @@ class Labeling:
         labels = codes_of(text)[1]
         for code, spellings in (UNPLACED, ["-1", "-1.0"]), (UNANNOTATED, MISSING):
             spelled = text_array([spelling.encode() for spelling in spellings])
-            labels[np.concatenate([to_numpy(pc.is_in(own, spelled)) for own in pieces(text)])] = (
-                code
-            )
+            matches = [to_numpy(pc.is_in(own, spelled)) for own in pieces(text)]
+            labels[np.concatenate(matches)] = code
         return labels
 
 

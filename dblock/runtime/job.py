@@ -22,6 +22,7 @@ from dblock.runtime.progress import Progress
 from dblock.runtime.schedulers import Cluster, Tasks, active_scheduler
 from dblock.runtime.scratch import Scratch, scratch_bytes, scratch_is_memory
 from dblock.runtime.settings import memory_setting
+from dblock.runtime.stops import repeating_lost_interrupts
 from dblock.storage.arrays import ZarrArray
 
 T = TypeVar("T")
@@ -153,6 +154,7 @@ def job() -> Iterator[Job]:
         yield running
         return
     with ExitStack() as cleanup:
+        cleanup.enter_context(repeating_lost_interrupts())
         cleanup.enter_context(one_blas_thread())
         started = Job(cleanup)
         cleanup.callback(_current.reset, _current.set(started))

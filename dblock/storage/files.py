@@ -116,9 +116,8 @@ def details(url: Location) -> dict[str, Any]:
         except OSError as error:
             if error.__cause__ and web.is_url(url) and network.is_passing(error.__cause__):
                 raise error.__cause__ from None  # fsspec says "not found" for any failure there.
-            is_pattern = (
-                error.errno == errno.EINVAL and os.name == "nt"
-            )  # Windows allows no * in a name.
+            # Windows allows no * in a name.
+            is_pattern = error.errno == errno.EINVAL and os.name == "nt"
             if is_pattern or isinstance(error, FileNotFoundError | NotADirectoryError):
                 return {}
             raise

@@ -55,9 +55,8 @@ def delete(filesystem: Any, paths: list[str]) -> None:
     for first in range(0, len(paths), MOST_DELETED):
         bucket, some = paths[0].partition("/")[0], paths[first : first + MOST_DELETED]
         keys = {"Objects": [{"Key": path.partition("/")[2]} for path in some], "Quiet": True}
-        for kept in filesystem.call_s3("delete_objects", Bucket=bucket, Delete=keys).get(
-            "Errors", []
-        ):
+        answer = filesystem.call_s3("delete_objects", Bucket=bucket, Delete=keys)
+        for kept in answer.get("Errors", []):
             url, code = f"s3://{bucket}/{kept['Key']}", kept.get("Code")
             if code in ("InternalError", "ServiceUnavailable", "SlowDown"):
                 raise ConnectionError(f"{code} in deleting {url}")

@@ -17,6 +17,7 @@ from dblock.methods.pabm.omp import Pursuit, Vectors
 from dblock.methods.spherical.mixture import expected_sums
 from dblock.readers.inputs import File
 from dblock.readers.text.lines import Lines
+from dblock.runtime.cluster.turns import in_turn
 from dblock.runtime.job import job
 from dblock.runtime.stops import check_stop, stop_when
 from dblock.tall.blocks import Call, evaluate
@@ -26,7 +27,7 @@ POINTS = np.random.default_rng(0).normal(size=(20, 3)).astype(np.float32)
 ATOMS = Vectors.of_unit_rows(POINTS)
 
 
-@pytest.mark.parametrize("where", ["threads", "cluster"])
+@pytest.mark.parametrize("where", ["threads", "cluster", "throttled worker"])
 def test_a_running_task_ends_before_its_job_does(where, on_cluster, tmp_path):
     def task(is_long):
         if not is_long:
@@ -43,10 +44,11 @@ def test_a_running_task_ends_before_its_job_does(where, on_cluster, tmp_path):
             (tmp_path / "stopped").touch()
             raise
 
-    place = on_cluster() if where == "cluster" else dask.config.set(num_workers=2)
+    place = dask.config.set(num_workers=2) if where == "threads" else on_cluster()
+    call = partial(in_turn, 2, task) if where == "throttled worker" else task
     keys = [("task", 0), ("task", 1)]  # The number chooses the worker.
     with place, pytest.raises(ZeroDivisionError), job() as running:
-        running.compute({key: Task(key, task, key[1]) for key in keys}, keys)
+        running.compute({key: Task(key, call, key[1]) for key in keys}, keys)
     assert (tmp_path / "stopped").exists()
 
 

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from dblock.graph.csr import SLAB_WORK
+from dblock.graph.csr import ROW_WORK, SLAB_WORK
 from dblock.linalg.operators import Operator
 from dblock.linalg.product.alignment import padded_width
 from dblock.runtime.job import current_job
@@ -14,6 +14,8 @@ def reserve_blocks(operator: Operator, width: int, live: int = 6) -> None:
     row_bytes = padded_width(int(width) * operator.dtype.itemsize // 4) * 4
     all_cuts = operator.all_cuts()
     nodes = max(cuts[-1] for cuts in all_cuts)
-    block = row_bytes * max(int(np.diff(cuts).max()) for cuts in all_cuts)
-    slab = 8 * SLAB_WORK if max(map(len, all_cuts)) > 2 else 0
-    current_job().reserve(Workload(nodes, slab + 5 * block, nodes * row_bytes, live))
+    rows = np.concatenate([np.diff(cuts) for cuts in all_cuts])
+    # The more rows a slab has, the less of its work is left for entries.
+    entries = (SLAB_WORK - ROW_WORK * rows).clip(0) if len(rows) > len(all_cuts) else 0
+    task = int((8 * entries + 5 * row_bytes * rows).max())
+    current_job().reserve(Workload(nodes, task, nodes * row_bytes, live))

@@ -9,6 +9,8 @@ from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor
 from typing import Any
 
+from dblock.runtime.stops import check_stop
+
 _turns: dict[int, threading.Semaphore] = {}
 _idle: list[ThreadPoolExecutor] = []
 """Each has one thread. The one that worked last is at the end, and works next."""
@@ -16,13 +18,20 @@ _idle: list[ThreadPoolExecutor] = []
 
 def in_turn(threads: int, function: Callable[..., Any], /, *arguments: Any, **named: Any) -> Any:
     """Call a function when fewer than ``threads`` others are running."""
+    from distributed.utils import set_thread_state, thread_state
+
+    def call(task: dict[str, Any]) -> Any:
+        with set_thread_state(**task):  # By this, `check_stop` knows which task it is in.
+            return function(*arguments, **named)
+
     with _turns.setdefault(threads, threading.Semaphore(threads)):
+        check_stop()
         try:
             runner = _idle.pop()
         except IndexError:
             runner = ThreadPoolExecutor(1, "dblock")
         try:
-            return runner.submit(function, *arguments, **named).result()
+            return runner.submit(call, vars(thread_state)).result()
         finally:
             _idle.append(runner)
 

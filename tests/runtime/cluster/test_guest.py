@@ -5,12 +5,13 @@ import time
 
 import dask
 import pytest
-from distributed import Client
+from dask.task_spec import Task
+from distributed import Client, get_worker
 from threadpoolctl import threadpool_info, threadpool_limits
 
 import dblock
 from dblock.runtime.blas import one_blas_thread
-from dblock.runtime.cluster.plugins import one_blas_thread_on_workers
+from dblock.runtime.cluster.plugins import installed
 from dblock.runtime.job import job
 from tests.graphs import planted
 
@@ -63,7 +64,7 @@ def test_a_job_leaves_no_plugin_and_no_limit(client):
 
 def test_nor_does_a_client_that_goes_away(client):
     with Client(client.scheduler.address, set_as_default=False) as guest:
-        (held := one_blas_thread_on_workers(guest)).__enter__()
+        (held := installed(guest)).__enter__()
         assert plugins(client)
     deadline = time.monotonic() + 20
     while plugins(client) and time.monotonic() < deadline:
@@ -84,7 +85,8 @@ def test_the_plan_limits_the_tasks_that_run_on_a_worker(client):
     assert max(sum(began <= at < ended for began, ended in spans) for at, _ in spans) <= 2
 
 
-def test_an_interrupt_within_a_finalizer_is_not_lost(client):
+@pytest.mark.parametrize("on_threads", [False, True])
+def test_an_interrupt_within_a_finalizer_is_not_lost(client, on_threads):
     class Finalized:
         def __del__(self):
             signal.raise_signal(signal.SIGINT)
@@ -92,10 +94,22 @@ def test_an_interrupt_within_a_finalizer_is_not_lost(client):
     def interrupted():
         with job() as running:
             Finalized()
-            running.map(abs, [-1])
+            for _ in range(1000 if on_threads else 1):
+                running.map(time.sleep, [0.01])
             pytest.fail("The job went on.")
 
-    with pytest.raises(KeyboardInterrupt):
+    place = dask.config.set(scheduler="threads" if on_threads else client)
+    with place, pytest.raises(KeyboardInterrupt):
         interrupted()
     assert signal.getsignal(signal.SIGINT) is signal.default_int_handler
     assert client.submit(abs, -1).result(20) == 1
+
+
+def test_an_idle_worker_steals_no_task_that_has_its_place(on_cluster):
+    def address():
+        time.sleep(0.2)  # The scheduler looks for tasks to steal once a second.
+        return get_worker().address
+
+    keys = [("placed", 0, number) for number in range(8)]
+    with on_cluster(), job() as running:
+        assert len(set(running.compute({key: Task(key, address) for key in keys}, keys))) == 1
