@@ -18,6 +18,7 @@ LOOP_FIELDS = {
     "Likened": "labels confidence rounds",
     "Moved": "labels lead steps",
     "PowerState": "vectors sigma gain steps",
+    "Refitting": "kept placed jaccard rand refits",
     "Regressed": "found",
     "Rounded": "labels vectors spectrum block weights round",
     "Smoothing": "rows hops",

@@ -1,6 +1,11 @@
 import numpy as np
 import pytest
-from sklearn.utils.estimator_checks import estimator_checks_generator
+import sklearn
+from sklearn.base import BaseEstimator, ClusterMixin, clone
+from sklearn.metrics.pairwise import rbf_kernel
+from sklearn.pipeline import make_pipeline
+from sklearn.preprocessing import FunctionTransformer
+from sklearn.utils.estimator_checks import _yield_clustering_checks, estimator_checks_generator
 
 import dblock
 from dblock.cli.methods import ESTIMATORS
@@ -41,6 +46,52 @@ def test_scikit_learns_checks_pass(name):
         except Exception as error:
             failures[title] = repr(error)
     assert not failures, "\n".join(f"{title}: {error}" for title, error in failures.items())
+
+
+class OnPoints(ClusterMixin, BaseEstimator):
+    """The clustering checks give points, whatever the tags say. This joins them into a graph."""
+
+    def __init__(self, model, n_clusters=None, random_state=None):
+        self.model, self.n_clusters, self.random_state = model, n_clusters, random_state
+
+    def fit(self, points, y=None):
+        self.fit_predict(points)
+        return self
+
+    def fit_predict(self, points, y=None):
+        points, weights = np.asarray(points), rbf_kernel(points, gamma=2)
+        if (
+            self.model.method == "hermitian"
+        ):  # It needs a flow: most weight goes from left to right.
+            weights = weights + (points[:, :1] + 0.8 < points[:, 0])
+        model = clone(self.model).set_params(n_clusters=self.n_clusters)
+        labels = model.set_params(random_state=self.random_state).fit_predict(weights)
+        self.labels_ = model.labels_
+        return labels
+
+
+@pytest.mark.filterwarnings("ignore::UserWarning")
+@pytest.mark.parametrize("name", ESTIMATORS.values())
+def test_scikit_learns_clustering_checks_pass(name):
+    model = OnPoints(QUICK.get(name, getattr(dblock, name))())
+    assert sklearn.base.is_clusterer(model.model)
+    checks = list(_yield_clustering_checks(model))
+    assert "check_clustering" in [getattr(check, "__name__", "") for check in checks]
+    for check in checks:
+        check(name, model)
+
+
+@pytest.mark.parametrize("kind", [dblock.AutoSpectral, dblock.CovariateAssisted])
+def test_covariates_are_routed_through_a_pipeline(kind):
+    matrix, kinds = 1 - np.eye(12), list("aab" * 4)  # Only the covariates can part these nodes.
+    expected = [0, 0, 1] * 4
+    with sklearn.config_context(enable_metadata_routing=True):
+        pipeline = make_pipeline(FunctionTransformer(), kind(2))
+        assert pipeline.fit_predict(matrix, covariates=kinds).tolist() == expected
+        pipeline[-1].set_fit_request(covariates="kinds")
+        assert clone(pipeline).fit(matrix, kinds=kinds)[-1].labels_.tolist() == expected
+        with pytest.raises(TypeError, match="covariates"):
+            make_pipeline(dblock.DiSim(2)).fit(matrix, covariates=kinds)
 
 
 def test_an_interrupted_fit_leaves_the_earlier_one_whole(monkeypatch):
