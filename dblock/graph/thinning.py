@@ -66,9 +66,10 @@ def _thinned(
     matrix: Csr, cuts: Cuts, share: float, seed: int, first_nodes: tuple[int, int]
 ) -> tuple[Csr, np.ndarray, Totals]:
     given = {own.name: getattr(matrix, own.name) for own in fields(Csr) if own.init}
+    # The slabs of a matrix with a transform stay in memory between passes, as these should.
+    given["transform"] = matrix.transform or np.asarray
     view: Csr = Thinned(
-        # The slabs of a matrix with a transform stay in memory between passes, as these should.
-        **given | {"transform": matrix.transform or np.asarray},
+        **given,
         whole_indptr=matrix.indptr,
         kept_entries=0,
         share=share,

@@ -11,8 +11,8 @@ from functools import partial
 import numpy as np
 import pyarrow as pa
 
+from dblock.clustering.multilevel.overlap import Overlap
 from dblock.clustering.multilevel.tree import Tree, cut_leaves
-from dblock.clustering.overlap import Overlap
 from dblock.errors import DblockWarning
 from dblock.graph.graph import Graph
 from dblock.graph.thinning import thinned

@@ -39,9 +39,9 @@ def plot_annotations(
     ax = style.axes(ax)
     image = ax.imshow(shares, style.DENSITY, PowerNorm(0.7, 0, 1), aspect="auto")
     small = max(shares.shape) > MOST_NARROW
-    text = style.VERBATIM | {"size": "small" if small else "medium"}
+    text: dict[str, Any] = style.VERBATIM | {"size": "small" if small else "medium"}
     names = [shortened(own, LONGEST_VALUE) for own in tally.named(values).to_pylist()]
-    slanted = (
+    slanted: dict[str, Any] = (
         {"rotation": 90} if small else {"rotation": 40, "ha": "right", "rotation_mode": "anchor"}
     )
     ax.set_xticks(range(len(values)), names, **text, **slanted)

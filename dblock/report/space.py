@@ -40,8 +40,8 @@ def plot_space(
             f"This needs two numeric node columns, and was given {names or 'none'}. The result has "
             f"{', '.join(_numeric(result)) or 'none'}. Read the graph with --nodes FILE."
         )
-    clusters = np.arange(len(nodes.sizes))
-    sample = nodes.sample(clusters, POINTS)
+    clusters = range(len(nodes.sizes))
+    sample = nodes.sample(np.array(clusters), POINTS)
     rows, depths = nodes.table_rows[sample], [name for name in found if name not in names][:1]
     xs, ys, *depth = (_at(result.node_columns[name], rows) for name in names + depths)
     order = depth[0].argsort() if depth else np.random.default_rng(0).permutation(len(rows))

@@ -61,6 +61,7 @@ def _name(ax: Axes, names: Named, clusters: Any, lefts: np.ndarray, sizes: np.nd
     wide = sizes / sizes.sum() * ax.bbox.width / ax.figure.dpi >= NAME_INCHES
     if wide.any():
         titles = [names.title(own, LONGEST_VALUE) for own in clusters[wide]]
-        turned = {"rotation": 90, "size": "small"} if any(names.names) or wide.sum() > 12 else {}
+        crowded = any(names.names) or wide.sum() > 12
+        turned: dict[str, Any] = {"rotation": 90, "size": "small"} if crowded else {}
         ax.set_xticks((lefts + sizes / 2)[wide], titles, **turned, **style.VERBATIM)
         ax.set_xlabel("")

@@ -1,5 +1,6 @@
 """What each cluster is: its size, its annotations and its partners."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any, Self
 
@@ -33,12 +34,8 @@ class Description:
         return [
             cls(
                 own,
-                [found for name in nodes.column_names if (found := tally(nodes, name, own))],
-                {
-                    n: found
-                    for n in nodes.column_names
-                    if (found := medians(nodes, n, own)) is not None
-                },
+                list(_by_column(tally, nodes, own).values()),
+                _by_column(medians, nodes, own),
                 by_name(partners[own.side]) if partners[own.side] else {},
                 details.get(f"{own.side}_stability"),
             )
@@ -71,6 +68,11 @@ def described(result: Any) -> pa.Table:
     names = [own.partition.name.split()[0].lower() for own in descriptions]
     sides = pa.array(np.repeat(names, list(map(len, tables))), pa.string())
     return beside(table_of({"side": sides}), both)
+
+
+def _by_column(summary: Callable[..., Any], nodes: pa.Table, own: Partition) -> dict[str, Any]:
+    found = {name: summary(nodes, name, own) for name in nodes.column_names}
+    return {name: values for name, values in found.items() if values is not None}
 
 
 def _tally_columns(found: Tally, sizes: np.ndarray) -> dict[str, Any]:

@@ -47,7 +47,7 @@ def check_stop() -> None:
     """End the task that this thread runs, if nobody wants its result any more."""
     if (stopped := getattr(_thread, "stopped", None)) and stopped.is_set():
         raise CancelledError
-    running = getattr(sys.modules.get("distributed.worker"), "thread_state", None)
+    running: Any = getattr(sys.modules.get("distributed.worker"), "thread_state", None)
     if hasattr(running, "execution_state"):
         task = running.execution_state["worker"].state.tasks.get(running.key)
         if task is not None and task.state == "cancelled":

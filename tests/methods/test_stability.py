@@ -1,5 +1,6 @@
 import io
 
+import dask
 import numpy as np
 import pandas as pd
 import pyarrow as pa
@@ -83,21 +84,22 @@ def test_the_advice(stabilities, advice):
     assert stability_facts(details, 4)["K to publish"].startswith(advice)
 
 
-def test_all_workers_refit_and_find_what_threads_do(on_cluster, _shared_client, monkeypatch):
+def test_all_workers_refit_and_find_what_threads_do(on_cluster, monkeypatch):
     monkeypatch.setattr("dblock.graph.csr.SLAB_WORK", 2**14)
     graph, step, workers = dblock.as_graph(spatial(400, 20)), refits._step, set()
     expected = dblock.HierarchicalSpectral(stability=1).fit(graph).result_
 
     def watched(*arguments):
-        with get_task_stream(_shared_client) as stream:
+        with get_task_stream(client) as stream:
             state = step(*arguments)
         workers.update(task["worker"] for task in stream.data)
         return state
 
     monkeypatch.setattr(refits, "_step", watched)
     with on_cluster():
+        client = dask.config.get("scheduler")
         found = dblock.HierarchicalSpectral(stability=1).fit(graph).result_
-    assert workers == set(_shared_client.nthreads())
+    assert workers == set(client.nthreads())
     assert found.table.equals(expected.table)
     assert found.details["level_stability"].equals(expected.details["level_stability"])
 

@@ -13,9 +13,9 @@ import numpy as np
 from dblock.clustering.multilevel.coarse import cluster_weights, merged
 from dblock.clustering.multilevel.level import Level, readonly
 from dblock.clustering.multilevel.moves import compacted
+from dblock.clustering.multilevel.overlap import Overlap
 from dblock.clustering.multilevel.sums import node_sums
 from dblock.clustering.multilevel.tree import cut_leaves
-from dblock.clustering.overlap import Overlap
 from dblock.graph.csr import Slab
 from dblock.runtime.broadcast import Vector
 
@@ -94,7 +94,8 @@ def _swept(weights: Any, labels: np.ndarray, sweeps: int, rng: np.random.Generat
     from dblock.clustering.multilevel.kernels import move_nodes
 
     labels, degrees = labels.astype(np.int32), weights.sum(axis=1)
-    arrays = np.int64(weights.indptr), np.int32(weights.indices), np.float32(weights.data)
+    places = weights.indptr.astype(np.int64), weights.indices.astype(np.int32)
+    arrays = *places, weights.data.astype(np.float32)
     for _ in range(sweeps):
         nodes = readonly(rng.permutation(len(labels)), degrees, np.bincount(labels, degrees))
         move_nodes(*readonly(*arrays), 0, *nodes, labels, float(degrees.sum()), np.inf)

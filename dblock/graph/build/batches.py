@@ -3,6 +3,7 @@
 import zlib
 from collections.abc import Iterable
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 import pyarrow as pa
@@ -61,7 +62,8 @@ def spill_edges(edges: Iterable[Edges], url: str, bipartite: bool) -> list[Batch
 
 def _spill(edges: list[Edges], url: str, bipartite: bool) -> Batch:
     ends = [[some.sources for some in edges], [some.targets for some in edges]]
-    stored, samples, id_bytes = [], [], 0
+    stored: list[Any] = []
+    samples, id_bytes = [], 0
     # Batches that have the same ids must sample different ones.
     rng = np.random.default_rng(zlib.crc32(url.rpartition("/")[2].encode()))
     for side, columns in enumerate(ends if bipartite else [ends[0] + ends[1]]):

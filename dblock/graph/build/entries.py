@@ -84,7 +84,7 @@ class Keyed:
 
     @classmethod
     def of_records(cls, records: np.ndarray) -> Self:
-        return cls(records["key"], records["weight"] if len(records.dtype) > 1 else None)
+        return cls(records["key"], records["weight"] if records.dtype.itemsize > 8 else None)
 
     def records(self) -> np.ndarray:
         """Each key beside its weight, so that one read of a file brings both."""

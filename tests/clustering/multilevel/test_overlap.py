@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 from sklearn.metrics import adjusted_rand_score
 
-from dblock.clustering.overlap import Overlap
+from dblock.clustering.multilevel.overlap import Overlap
 
 
 @pytest.mark.parametrize("k", [4, 60])

@@ -53,8 +53,8 @@ class Overlap:
 
         Two clusters match if each shares more nodes with the other than with any third.
         """
-        favoured = (heaviest(own, self.counts) for own in (self.firsts, self.seconds))
-        mutual, found = np.intersect1d(*favoured, assume_unique=True), np.full(k, -1)
+        forth, back = (heaviest(own, self.counts) for own in (self.firsts, self.seconds))
+        mutual, found = np.intersect1d(forth, back, assume_unique=True), np.full(k, -1)
         found[self.firsts[mutual]] = self.seconds[mutual]
         return found
 
