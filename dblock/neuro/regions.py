@@ -31,8 +31,8 @@ def locate_regions(nodes: Any, atlas: Any, *, column: str | None = None) -> "Reg
     nodes : Graph, a graph's store, or a node table or its file
     atlas : path, URL or nibabel image
     column : str, optional
-        The node column that holds the regions' codes. By default the ids are the codes, but the
-        rows of a bare matrix, 0 to n − 1, stand for an atlas's n regions in ascending order.
+        The node column that holds the regions' codes. By default the ids are the codes, but ids
+        that count an atlas's n regions, from 0 or from 1, stand for them in ascending order.
 
     Examples
     --------
@@ -45,9 +45,9 @@ def locate_regions(nodes: Any, atlas: Any, *, column: str | None = None) -> "Reg
     table = nodes.nodes if isinstance(nodes, Graph) else Labeling.read(nodes, "The nodes").table
     ids, present = table["node"], _region_codes(image)
     codes = _codes(table, column or "node", image)
-    if column is None and np.array_equal(np.sort(codes), np.arange(len(present))):
-        note(f"Node i, from 0, is taken as region i of {image.name}, in the order of their codes.")
-        codes = present[codes]
+    if column is None and _count(codes, present) and set(codes) != set(present):
+        note(f"The nodes are taken as the regions of {image.name}, in the order of their codes.")
+        codes = present[codes - codes.min()]
     absent = ~np.isin(codes, present)
     if (column is None and 0 in codes) or 2 * absent.sum() > len(codes):
         raise InputError(
@@ -89,13 +89,18 @@ class Regions:
 
 
 def are_regions(graph: Graph, image: Any) -> bool:
-    """Whether the nodes' ids are an image's codes, or count its regions from 0."""
+    """Whether the nodes' ids are an image's codes, or count its regions."""
     try:
         atlas = Image.open(image, "atlas")
         ids, present = np.sort(_codes(graph.nodes, "node", atlas)), _region_codes(atlas)
     except InputError:
         return False
-    return np.array_equal(ids, present) or np.array_equal(ids, np.arange(len(present)))
+    return np.array_equal(ids, present) or _count(ids, present)
+
+
+def _count(ids: np.ndarray, regions: np.ndarray) -> bool:
+    """Whether some ids number the regions, from 0 or from 1."""
+    return any(np.array_equal(np.sort(ids), first + np.arange(len(regions))) for first in (0, 1))
 
 
 def _region_codes(atlas: Image) -> np.ndarray:

@@ -47,12 +47,12 @@ class Description:
         columns: dict[str, Any] = {"cluster": np.arange(len(sizes)), "size": sizes}
         if self.stability is not None:
             columns["stability"] = np.asarray(self.stability)
-        named = [(own.name, _tally_columns(own, sizes)) for own in self.tallies]
-        named += [(name, {"_median": values}) for name, values in self.medians.items()]
-        for name, found in named:
-            for ending, values in found.items():
-                stem = free_name(name, {"cluster", "size", "stability", *self.partners})
+        for own in self.tallies:
+            stem = free_name(own.name, {"cluster", "size", "stability", *self.partners})
+            for ending, values in _tally_columns(own, sizes).items():
                 columns[free_name(stem + ending, columns)] = values
+        for name, values in self.medians.items():
+            columns[free_name(f"{name}_median", columns)] = values
         every = (columns | self.partners).items()
         arrays = {name: pa.array(values, from_pandas=True) for name, values in every}
         return pa.table(arrays).filter(sizes > 0)

@@ -7,6 +7,7 @@ import numpy as np
 STABLE_NODE = 0.9
 STABLE_CLUSTER = 0.75  # Hennig's (2007) bound on the mean Jaccard index of a sound cluster
 STABLE_LEVEL = 0.8
+LEVEL_NOISE = 0.02  # A level may lie this far under the one before it, and still be a peak.
 
 
 def level_stability(details: dict[str, Any]) -> dict[int, float]:
@@ -15,10 +16,19 @@ def level_stability(details: dict[str, Any]) -> dict[int, float]:
 
 
 def level_to_publish(details: dict[str, Any], k: int) -> int:
-    """The result's own K if it is stable, or else the finest level that is, or else the best."""
+    """The result's own K if it is stable, or else the `finest_peak`."""
     levels = level_stability(details)
-    stable = [own for own in levels if levels[own] >= STABLE_LEVEL]
-    return k if k in stable else max(stable, default=max(levels, key=levels.__getitem__))
+    return k if levels[k] >= STABLE_LEVEL else finest_peak(levels)
+
+
+def finest_peak(levels: dict[int, float]) -> int:
+    """The finest stable level that is no less so than the one before it, or else the best.
+
+    Just past the true K, one cluster splits at random, and the others keep the index high.
+    """
+    pairs = zip(levels.items(), [0, *levels.values()], strict=False)
+    peaks = [k for (k, own), coarser in pairs if own >= max(STABLE_LEVEL, coarser - LEVEL_NOISE)]
+    return max(peaks, default=max(levels, key=levels.__getitem__))
 
 
 def stability_facts(details: dict[str, Any], k: int) -> dict[str, str]:
@@ -45,8 +55,8 @@ def _advice(details: dict[str, Any], k: int) -> str:
             f"none is safe, since no level has a stability of {STABLE_LEVEL}. The best is "
             f"K={best}, with {levels[best]:.2f}{cure}"
         )
-    finest = max(own for own in levels if levels[own] >= STABLE_LEVEL)
-    reason = f"the finest level with a stability of {STABLE_LEVEL} or more"
+    finest = finest_peak(levels)
+    reason = f"the finest level at which stability peaks, at {STABLE_LEVEL} or more"
     if best == finest:
         return f"{best}, {reason} ({levels[best]:.2f}){cure}"
-    return f"{k}, as fitted; {reason} is K={finest} ({levels[finest]:.2f})"
+    return f"{k}, as fitted; {reason}, is K={finest} ({levels[finest]:.2f})"

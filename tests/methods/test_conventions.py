@@ -9,7 +9,7 @@ from sklearn.utils.estimator_checks import _yield_clustering_checks, estimator_c
 
 import dblock
 from dblock.cli.methods import ESTIMATORS
-from tests.graphs import cliques
+from tests.graphs import cliques, planted
 
 
 class WithCovariates(dblock.CovariateAssisted):
@@ -83,8 +83,10 @@ def test_scikit_learns_clustering_checks_pass(name):
 
 @pytest.mark.parametrize("kind", [dblock.AutoSpectral, dblock.CovariateAssisted])
 def test_covariates_are_routed_through_a_pipeline(kind):
-    matrix, kinds = 1 - np.eye(12), list("aab" * 4)  # Only the covariates can part these nodes.
-    expected = [0, 0, 1] * 4
+    matrix, blocks = planted(200, 2, 4, mixing=0.5)
+    kinds = blocks.astype(str)
+    expected = kind(2).fit_predict(matrix, covariates=kinds).tolist()
+    assert expected != dblock.AutoSpectral(2).fit_predict(matrix).tolist()
     with sklearn.config_context(enable_metadata_routing=True):
         pipeline = make_pipeline(FunctionTransformer(), kind(2))
         assert pipeline.fit_predict(matrix, covariates=kinds).tolist() == expected

@@ -69,12 +69,9 @@ def test_the_command_names_the_level_that_comes_back(command, edges):
 @pytest.mark.parametrize(
     ("stabilities", "advice"),
     [
-        ([0.9, 0.85, 0.5], "4, the finest level"),
-        (
-            [0.9, 0.85, 0.82],
-            "4, as fitted; the finest level with a stability of 0.8 or more is K=8",
-        ),
-        ([0.9, 0.6, 0.5], "2, the finest level with a stability of 0.8 or more (0.90). --levels 2"),
+        ([0.85, 0.9, 0.5], "4, the finest level"),
+        ([0.9, 0.85, 0.87], "4, as fitted; the finest level at which stability peaks"),
+        ([0.9, 0.6, 0.5], "2, the finest level at which stability peaks, at 0.8 or more (0.90)"),
         ([0.3, 0.4, 0.7], "none is safe, since no level has a stability of 0.8. The best is K=8"),
     ],
 )

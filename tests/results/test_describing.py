@@ -102,7 +102,7 @@ def test_the_node_columns_travel_to_the_labels_and_the_description(command, resu
 
 def test_a_result_of_the_first_release_is_described_by_a_table(command, tmp_path):
     shutil.unpack_archive(Path(__file__).parents[1] / "formats" / "version-1.zip", tmp_path)
-    assert "give --nodes FILE" in command("describe", "result.zarr").stderr
+    assert "Give --nodes FILE" in command("describe", "result.zarr").stderr
     result = dblock.open_result("result.zarr")
     nodes = pd.DataFrame({"node": result.table["node"], "kind": list("aabccc")})[:0:-1]
     nodes.to_csv("nodes.csv", index=False)

@@ -34,12 +34,15 @@ class Finalized:
     def __del__(self):
         os.kill(os.getpid(), number)
 
-def rename(*_):
-    os.rename = real
+def rename(source, target):
+    if ".partial-" not in os.path.basename(source) and ".earlier-" not in str(target):
+        return real[1](source, target)
+    os.rename, os.replace = real
     Finalized() if how == "in a finalizer" else os.kill(os.getpid(), number)
     __import__("time").sleep(30)
 
-number, how, real, os.rename = int(sys.argv.pop(1)), sys.argv.pop(1), os.rename, rename
+number, how, real = int(sys.argv.pop(1)), sys.argv.pop(1), (os.rename, os.replace)
+os.rename = os.replace = rename
 main()
 """
 

@@ -98,6 +98,8 @@ def test_an_interrupt_within_a_finalizer_is_not_lost(client, on_threads):
                 running.map(time.sleep, [0.01])
             pytest.fail("The job went on.")
 
+    # Importing dask-jobqueue sets another handler, and a background job inherits none.
+    signal.signal(signal.SIGINT, signal.default_int_handler)
     place = dask.config.set(scheduler="threads" if on_threads else client)
     with place, pytest.raises(KeyboardInterrupt):
         interrupted()
