@@ -54,6 +54,14 @@ class Scratch:
             )
 
 
+class Folder:
+    """A folder in scratch that goes with the last reference to it."""
+
+    def __init__(self, url: str) -> None:
+        self.url = url
+        weakref.finalize(self, files.discard, url)
+
+
 def local_root() -> str:
     """The folder for temporary files that only this process reads."""
     root = _root() if files.is_local(_root()) else tempfile.gettempdir()

@@ -5,7 +5,6 @@ computed once, by `Tall.keep`, or by `Tall.spill` if the memory plan has no room
 """
 
 import operator
-import weakref
 from collections.abc import Callable, Hashable, Sequence
 from dataclasses import dataclass, field, replace
 from itertools import pairwise
@@ -16,7 +15,7 @@ import numpy as np
 from dblock.graph.csr import Cuts
 from dblock.runtime import copies
 from dblock.runtime.job import current_job
-from dblock.storage import files
+from dblock.runtime.scratch import Folder
 from dblock.storage.arrays import ZarrArray
 from dblock.tall.blocks import Blocks, Bundles, Lineage, joined_blocks, recipe
 from dblock.tall.reductions import gram
@@ -163,7 +162,7 @@ class Tall(Blocks):
         return self._in_scratch(_write_block, np.asarray)
 
     def _in_scratch(self, write: Callable[..., ZarrArray], read: Callable[..., Any]) -> "Tall":
-        folder = _Folder(current_job().scratch.new("tall"))
+        folder = Folder(current_job().scratch.new("tall"))
         blocks = [recipe(read, own) for own in self.collect(write, _block_urls(self, folder.url))]
         return replace(self, blocks=blocks, lineage=Lineage(holds=frozenset([folder])), kept=True)
 
@@ -198,14 +197,6 @@ def unit_rows(x: Tall) -> Tall:
 
 def row_norms(x: Tall) -> np.ndarray:
     return x.map(_row_norms).to_numpy()
-
-
-class _Folder:
-    """A folder in scratch that goes with the last reference to it."""
-
-    def __init__(self, url: str) -> None:
-        self.url = url
-        weakref.finalize(self, files.discard, url)
 
 
 def _noise(shape: tuple[int, int], dtype: Any, seed: int, first_row: int) -> np.ndarray:

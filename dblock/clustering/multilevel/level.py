@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
-from functools import cached_property, partial
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -76,22 +76,6 @@ class Level:
             rows = rows.each(_with_reverses, slabs(graph.transpose, graph.row_cuts))
         return rows if which is None else rows.some(which)
 
-    def readers(self) -> list[Callable[[], Slab]]:
-        """For each slab, a function that reads it on any worker, for one use."""
-        graph = self.graph
-        self._count(1)
-        rows = graph.adjacency.readers(graph.row_cuts)
-        if graph.symmetric:
-            return rows
-        columns = graph.transpose.readers(graph.column_cuts)
-        if graph.directed:
-            return [
-                partial(_read, _with_reverses, pair) for pair in zip(rows, columns, strict=True)
-            ]
-        shifts = (0, graph.shape[0]), (graph.shape[0], 0)
-        sides = zip((rows, columns), shifts, strict=True)
-        return [partial(_read, _shifted, [read], *by) for side, by in sides for read in side]
-
     def map(
         self, function: Callable[..., Any], *arguments: Any, which: Sequence[int] | None = None
     ) -> list[Any]:
@@ -150,10 +134,6 @@ def readonly(*arrays: np.ndarray) -> list[np.ndarray]:
 
 def rows_of(slab: Slab, values: Vector) -> np.ndarray:
     return values[slab.span]
-
-
-def _read(join: Callable[..., Slab], readers: Sequence[Callable[[], Slab]], *more: int) -> Slab:
-    return join(*(read() for read in readers), *more)
 
 
 def _shifted(slab: Slab, rows: int, columns: int) -> Slab:

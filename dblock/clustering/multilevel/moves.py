@@ -12,6 +12,7 @@ import numpy as np
 
 from dblock.clustering.multilevel.coarse import coarsened
 from dblock.clustering.multilevel.level import Level, kernel_arrays, localized, readonly, rows_of
+from dblock.graph.build.entries import compact
 from dblock.graph.csr import Slab
 from dblock.resume.iteration import iterate, stage
 from dblock.resume.states import LoopState
@@ -110,7 +111,7 @@ def _sweep(level: Level, cap: float, most: int, seed: int, state: Sweeps) -> Swe
     waves = len(slabs) if len(slabs) < 4 else min(WAVES, len(slabs) // 2)
     for wave in np.array_split(slabs, waves):
         volumes = volumes_of(level, labels)
-        inputs = labels, level.degrees, volumes, float(volumes.sum()), cap, draw_seed(rng)
+        inputs = labels, level.degrees, compact(volumes), float(volumes.sum()), cap, draw_seed(rng)
         parts, labels = level.map(_move_slab, *inputs, which=wave.tolist()), labels.copy()
         for number, part in zip(wave, parts, strict=True):
             labels[cuts[number] : cuts[number + 1]] = part
@@ -138,7 +139,7 @@ def _move_slab(
         volumes = volumes[meant]
     elif isinstance(volumes, Broadcast):
         volumes = volumes.covering(moved[slab.indices], rows_of(slab, moved))
-    moved = moved.copy()
+    moved, volumes = moved.copy(), np.asarray(volumes, np.float64)
     move_nodes(
         *kernel_arrays(slab), slab.first_row, *rows, *readonly(volumes), moved, total, float(cap)
     )

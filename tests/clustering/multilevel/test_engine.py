@@ -12,10 +12,12 @@ from dblock.clustering.multilevel.coarse import cluster_weights, coarsened
 from dblock.clustering.multilevel.fine import FineClusters
 from dblock.clustering.multilevel.level import Level
 from dblock.clustering.multilevel.moves import compacted, move
+from dblock.clustering.multilevel.spilled import Spilled
 from dblock.clustering.multilevel.sums import grow, node_sums
 from dblock.clustering.planted import Planted
+from dblock.graph.csr import Slab
 from dblock.runtime.job import job
-from tests.graphs import path, planted, spatial, to_scipy
+from tests.graphs import path, planted, spatial
 
 SQUARE = sparse.random_array((900, 900), density=0.02, rng=0).tocsr()
 WIDE = sparse.random_array((400, 500), density=0.04, rng=1).tocsr()
@@ -61,9 +63,20 @@ def test_sums_by_label_are_the_dense_product(small_slabs, kind, unused):
 def test_the_coarse_graph_is_the_dense_one(small_slabs, kind, k, stored):
     (matrix, whole), labels = KINDS[kind], some_labels(k)
     coarse, z = coarsened(level_of(matrix), labels), indicators(labels)
-    assert isinstance(coarse.graph.adjacency.indices, np.ndarray) != stored
-    np.testing.assert_allclose(to_scipy(coarse.graph.adjacency).toarray(), z.T @ whole @ z, 1e-5)
+    assert isinstance(coarse.graph.adjacency, Spilled) == stored
+    rows = sparse.vstack(coarse.slabs().collect(Slab.to_scipy, len(coarse)))
+    for found in rows, cluster_weights(level_of(matrix), labels):
+        np.testing.assert_allclose(found.toarray(), z.T @ whole @ z, 1e-5)
     np.testing.assert_allclose(coarse.degrees, (z.T @ whole @ z).sum(axis=1), 1e-5)
+
+
+@pytest.mark.parametrize("weight", [1, 255, 256, 70_000, 0.5])
+@job()
+def test_a_spilled_graph_keeps_its_weights_through_a_regrouping(small_slabs, monkeypatch, weight):
+    monkeypatch.setattr("dblock.graph.build.shuffle.MOST_READS", 2)
+    matrix = weight * (KINDS["weighted"][0] > 0)
+    found = cluster_weights(level_of(matrix), np.arange(900, dtype=np.int32)[::-1])
+    assert np.array_equal(found.toarray(), matrix.toarray()[::-1, ::-1])
 
 
 @pytest.mark.parametrize("kind", KINDS)

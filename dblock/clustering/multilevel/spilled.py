@@ -1,0 +1,107 @@
+"""A coarse graph that is too large for the client.
+
+Each slab writes its sums by cluster to scratch, once. A coarse slab is then its rows' share of all
+those files, so the graph is neither sorted nor written again.
+"""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import partial
+from itertools import pairwise
+
+import numpy as np
+
+from dblock.clustering.multilevel.level import Level
+from dblock.clustering.multilevel.sums import cluster_sums
+from dblock.graph.build.shuffle import Inbox, Outbox, deliver
+from dblock.graph.csr import Csr, Cuts, Slab, balanced_cuts
+from dblock.runtime.broadcast import Vector
+from dblock.runtime.job import current_job
+from dblock.runtime.scratch import Folder
+from dblock.runtime.stops import check_stop
+from dblock.storage import files
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class Spilled(Csr):
+    """It is read only by its own slabs. A row's columns are in no order, and may repeat."""
+
+    inboxes: dict[int, Inbox]
+    """By the first row of their slab."""
+    records: list[np.dtype]
+    """Those of each file."""
+
+    @property
+    def n_entries(self) -> int:
+        return int(self.indptr[-1])
+
+    def slab(self, start: int, stop: int) -> Slab:
+        return self.readers((start, stop))[0]()
+
+    def readers(self, cuts: Cuts) -> list[Callable[[], Slab]]:
+        return [partial(_read, self.inboxes[a], self.records, a, b) for a, b in pairwise(cuts)]
+
+
+@dataclass(frozen=True)
+class _Sums:
+    """One slab's file, and what it holds of each of some clusters."""
+
+    url: str
+    record: np.dtype
+    clusters: np.ndarray
+    lengths: np.ndarray
+    degrees: np.ndarray
+
+    def outbox(self, cuts: Cuts) -> Outbox:
+        starts = np.append(0, np.cumsum(self.lengths + 1)) * self.record.itemsize
+        return Outbox.of(self.url, starts[np.searchsorted(self.clusters, cuts)])
+
+
+def spilled(level: Level, labels: np.ndarray, k: int) -> tuple[Spilled, np.ndarray]:
+    """ZᵀAZ for k clusters, and its degrees, in one pass."""
+    folder = Folder(current_job().scratch.new("coarse"))
+    written = level.map(_write, labels, k, f"{folder.url}/sums")
+    counts, degrees = np.zeros(k + 1, np.int64), np.zeros(k)
+    for own in written:
+        counts[own.clusters + 1] += own.lengths
+        degrees[own.clusters] += own.degrees
+    cuts = balanced_cuts(indptr := counts.cumsum())
+    outboxes = [own.outbox(cuts) for own in written]
+    inboxes = deliver(outboxes, len(cuts) - 1, folder.url, spent=f"{folder.url}/sums")
+    matrix = Spilled(
+        (k, k),
+        indptr,
+        np.empty(0, np.int32),
+        np.empty(0, np.float32),
+        keeps_alive=folder,
+        inboxes=dict(zip(cuts, inboxes, strict=False)),
+        records=[own.record for own in written],
+    )
+    return matrix, degrees
+
+
+def _write(slab: Slab, labels: Vector, k: int, folder: str) -> _Sums:
+    """A row is a record that holds the complement of its number, and then one for each entry."""
+    clusters, sums = cluster_sums(slab, labels, k)
+    with np.errstate(invalid="ignore"):  # Counts, which most weights are, take a byte or two.
+        small = sums.data.astype(np.uint8 if sums.data.max(initial=0) < 256 else np.uint16)
+    weights = small if np.array_equal(small, sums.data) else sums.data
+    records = np.empty(len(clusters) + sums.nnz, [("column", np.int32), ("weight", weights.dtype)])
+    records["column"] = np.insert(sums.indices, sums.indptr[:-1], ~clusters)
+    records["weight"] = np.insert(weights, sums.indptr[:-1], 0)
+    files.write_bytes(url := f"{folder}/{slab.first_row}", records.view(np.uint8).data)
+    degrees = Slab(0, sums.indptr, sums.indices, sums.data).row_sums()
+    return _Sums(url, records.dtype, clusters, np.diff(sums.indptr).astype(np.int32), degrees)
+
+
+def _read(inbox: Inbox, records: list[np.dtype], start: int, stop: int) -> Slab:
+    from dblock.clustering.multilevel.kernels import by_row
+
+    check_stop()
+    parts = [np.frombuffer(message, records[sender]) for sender, message in inbox]
+    columns, weights = (
+        np.concatenate([np.empty(0, kind), *(own[name] for own in parts)], dtype=kind)
+        for name, kind in (("column", np.int32), ("weight", np.float32))
+    )
+    del parts
+    return Slab(start, *by_row(columns, weights, start, stop - start))
