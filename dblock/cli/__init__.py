@@ -14,6 +14,7 @@ from dblock.cli.app import app
 from dblock.cli.messages import say, speaking, with_flags
 from dblock.cli.signals import exiting_on_signals
 from dblock.errors import DblockError, InputError
+from dblock.runtime import heap
 
 MISTAKE, FAILURE = 2, 1
 STOPPED = 128  # and more: a shell's code for a signal is this plus its number
@@ -32,6 +33,7 @@ def main() -> None:
     # Most of a small job is imports. Their objects never die, and the collector would walk them
     # again and again, and once more at exit.
     gc.set_threshold(50_000)
+    heap.is_own_process = True
     with exiting_on_signals():
         code = run(sys.argv[1:])
     gc.freeze()

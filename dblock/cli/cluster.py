@@ -72,4 +72,5 @@ def cluster(
             places.write_labels(result, outputs.image)
         if graph.n_nodes < whole.n_nodes:
             result = result.among(with_node_columns(whole), whole.components() == 0)
+    del whole, graph, model, inputs, places  # The report needs their room.
     outputs.write(result.with_command(command_line(context)))

@@ -11,8 +11,11 @@ def info(
     location: GraphArgument, *, json: Json = False, reading: Reading, computing: Computing
 ) -> None:
     """Count a graph's nodes, edges and components."""
+    from dblock.readers.source import reserve_reading
+
     with computing.started():
         graph = reading.read(location)
+        reserve_reading(graph.n_nodes)
         components = graph.components()
     facts = {
         "nodes": graph.n_nodes,

@@ -75,8 +75,9 @@ def saving(url: str, schema: pa.Schema) -> Iterator[pa.ipc.RecordBatchStreamWrit
 
 
 def release_unused() -> None:
-    """Arrow keeps the memory that it has freed, where NumPy cannot use it. Give that back."""
+    """Arrow and the C library each keep what was freed, where the other cannot use it."""
     pa.default_memory_pool().release_unused()
+    pa.system_memory_pool().release_unused()
 
 
 def load_columns(url: str) -> list[pa.ChunkedArray]:

@@ -51,12 +51,14 @@ def read_table(url: str) -> pa.Table:
     """The table that `write_table` wrote. A large one is in mapped files."""
     if (stated := manifest.attributes(url)) is None:
         raise damaged(url, "its description is missing")
+    release_unused()
     spool, columns = Spool(), []
     for array in (f"{url}/{number}" for number in range(len(stated["columns"]))):
         has_gaps = manifest.attributes(f"{array}_missing") is not None
         missing = ZarrArray.open(f"{array}_missing")[:] if has_gaps else None
         parts = TextArray.open(array) or [to_arrow(ZarrArray.open(array)[:])]
         columns.append(pa.chunked_array(list(map(spool.keep, _with_gaps(parts, missing)))))
+        release_unused()
     return pa.Table.from_arrays(columns, names=stated["columns"])
 
 

@@ -20,7 +20,7 @@ from dblock.runtime.mapped import release_pages
 from dblock.storage import files
 from dblock.storage.arrays import CHECKSUM_BYTES, damaged
 
-MOST_CHUNK_BYTES = 2**25
+MOST_CHUNK_BYTES = 2**23
 _CODECS = [
     {"name": "vlen-utf8", "configuration": {}},
     {"name": "zstd", "configuration": {"level": 0, "checksum": False}},

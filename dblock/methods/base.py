@@ -142,6 +142,7 @@ class Fitting:
         with _unchanged_on_error(model), conventional(data) as taken, job() as running:
             running.converged, before = True, (len(running.notes), running.progress.passes)
             graph = as_graph(taken)
+            _ = graph.nodes  # Long ids take room to read, and there is most of it now.
             k = 1 if model.n_clusters is None else model.n_clusters
             check_solver(k, graph.shape, model.tol, model.max_passes, "K (-k, n_clusters)")
             if not (isinstance(model.stability, Integral) and model.stability >= 0):

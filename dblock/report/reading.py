@@ -4,6 +4,7 @@ import os
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
+from weakref import WeakKeyDictionary
 
 import numpy as np
 
@@ -34,12 +35,15 @@ class Side:
 
     def sample(self, clusters: Any, count: int) -> np.ndarray:
         """About ``count`` positions from some clusters, ascending and the same every time."""
-        chances = np.zeros(len(self.sizes) + 1)  # The last is that of the label -1.
+        chances = np.zeros(len(self.sizes) + 1, np.float32)  # The last is that of the label -1.
         sizes = np.maximum(self.sizes[clusters], 1)
         least = min(LEAST_SAMPLE, count / max(len(sizes), 1))
         chances[clusters] = np.maximum(count / max(sizes.sum(), 1), least / sizes)
-        draws = np.random.default_rng(0).random(len(self.labels))
+        draws = np.random.default_rng(0).random(len(self.labels), np.float32)
         return np.flatnonzero(draws < chances[self.labels])
+
+
+_sides: WeakKeyDictionary[Result, tuple[Side, Side]] = WeakKeyDictionary()
 
 
 def as_result(source: Any) -> Result:
@@ -57,11 +61,19 @@ def as_result(source: Any) -> Result:
 
 def sides(result: Result) -> tuple[Side, Side]:
     """The rows and the columns. They are one object if a node has one label."""
+    if result not in _sides:
+        _sides[result] = _read_sides(result)
+    return _sides[result]
+
+
+def _read_sides(result: Result) -> tuple[Side, Side]:
     table, width = result.table, result.embedding.shape[1]
-    fitted = np.flatnonzero(result.details.get("fitted", np.ones(len(table), bool)))
+    fitted = np.arange(len(table), dtype=np.int32)
+    chosen = np.asarray(result.details["fitted"]) if "fitted" in result.details else slice(None)
+    fitted = fitted[chosen]
     (name, labels), *other = ((own.name, own.labels) for own in partitions(table))
     if not other:
-        return (Side(name, labels[fitted], fitted, 0, _signal(result)),) * 2
+        return (Side(name, labels[chosen], fitted, 0, _signal(result)),) * 2
     if "side" in table.column_names:
         rows, columns = np.split(fitted, [fitted.searchsorted(len(labels))])
         return (
@@ -69,8 +81,8 @@ def sides(result: Result) -> tuple[Side, Side]:
             Side(other[0][0], result.labels[columns], columns, len(rows), _signal(result)),
         )
     return (
-        Side(name, labels[fitted], fitted, 0, slice(0, width // 2)),
-        Side(other[0][0], other[0][1][fitted], fitted, 0, slice(width // 2, width)),
+        Side(name, labels[chosen], fitted, 0, slice(0, width // 2)),
+        Side(other[0][0], other[0][1][chosen], fitted, 0, slice(width // 2, width)),
     )
 
 

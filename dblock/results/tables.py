@@ -14,6 +14,7 @@ import pyarrow.compute as pc
 from dblock.errors import InputError
 from dblock.graph.arrow import text_array
 from dblock.graph.columns import by_name, table_of
+from dblock.graph.spool import pieces
 from dblock.runtime.job import note
 from dblock.storage import files, publishing
 
@@ -98,7 +99,8 @@ def _write_parquet(parts: Iterable[pa.Table], stream: BinaryIO) -> None:
     first = next(parts := iter(parts))
     with parquet.ParquetWriter(stream, first.schema) as writer:
         for part in chain([first], parts):
-            writer.write_table(part)
+            for batch in pieces(part):
+                writer.write_batch(batch)
 
 
 def _write_text(parts: Iterable[pa.Table], stream: BinaryIO, separator: str, exact: bool) -> None:
@@ -108,7 +110,7 @@ def _write_text(parts: Iterable[pa.Table], stream: BinaryIO, separator: str, exa
     parts = chain([pa.Table.from_arrays(header, first.column_names), first], parts)
     del first
     for part in parts:
-        for batch in part.to_batches(max(BATCH_CELLS // part.num_columns, 1)):
+        for batch in pieces(part):
             cells = []
             for column in batch.columns:
                 text = column.cast(pa.string())

@@ -13,6 +13,7 @@ from typing import Any, TypeVar
 import numpy as np
 from dask.task_spec import Task
 
+from dblock.runtime import heap
 from dblock.runtime.blas import one_blas_thread
 from dblock.runtime.broadcast import Broadcaster, Vector
 from dblock.runtime.cache import Cache
@@ -52,7 +53,7 @@ class Job:
         self.cache = Cache()
         cleanup.callback(self.cache.clear)
         self._shared: dict[int, ZarrArray] = {}
-        self._tall = 0
+        self._tall, self._is_thrifty = 0, False
         if self.on_cluster:
             self.require_visible(f"{self.scratch.url}/probe", "scratch space", write=True)
 
@@ -74,6 +75,7 @@ class Job:
         """Plan for a step, or refuse it. The plan for the job's largest tall arrays stands."""
         stored = scratch_bytes() + mapped_bytes() if scratch_is_memory() else None
         fitted = plan(work, self.budget, self.scheduler.threads, self.scheduler.workers, stored)
+        self._mind_the_heap()
         if work.tall * work.live < self._tall:
             return
         if fitted.spills:
@@ -108,10 +110,12 @@ class Job:
 
     def compute(self, tasks: Tasks, keys: Sequence[Hashable], phase: str | None = None) -> list:
         """Run a task graph, and bring the values of ``keys`` here."""
+        self._mind_the_heap()
         return self.scheduler.compute(tasks, keys, self._ticker(phase, len(keys))) if keys else []
 
     def persist(self, tasks: Tasks, keys: Sequence[Hashable]) -> list:
         """Run a task graph. What comes back stands for each key's value in later tasks."""
+        self._mind_the_heap()
         return self.scheduler.persist(tasks, keys, self.progress.refresh) if keys else []
 
     def share(self, array: Any) -> Any:
@@ -135,6 +139,12 @@ class Job:
     @cached_property
     def _broadcaster(self) -> Broadcaster:
         return Broadcaster(self.scratch)
+
+    def _mind_the_heap(self) -> None:
+        if not self._is_thrifty and heap.is_near(self.budget):
+            self._is_thrifty = True
+            self.on_exit(heap.relax)
+            heap.be_thrifty()
 
     def _must_travel(self, array: Any) -> bool:
         return self.on_cluster and isinstance(array, np.ndarray) and array.nbytes > INLINE_BYTES

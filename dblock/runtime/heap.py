@@ -1,0 +1,51 @@
+"""Near the budget, freed memory goes back to the system at once.
+
+glibc keeps freed arrays of up to 32 MB for reuse, in each thread. That is faster, but it can hold
+a hundred megabytes and more, which no plan counts. Other C libraries are left as they are.
+"""
+
+import ctypes
+import os
+from functools import cache
+from typing import Any
+
+NEAR = 300_000_000  # bytes under the budget
+THRIFTY, USUAL = 2**22, 2**25  # An array of this size has its own pages, which go when it does.
+_TRIM_THRESHOLD, _MMAP_THRESHOLD = -1, -3  # mallopt's numbers for its settings
+
+is_own_process = False
+"""Set by the command, whose outputs are written after its job has ended."""
+
+
+def is_near(budget: int) -> bool:
+    """Whether this process is so near a budget that `be_thrifty` would be worth its cost."""
+    if _glibc() is None:
+        return False
+    import psutil
+
+    return bool(psutil.Process().memory_info().rss > budget - NEAR)
+
+
+def be_thrifty() -> None:
+    _set(THRIFTY)
+    _glibc().malloc_trim(0)
+
+
+def relax() -> None:
+    """Return to the setting that glibc reaches by itself in any process with large arrays."""
+    if not is_own_process:
+        _set(USUAL)
+
+
+def _set(threshold: int) -> None:
+    _glibc().mallopt(_MMAP_THRESHOLD, threshold)
+    _glibc().mallopt(_TRIM_THRESHOLD, 2 * threshold)
+
+
+@cache
+def _glibc() -> Any:
+    """None too if someone has tuned it, as dask does for the workers that it starts."""
+    if os.name != "posix" or {"MALLOC_TRIM_THRESHOLD_", "MALLOC_MMAP_THRESHOLD_"} & set(os.environ):
+        return None
+    library = ctypes.CDLL(None)
+    return library if hasattr(library, "gnu_get_libc_version") else None
