@@ -1,12 +1,9 @@
 """Tables with a row a node, put side by side without copying them."""
 
-from collections.abc import Container, Iterator
+from collections.abc import Container
 from typing import Any
 
 import pyarrow as pa
-
-from dblock.graph.arrow import Column
-from dblock.graph.nodes import CHUNK_ROWS
 
 
 def by_name(table: pa.Table) -> dict[str, pa.ChunkedArray]:
@@ -31,9 +28,3 @@ def free_name(name: str, taken: Container[str]) -> str:
     while name in taken:
         name += "_node"
     return name
-
-
-def pieces(column: Column) -> Iterator[pa.Array]:
-    """A column in order, in parts that are small enough to compute on."""
-    for chunk in column.chunks if isinstance(column, pa.ChunkedArray) else [column]:
-        yield from (chunk.slice(start, CHUNK_ROWS) for start in range(0, len(chunk), CHUNK_ROWS))

@@ -17,6 +17,7 @@ from dblock.graph.export import as_igraph, as_networkx, as_scipy
 from dblock.graph.matrices import Matrices
 from dblock.graph.nodes import read_table
 from dblock.graph.selection import chosen_nodes
+from dblock.graph.spool import filtered
 from dblock.graph.statistics import name_edge
 from dblock.graph.store import open_matrices
 from dblock.graph.subgraph import submatrices
@@ -93,7 +94,7 @@ class Graph(Matrices):
         keep = chosen_nodes(keep, self.node_ids)
         if keep.all():
             return self
-        nodes, whole_nodes = self.nodes.filter(keep), self.whole_nodes or self.n_nodes
+        nodes, whole_nodes = filtered(self.nodes, keep), self.whole_nodes or self.n_nodes
         positions = np.flatnonzero(keep) if self.positions is None else self.positions[keep]
         part = submatrices(self, keep, nodes)
         return Graph.of(part, nodes.slice, positions=positions, whole_nodes=whole_nodes)

@@ -8,7 +8,7 @@ from matplotlib.axes import Axes
 from matplotlib.lines import Line2D
 
 from dblock.errors import InputError
-from dblock.graph.columns import pieces
+from dblock.graph.spool import pieces
 from dblock.readers.vocabulary import words
 from dblock.report import style
 from dblock.report.naming import LONGEST_VALUE, named

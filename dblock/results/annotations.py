@@ -10,9 +10,10 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from dblock.graph.arrow import to_arrow
-from dblock.graph.columns import pieces
+from dblock.graph.spool import pieces
 from dblock.readers.vocabulary import words
 from dblock.results.sides import Partition
+from dblock.runtime.mapped import release_pages
 
 # A column with more values than this, or with few repeats, names nodes and does not class them.
 MOST_VALUES, MOST_DISTINCT_SHARE, FEW_VALUES = 2**16, 0.8, 20
@@ -107,6 +108,7 @@ def medians(columns: pa.Table, name: str, partition: Partition) -> np.ndarray | 
     labels = np.concatenate([own for own, _ in parts]) + 1
     values = np.concatenate([piece.to_numpy() for _, piece in parts], dtype=np.float64)
     del parts
+    release_pages()
     values = np.append(values[np.lexsort((values, labels))], np.nan)
     counts = np.bincount(labels, minlength=len(partition.sizes) + 1)
     middles = np.cumsum(counts) - counts + np.array([counts - 1, counts]) // 2

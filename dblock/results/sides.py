@@ -8,7 +8,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from dblock.graph.arrow import to_numpy
-from dblock.graph.columns import pieces
+from dblock.graph.spool import pieces
 
 
 @dataclass(frozen=True, eq=False)

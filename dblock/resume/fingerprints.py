@@ -12,7 +12,9 @@ import pyarrow as pa
 from dblock.errors import InputError
 from dblock.graph.csr import Slab
 from dblock.graph.graph import Graph
+from dblock.graph.spool import pieces
 from dblock.readers.inputs import find_files
+from dblock.runtime.mapped import release_pages
 from dblock.storage import files
 
 _READ_BYTES = 2**24
@@ -50,7 +52,9 @@ def _pieces(value: Any) -> Iterator[Any]:
     elif isinstance(value, list | tuple):
         yield from (fingerprint(item).encode() for item in value)
     elif isinstance(value, pa.Table):
-        yield from _pieces([(name, _column(value[name])) for name in value.column_names])
+        yield from _pieces([(name, value[name]) for name in value.column_names])
+    elif isinstance(value, pa.ChunkedArray):
+        yield from _column(value)
     elif hasattr(value, "tocsr"):
         matrix = value.tocsr()
         yield from _pieces([matrix.shape, matrix.indptr, matrix.indices, matrix.data])
@@ -69,14 +73,19 @@ def _pieces(value: Any) -> Iterator[Any]:
         yield repr(os.fspath(value) if isinstance(value, os.PathLike) else value).encode()
 
 
-def _column(column: pa.ChunkedArray) -> Any:
+def _column(column: pa.ChunkedArray) -> Iterator[Any]:
+    """Numbers as an array, and anything else as lines of text."""
     if pa.types.is_integer(column.type) or pa.types.is_floating(column.type):
-        return column.to_numpy()
+        yield from _pieces(column.to_numpy())
+        release_pages()
+        return
     import pyarrow.compute as pc
 
-    text = column.cast(pa.large_string()).fill_null("\0").combine_chunks()
-    whole = pa.LargeListArray.from_arrays([0, len(text)], text)
-    return pc.binary_join(whole, pa.scalar("\n", pa.large_string()))[0].as_buffer().to_pybytes()
+    for number, piece in enumerate(pieces(column)):
+        text = piece.cast(pa.large_string()).fill_null("\0")
+        whole = pa.LargeListArray.from_arrays([0, len(text)], text)
+        yield b"\n" if number else b""
+        yield pc.binary_join(whole, pa.scalar("\n", pa.large_string()))[0].as_buffer()
 
 
 def _slab_fingerprint(slab: Slab) -> str:

@@ -9,26 +9,28 @@ import os
 from functools import cache
 from typing import Any
 
-NEAR = 300_000_000  # bytes under the budget
-THRIFTY, USUAL = 2**22, 2**25  # An array of this size has its own pages, which go when it does.
+NEAR, NEAREST = 300_000_000, 100_000_000  # bytes under the budget
+# From these sizes on, an array has pages of its own, which go when it does.
+USUAL, THRIFTY, THRIFTIEST = 2**25, 2**22, 2**20
 _TRIM_THRESHOLD, _MMAP_THRESHOLD = -1, -3  # mallopt's numbers for its settings
 
 is_own_process = False
 """Set by the command, whose outputs are written after its job has ended."""
 
 
-def is_near(budget: int) -> bool:
-    """Whether this process is so near a budget that `be_thrifty` would be worth its cost."""
+def keep_within(budget: int) -> bool:
+    """Be the thriftier the nearer this process is to a budget. Say whether it is near at all."""
     if _glibc() is None:
         return False
     import psutil
 
-    return bool(psutil.Process().memory_info().rss > budget - NEAR)
-
-
-def be_thrifty() -> None:
-    _set(THRIFTY)
-    _glibc().malloc_trim(0)
+    room = budget - psutil.Process().memory_info().rss
+    if room < NEAREST:
+        _set(THRIFTIEST)
+        _glibc().malloc_trim(0)
+    elif room < NEAR:
+        _set(THRIFTY)
+    return bool(room < NEAR)
 
 
 def relax() -> None:

@@ -141,10 +141,9 @@ class Job:
         return Broadcaster(self.scratch)
 
     def _mind_the_heap(self) -> None:
-        if not self._is_thrifty and heap.is_near(self.budget):
+        if heap.keep_within(self.budget) and not self._is_thrifty:
             self._is_thrifty = True
             self.on_exit(heap.relax)
-            heap.be_thrifty()
 
     def _must_travel(self, array: Any) -> bool:
         return self.on_cluster and isinstance(array, np.ndarray) and array.nbytes > INLINE_BYTES

@@ -34,7 +34,7 @@ def result():
 
 @pytest.mark.parametrize("column", ["kind", "layer", "label"])
 def test_annotations_are_those_of_pandas(result, column, monkeypatch):
-    monkeypatch.setattr("dblock.graph.columns.CHUNK_ROWS", 32)
+    monkeypatch.setattr("dblock.graph.spool.PIECE_BYTES", 256)
     found, counts = result.describe(), pd.crosstab(result.labels, NODES[column])
     shares = counts.div(counts.sum(axis=1), axis=0)
     folds = shares / (counts.sum() / counts.sum().sum())

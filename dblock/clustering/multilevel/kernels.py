@@ -219,22 +219,19 @@ def side_by_side(
 
 
 @kernel()
-def by_row(
-    columns: np.ndarray, weights: np.ndarray, first_row: int, n_rows: int
-) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-    """A slab's three arrays, from runs of entries that each follow the complement of their row."""
-    ends, row = np.zeros(n_rows + 2, np.int64), 0
-    for column in columns:
-        if column < 0:
-            row = ~column - first_row
-        else:
-            ends[row + 2] += 1
-    ends = np.cumsum(ends)
-    indices, values = np.empty(ends[-1], np.int32), np.empty(ends[-1], np.float32)
+def append_to_rows(
+    columns: np.ndarray,
+    weights: np.ndarray,
+    first_row: int,
+    ends: np.ndarray,
+    indices: np.ndarray,
+    values: np.ndarray,
+) -> None:
+    """Fill a slab from runs of entries, each of which follows the complement of its row."""
+    row = 0
     for at, column in enumerate(columns):
         if column < 0:
             row = ~column - first_row
         else:
-            indices[ends[row + 1]], values[ends[row + 1]] = column, weights[at]
-            ends[row + 1] += 1
-    return ends[:-1], indices, values
+            indices[ends[row]], values[ends[row]] = column, weights[at]
+            ends[row] += 1

@@ -8,6 +8,7 @@ from collections.abc import Callable
 from dataclasses import dataclass
 from functools import partial
 from itertools import pairwise
+from typing import Any
 
 import numpy as np
 
@@ -39,7 +40,8 @@ class Spilled(Csr):
         return self.readers((start, stop))[0]()
 
     def readers(self, cuts: Cuts) -> list[Callable[[], Slab]]:
-        return [partial(_read, self.inboxes[a], self.records, a, b) for a, b in pairwise(cuts)]
+        read = partial(_read, current_job().share(self.indptr), self.records)
+        return [partial(read, self.inboxes[start], start, stop) for start, stop in pairwise(cuts)]
 
 
 @dataclass(frozen=True)
@@ -94,14 +96,15 @@ def _write(slab: Slab, labels: Vector, k: int, folder: str) -> _Sums:
     return _Sums(url, records.dtype, clusters, np.diff(sums.indptr).astype(np.int32), degrees)
 
 
-def _read(inbox: Inbox, records: list[np.dtype], start: int, stop: int) -> Slab:
-    from dblock.clustering.multilevel.kernels import by_row
+def _read(offsets: Any, records: list[np.dtype], inbox: Inbox, start: int, stop: int) -> Slab:
+    from dblock.clustering.multilevel.kernels import append_to_rows
 
     check_stop()
-    parts = [np.frombuffer(message, records[sender]) for sender, message in inbox]
-    columns, weights = (
-        np.concatenate([np.empty(0, kind), *(own[name] for own in parts)], dtype=kind)
-        for name, kind in (("column", np.int32), ("weight", np.float32))
-    )
-    del parts
-    return Slab(start, *by_row(columns, weights, start, stop - start))
+    indptr = offsets[start : stop + 1]
+    indptr = indptr - indptr[0]
+    ends, entries = indptr.copy(), [np.empty(indptr[-1], kind) for kind in (np.int32, np.float32)]
+    for sender, message in inbox:
+        own = np.frombuffer(message, records[sender])
+        columns, weights = own["column"].astype(np.int32), own["weight"].astype(np.float32)
+        append_to_rows(columns, weights, start, ends, *entries)
+    return Slab(start, indptr, *entries)
