@@ -1,5 +1,6 @@
 """The options that say where a result goes."""
 
+import gc
 from dataclasses import dataclass
 from functools import partial
 from itertools import combinations
@@ -97,6 +98,10 @@ class Outputs:
 
 
 def write_page(result: "Result", file: str) -> None:
+    from dblock.graph.arrow import release_unused
+
+    gc.collect()  # matplotlib needs the room that the fit has left.
+    release_unused()
     from dblock.report import write_report
     from dblock.storage.files import redact
 

@@ -44,8 +44,13 @@ def kmeans(
     rng: np.random.Generator,
     placed: np.ndarray | None = None,
     start: Callable[[np.ndarray, int, np.random.Generator], np.ndarray] = best_centres,
+    *,
+    rough: bool = False,
 ) -> Clusters:
-    """Cluster the rows at which ``placed`` is true. Too few distinct rows give fewer clusters."""
+    """Cluster the rows at which ``placed`` is true. Too few distinct rows give fewer clusters.
+
+    ``rough`` keeps the sample's centres, and so spares the memory that importing dask-ml takes.
+    """
     current_job().progress.phase("Clustering")
     placed = np.ones(len(x), bool) if placed is None else placed
     labels, confidence = np.full(len(x), -1, np.int32), np.zeros(len(x), np.float32)
@@ -57,14 +62,15 @@ def kmeans(
     centres = start(sample, min(k, size), rng)
     tol = SETTLED * len(centres) * float(squared_distances(sample, centres).min(axis=1).mean())
 
+    takes_steps = size < len(rows) and not rough
     for repairs_left in range(MOST_REPAIRS, -1, -1):
-        if size < len(rows):
+        if takes_steps:
             centres = _lloyd_steps(rows, centres, tol)
         nearest, errors, sureness = map(
             np.concatenate, zip(*rows.collect(_assign, centres), strict=True)
         )
         empty = np.bincount(nearest, minlength=len(centres)) == 0
-        if not (empty.any() and repairs_left and size < len(rows)):
+        if not (empty.any() and repairs_left and takes_steps):
             break
         # dask-ml sends the centre of an empty cluster to the origin. Move it to an outlying row.
         centres[empty] = rows.take(np.sort(np.argpartition(errors, -empty.sum())[-empty.sum() :]))

@@ -115,6 +115,7 @@ def _offer(tally: Tally) -> tuple[list[str], np.ndarray, np.ndarray]:
 
 
 def _bearing(tally: Tally) -> float:
-    """The information that a column has of the clusters, less a cost for its own detail."""
-    shares = tally.totals / tally.totals.sum()
-    return float(total_information(tally.counts.astype(float)) / np.sqrt(-shares @ np.log(shares)))
+    """The information that a column has of the clusters, over the entropy of the finer."""
+    shares = (own / own.sum() for own in (tally.totals, tally.known[tally.known > 0]))
+    detail = max(-own @ np.log(own) for own in shares)
+    return float(total_information(tally.counts.astype(float)) / detail)

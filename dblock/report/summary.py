@@ -34,7 +34,7 @@ def key_figures(result: Result) -> dict[str, str]:
         "Unplaced": f"{result.n_unplaced:,}",
         **{name: f"{result.details[k]:.3f}" for name, k in scores.items() if k in result.details},
         "Passes": f"{result.n_passes:,}",
-        "Residual": f"{result.residual:.1g}",
+        **({"Residual": f"{result.residual:.1g}"} if result.residual else {}),
     }
 
 

@@ -8,6 +8,8 @@ import pytest
 from jupyter_client.kernelspec import KernelSpecManager
 from jupyter_client.manager import KernelManager
 
+from tests.graphs import real
+
 NOTEBOOKS = Path(__file__).parents[2] / "pipelines"
 SECONDS = 300
 
@@ -64,11 +66,14 @@ def shown(outputs, kind):
 
 
 def test_the_tour_runs_and_shows_its_results(kernel):
+    folder = real("flywire_right").parent
+    kernel.run(f"import os; os.environ['DBLOCK_DATA'] = {str(folder)!r}")
     outputs = [output for cell in code_of("tour.ipynb") for output in kernel.run(cell)]
     assert any("AutoSpectral, fitted" in html for html in shown(outputs, "text/html"))
     assert len(shown(outputs, "image/png")) >= 2
     assert [output["text"] for output in outputs if output.get("name") == "stderr"] == []
-    kernel.run("assert agreement > 0.9")
+    kernel.run("assert len(pure) > 15 and len(odd)")
+    kernel.run("assert stable.set_index('cell_type').sends_to['R1-6'] in ('L1', 'L2')")
 
 
 def test_on_a_scheduler_progress_shows_and_an_interrupt_leaves_the_client_usable(kernel):

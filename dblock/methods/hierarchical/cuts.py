@@ -63,7 +63,7 @@ def best_cut(fine: FineClusters, points: Tall | None, k: int, rng: np.random.Gen
     if points is not None:
         count = max(PER_CLUSTER * k, LEAST_SPECTRAL_FINE)
         for labels in (
-            kmeans(points, k, rng, placed).labels,
+            kmeans(points, k, rng, placed, rough=True).labels,
             fine_kmeans(points, count, rng, placed),
         ):
             if labels.max() + 1 >= k:
