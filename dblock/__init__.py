@@ -17,6 +17,7 @@ _HOMES = {
     "Graph": "graph.graph",
     "HermitianMLE": "methods.hermitian",
     "HierarchicalSpectral": "methods.hierarchical",
+    "JointSpectral": "methods.joint",
     "RegularizedSpectral": "methods.regularized",
     "Result": "results.result",
     "SparseSubspace": "methods.pabm",

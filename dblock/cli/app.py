@@ -7,6 +7,7 @@ import typer
 import dblock
 from dblock.cli.classify import classify
 from dblock.cli.cluster import cluster
+from dblock.cli.cohort import cohort
 from dblock.cli.compare import compare
 from dblock.cli.demo import demo
 from dblock.cli.describe import describe
@@ -25,6 +26,7 @@ app = typer.Typer(
 )
 app.command(cls=Remembered)(cluster)
 app.command()(classify)
+app.command(cls=Remembered)(cohort)
 app.command("import")(import_)
 app.command()(info)
 app.command()(embed)

@@ -80,13 +80,16 @@ class Neuro:
                 "columns with --covariate-columns."
             )
 
-    def locate(self, whole: "Graph", graph: "Graph", image: str | None) -> "Places":
-        """The regions of all nodes, or the voxels of those in ``graph``, if they are needed."""
+    def locate(self, whole: Any, graph: Any, image: str | None) -> "Places":
+        """The regions of all nodes, or the voxels of those in ``graph``, if they are needed.
+
+        Either may be a `Graph` or a table of nodes.
+        """
         if not (grid := self.reference or self.atlas):
             return None
         from dblock.neuro import locate, locate_regions
 
-        if image and self._names_regions(whole):
+        if image and self._names_regions(getattr(whole, "nodes", whole)):
             return locate_regions(whole, self.atlas or grid, column=self.regions)
         units = self.units.value if self.units else None
         voxels = locate(graph, grid, coordinates=self.coordinates or "x,y,z", units=units)
@@ -94,15 +97,15 @@ class Neuro:
             voxels.require_distinct()
         return voxels
 
-    def _names_regions(self, graph: "Graph") -> bool:
+    def _names_regions(self, nodes: Any) -> bool:
         """Whether the nodes have no coordinates, or have them and are the regions all the same."""
         from dblock.neuro.regions import are_regions
 
         is_placed = bool(self.coordinates or self.units)
-        if self.regions or not (is_placed or "x" in graph.nodes.column_names):
+        if self.regions or not (is_placed or "x" in nodes.column_names):
             return True
         return bool(self.atlas or not is_placed) and are_regions(
-            graph, self.atlas or self.reference
+            nodes, self.atlas or self.reference
         )
 
     def inputs(

@@ -52,7 +52,7 @@ class Outputs:
         """The labels file if it is a brain image, which the command writes by its voxels."""
         return self.output if (self.output or "").lower().endswith((".nii", ".nii.gz")) else None
 
-    def check(self, *inputs: str | None) -> None:
+    def check(self, *inputs: str | None, others: dict[str, str | None] | None = None) -> None:
         """Refuse, before the work, whatever could not be written after it."""
         from dblock.results.store import check_target
         from dblock.storage.places import check_apart
@@ -68,7 +68,8 @@ class Outputs:
             check_target(self.save)
         if self.report:
             check_report_target(self.report, *inputs)
-        _check_distinct({"-o": self.output, "--save": self.save, "--report": self.report})
+        own = {"-o": self.output, "--save": self.save, "--report": self.report}
+        _check_distinct(own | (others or {}))
 
     def write(self, result: "Result") -> None:
         from dblock.results.result import labels_file

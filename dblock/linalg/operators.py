@@ -1,6 +1,7 @@
 """Operator algebra: matrices that are known only by their products with tall arrays."""
 
 from abc import ABC, abstractmethod
+from collections.abc import Sequence
 from enum import Enum, auto
 from numbers import Number
 from typing import Any, Protocol
@@ -136,6 +137,7 @@ class Sum(Operator):
     def __init__(self, first: Operator, second: Operator) -> None:
         _require_alike(first.row_cuts, second.row_cuts)
         _require_alike(first.column_cuts, second.column_cuts)
+        second = Recut.of(second, first.row_cuts, first.column_cuts)
         self.first, self.second = first, second
         self.row_cuts, self.column_cuts = first.row_cuts, first.column_cuts
         self.dtype = np.result_type(first.dtype, second.dtype)
@@ -151,6 +153,7 @@ class Sum(Operator):
 class Product(Operator):
     def __init__(self, outer: Operator, inner: Operator) -> None:
         _require_alike(outer.column_cuts, inner.row_cuts)
+        inner = Recut.of(inner, outer.column_cuts, inner.column_cuts)
         self.outer, self.inner = outer, inner
         self.row_cuts, self.column_cuts = outer.row_cuts, inner.column_cuts
         self.dtype = np.result_type(outer.dtype, inner.dtype)
@@ -160,6 +163,50 @@ class Product(Operator):
 
     def adjoint(self) -> Operator:
         return Product(self.inner.H, self.outer.H)
+
+
+class Total(Operator):
+    """A sum of many terms, which are taken in turn so that memory does not grow with them."""
+
+    def __init__(self, terms: Sequence[Operator]) -> None:
+        self.row_cuts, self.column_cuts = terms[0].row_cuts, terms[0].column_cuts
+        self.terms = [Recut.of(own, self.row_cuts, self.column_cuts) for own in terms]
+        self.dtype = np.result_type(*{own.dtype for own in terms})
+
+    def apply(self, x: Tall, precision: Precision) -> Tall:
+        x = x.keep()
+        total = self.terms[0].apply(x, precision)
+        for term in self.terms[1:]:
+            total = total.keep()
+            x.gathered.clear()
+            total += term.apply(x, precision)
+        return total
+
+    def adjoint(self) -> Operator:
+        return Total([own.H for own in self.terms])
+
+    def all_cuts(self) -> set[Cuts]:
+        return set().union(*(own.all_cuts() for own in self.terms))
+
+
+class Recut(Operator):
+    """An operator between tall arrays that are cut otherwise than its own."""
+
+    def __init__(self, operator: Operator, row_cuts: Cuts, column_cuts: Cuts) -> None:
+        self.operator, self.dtype = operator, operator.dtype
+        self.row_cuts, self.column_cuts = row_cuts, column_cuts
+
+    @classmethod
+    def of(cls, operator: Operator, row_cuts: Cuts, column_cuts: Cuts) -> Operator:
+        is_alike = (operator.row_cuts, operator.column_cuts) == (row_cuts, column_cuts)
+        return operator if is_alike else cls(operator, row_cuts, column_cuts)
+
+    def apply(self, x: Tall, precision: Precision) -> Tall:
+        product = self.operator.apply(x.recut(self.operator.column_cuts), precision)
+        return product.recut(self.row_cuts)
+
+    def adjoint(self) -> Operator:
+        return Recut(self.operator.H, self.column_cuts, self.row_cuts)
 
 
 class Factor(Protocol):
@@ -198,8 +245,8 @@ def single_precision(values: Any) -> np.ndarray:
 
 
 def _require_alike(first: Cuts, second: Cuts) -> None:
-    if first != second:
+    if first[-1] != second[-1]:
         raise InputError(
-            f"Operators of {first[-1]} and {second[-1]} rows, or cut into different slabs, cannot "
-            "be combined. Build both from one graph."
+            f"Operators of {first[-1]} and {second[-1]} rows cannot be combined. Build both from "
+            "graphs on the same nodes."
         )

@@ -14,6 +14,7 @@ import pyarrow as pa
 from dblock.clustering.multilevel.tree import Tree
 from dblock.errors import InputError
 from dblock.graph.arrow import to_arrow
+from dblock.graph.cohort import Cohort
 from dblock.graph.columns import beside, table_of
 from dblock.graph.graph import Graph
 from dblock.linalg.decompositions import check_solver
@@ -137,9 +138,9 @@ class Fitting:
     @contextmanager
     def of(cls, model: Estimator, data: Any, inputs: dict[str, Any]) -> Iterator[Self]:
         """Open the job, the graph and any checkpoint folder."""
-        rng, changed = generator(model.random_state), _settings(model._changed())
+        rng, changed = generator(model.random_state), settings_of(model._changed())
         command = python_call(type(model).__name__, changed, data, inputs)
-        with _unchanged_on_error(model), conventional(data) as taken, job() as running:
+        with unchanged_on_error(model), conventional(data) as taken, job() as running:
             running.converged, before = True, (len(running.notes), running.progress.passes)
             graph = as_graph(taken)
             _ = graph.nodes  # Long ids take room to read, and there is most of it now.
@@ -150,7 +151,7 @@ class Fitting:
                     f"--stability is a number of refits, such as 10; it is {model.stability!r}."
                 )
             given = {name: value for name, value in inputs.items() if value is not None}
-            with _checkpointing(model, graph, rng, inputs):
+            with checkpointed(model, graph, rng, inputs):
                 yield cls(graph, rng, command, *before, given, draw_seed(deepcopy(rng)))
 
     def fit(self, model: Estimator, rng: np.random.Generator, **inputs: Any) -> None:
@@ -170,7 +171,7 @@ class Fitting:
         found = {name: to_arrow(values) for name, values in model._columns(graph).items()}
         model.result_ = Result(
             method=model.method,
-            parameters=_settings(model.get_params()),
+            parameters=settings_of(model.get_params()),
             graph=str(graph),
             directed=graph.directed,
             table=table_of(identities(graph) | found),
@@ -217,7 +218,7 @@ def _name_levels(tree: Tree, chosen: int) -> None:
 
 
 @contextmanager
-def _unchanged_on_error(model: Estimator) -> Iterator[None]:
+def unchanged_on_error(model: Estimator) -> Iterator[None]:
     """After an error or an interrupt, the model is as it was, and not a mix of two fits."""
     before = dict(vars(model))
     try:
@@ -227,21 +228,21 @@ def _unchanged_on_error(model: Estimator) -> Iterator[None]:
         raise
 
 
-def _checkpointing(
-    model: Estimator, graph: Graph, rng: np.random.Generator, inputs: dict[str, Any]
+def checkpointed(
+    model: Estimator, graph: Graph | Cohort, rng: np.random.Generator, inputs: dict[str, Any]
 ) -> AbstractContextManager[None]:
     if model.checkpoint is None:
         return saving_loops(None)
     if model.random_state is None:
         raise InputError("A fit can be resumed only from the same seed. Set random_state.")
-    owner = _settings(model.get_params()) | {"random_state": rng.bit_generator.state}
+    owner = settings_of(model.get_params()) | {"random_state": rng.bit_generator.state}
     del owner["stability"]  # A finished fit's checkpoint serves when refits are added to it.
     for name, value in inputs.items():
         owner[name] = file_fingerprint(value) if isinstance(value, str | os.PathLike) else value
     return checkpointing(model.checkpoint, graph, model.revision, method=model.method, **owner)
 
 
-def _settings(parameters: dict[str, Any]) -> dict[str, Any]:
+def settings_of(parameters: dict[str, Any]) -> dict[str, Any]:
     """The parameters on which a result depends."""
     return {name: value for name, value in parameters.items() if name != "checkpoint"}
 

@@ -122,11 +122,18 @@ def conventional(data: Any) -> Iterator[Any]:
         raise
 
 
-def python_call(name: str, parameters: dict[str, Any], graph: Any, inputs: dict[str, Any]) -> str:
+def python_call(
+    name: str,
+    parameters: dict[str, Any],
+    graph: Any,
+    inputs: dict[str, Any],
+    options: dict[str, Any] | None = None,
+) -> str:
     """The line that repeats a fit. What has no short literal stands as a variable of its name."""
     given = {name: value for name, value in inputs.items() if value is not None}
     arguments = [_literal(graph) if _is_path(graph) else "graph"]
     arguments += [f"{n}={_literal(v) if _is_path(v) else n}" for n, v in given.items()]
+    arguments += [f"{name}={_literal(value) or name}" for name, value in (options or {}).items()]
     settings = [f"{name}={_literal(value) or name}" for name, value in parameters.items()]
     return f"dblock.{name}({', '.join(settings)}).fit({', '.join(arguments)})"
 

@@ -4,15 +4,16 @@ import warnings
 from collections.abc import Callable
 
 from dblock.errors import DblockWarning
+from dblock.graph.cohort import Stack
 from dblock.graph.csr import Slab
 from dblock.graph.graph import Graph
 from dblock.runtime.job import current_job
 
 
-def check_direction(graph: Graph) -> bool:
+def check_direction(graph: Graph | Stack) -> bool:
     """Whether any edge but a loop has a reverse. If none has, warn that it may be an artefact."""
     if not graph.directed:
-        return graph.symmetric
+        return graph.transpose is graph.adjacency
     sent, received = (side.readers(graph.row_cuts) for side in (graph.adjacency, graph.transpose))
     for part in slice(1), slice(1, None):  # The first slab usually settles it.
         if any(current_job().map(_any_reversed, sent[part], received[part])):

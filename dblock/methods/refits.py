@@ -1,7 +1,5 @@
 """Stability: fit again on resampled edges and from other seeds, and see what stays together."""
 
-import logging
-import threading
 import warnings
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
@@ -21,7 +19,7 @@ from dblock.results.sides import partitions
 from dblock.results.stability import STABLE_NODE
 from dblock.resume.iteration import iterate
 from dblock.resume.states import LoopState
-from dblock.runtime.job import current_job, logger
+from dblock.runtime.job import current_job, unnoted
 from dblock.runtime.seeds import draw_seed
 
 KEPT_EDGES = 0.9
@@ -136,18 +134,11 @@ def _level_rands(result: Result, tree: Tree, levels: list[int]) -> list[float]:
 @contextmanager
 def _aside() -> Iterator[None]:
     """Within the job, a fit whose notes, warnings and cached slabs are of no use to any other."""
-    job, thread = current_job(), threading.get_ident()
-    notes, residual, converged = len(job.notes), job.residual, job.converged
-
-    def from_another_thread(record: logging.LogRecord) -> bool:
-        return record.thread != thread
-
+    job = current_job()
+    residual, converged = job.residual, job.converged
     job.cache.clear()
-    logger.addFilter(from_another_thread)
     try:
-        with warnings.catch_warnings(action="ignore", category=DblockWarning):
+        with unnoted(), warnings.catch_warnings(action="ignore", category=DblockWarning):
             yield
     finally:
-        logger.removeFilter(from_another_thread)
-        del job.notes[notes:]
         job.residual, job.converged = residual, converged

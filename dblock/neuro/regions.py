@@ -88,11 +88,11 @@ class Regions:
         return f"<Regions: {len(self.node_ids):,} nodes in {self._atlas.name}>"
 
 
-def are_regions(graph: Graph, image: Any) -> bool:
+def are_regions(nodes: pa.Table, image: Any) -> bool:
     """Whether the nodes' ids are an image's codes, or count its regions."""
     try:
         atlas = Image.open(image, "atlas")
-        ids, present = np.sort(_codes(graph.nodes, "node", atlas)), _region_codes(atlas)
+        ids, present = np.sort(_codes(nodes, "node", atlas)), _region_codes(atlas)
     except InputError:
         return False
     return np.array_equal(ids, present) or _count(ids, present)

@@ -70,7 +70,7 @@ def _read_as(kind: Format, data: Any, options: Options) -> Graph | Source:
 
 
 def _read_location(location: files.Location, options: Options, watch: Watch) -> Graph | Source:
-    folder = _folder_kind(files.absolute(location), options)
+    folder = folder_kind(files.absolute(location), options)
     if folder == "store":
         options.allow("a store")
         return open_graph(location)
@@ -80,7 +80,7 @@ def _read_location(location: files.Location, options: Options, watch: Watch) -> 
         for root in {"zarr.json", ".zarray", ".zgroup"}.intersection(files.names_in(url)):
             current_job().require_visible(f"{url}/{root}", "store")
         return _read_as(Format("a Zarr matrix", read_zarr, ("key",)), url, options)
-    found = [_recognised(file, options) for file in find_files(location)]
+    found = [recognised(file, options) for file in find_files(location)]
     kinds = {file: kind for file, kind in found if kind}
     if not kinds:
         raise no_edges()
@@ -98,7 +98,7 @@ def _read_location(location: files.Location, options: Options, watch: Watch) -> 
     return _read_as(kind, list(kinds) if kind.in_parts else first, options)
 
 
-def _folder_kind(url: str, options: Options) -> str | None:
+def folder_kind(url: str, options: Options) -> str | None:
     """Whether a location is a store, whole or not, or some other Zarr array or group."""
     if web.is_url(url):
         return None if web.may_be_file(url) and not manifest.attributes(url) else "store"
@@ -122,7 +122,7 @@ def _folder_kind(url: str, options: Options) -> str | None:
     return "store" if url.endswith(".zarr") else None
 
 
-def _recognised(file: File, options: Options) -> tuple[File, Format | None]:
+def recognised(file: File, options: Options) -> tuple[File, Format | None]:
     """A file, or the only one in its zip archive, and its format. An empty one has none."""
     if file.compression == "zip":
         members = file.members()

@@ -19,7 +19,7 @@ def is_weight_name(name: str) -> bool:
 
 
 def is_never_weight(name: str) -> bool:
-    is_listed = squeezed(name) in known.DETECTION_SCORES | known.BOOKKEEPING
+    is_listed = squeezed(name) in known.DETECTION_SCORES | known.BOOKKEEPING | known.GRAPH_NAMES
     return is_listed or bool(end_named(name) or known.NO_WEIGHTS.intersection(words(name)))
 
 

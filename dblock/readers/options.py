@@ -27,6 +27,8 @@ class Options:
     decimal: str | None = None
     strongest: int | None = None
     id_column: str | int | None = None
+    by: str | int | None = None
+    """For a cohort alone: the column that says which graph an edge is in."""
 
     def __post_init__(self) -> None:
         if self.format not in (None, *FORMATS):

@@ -82,6 +82,11 @@ WEIGHTS = [
     _set("w count counts value strength streamlines frequency freq rating"),
 ]
 """In order of preference."""
+GRAPH_NAMES = _set(
+    "graph graphid graphname scan scanid subjectid subject participantid session sessionid animal "
+    "animalid mouse mouseid specimen connectome"
+)
+"""Beside the ends of an edge, such a column says which of many graphs it is in."""
 DETECTION_SCORES = _set("connectionscore synapsescore scores")
 P_VALUES = _set("p pval pvalue padj qvalue fdr")
 BOOKKEEPING = _set("id edgeid suid rowid index key label start end roi layer t")

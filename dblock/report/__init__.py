@@ -6,6 +6,7 @@ Every function takes a fitted model, a `dblock.Result`, or the path of a saved o
 
 from dblock.report.annotations import plot_annotations
 from dblock.report.choices import plot_bic, plot_criterion, plot_spectrum, plot_tuning
+from dblock.report.cohort import plot_differences, plot_distances, plot_graph_map
 from dblock.report.embedding import plot_embedding
 from dblock.report.flows import plot_flows
 from dblock.report.matrices import plot_adjacency, plot_blocks, plot_popularities
@@ -22,8 +23,11 @@ __all__ = [
     "plot_blocks",
     "plot_cluster_stability",
     "plot_criterion",
+    "plot_differences",
+    "plot_distances",
     "plot_embedding",
     "plot_flows",
+    "plot_graph_map",
     "plot_level_stability",
     "plot_movers",
     "plot_popularities",

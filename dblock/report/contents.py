@@ -9,6 +9,7 @@ from typing import Any
 from dblock.report import tables
 from dblock.report.annotations import MOST_NARROW, plot_annotations, shown_shares
 from dblock.report.choices import plot_bic, plot_criterion, plot_spectrum, plot_tuning
+from dblock.report.cohort import difference_table, plot_differences, plot_distances, plot_graph_map
 from dblock.report.embedding import MOST_CLUSTERS, plot_embedding
 from dblock.report.flows import MOST_DRAWN, MOST_WRITTEN, plot_flows
 from dblock.report.matrices import plot_adjacency, plot_blocks, plot_popularities
@@ -33,6 +34,20 @@ class Picture:
     plot: Callable[..., Any]
     wide: bool = False
     height: float = 4.3
+
+
+def cohort(result: Result) -> Iterator[Picture | Table]:
+    """The graphs of a cohort, beside each other."""
+    if "distances" not in result.details:
+        return
+    caption = "Between the graphs' scores. Like graphs stand side by side."
+    yield Picture("Distances", caption, plot_distances, height=4.7)
+    caption = "A point is a graph. Those that stand out are named."
+    yield Picture("Map of the graphs", caption, plot_graph_map, height=4.7)
+    if "differences" in result.details:
+        caption = "How much of each pair's variance lies between the groups. White: none was found."
+        yield Picture("Differences between the groups", caption, plot_differences)
+        yield from (difference_table(result, kind) for kind in ("pair", "node"))
 
 
 def meaning(result: Result) -> Iterator[Picture]:

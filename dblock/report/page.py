@@ -49,6 +49,7 @@ def _page(result: Result) -> str:
         method=summary.METHODS.get(result.method, result.method),
         key_figures=summary.key_figures(result),
         verdicts=summary.verdicts(result),
+        cohort=list(contents.cohort(result)),
         meaning=list(contents.meaning(result)),
         trust=list(contents.trust(result)),
         overview=list(contents.overview(result)),

@@ -4,6 +4,7 @@ import re
 
 from dblock.report.reading import sides
 from dblock.report.style import figure
+from dblock.results.cohorts import cohort_facts
 from dblock.results.result import Result
 from dblock.results.stability import stability_facts
 
@@ -16,10 +17,11 @@ METHODS = {
     "casc": "Covariate-assisted clustering",
     "hermitian": "Hermitian maximum likelihood",
     "pabm": "Sparse subspace clustering",
+    "joint": "Joint spectral clustering of a cohort",
 }
 _CHOICE_OF_K = re.compile(r"Chose (d=\d+ and )?K=|^K is 2|^K=1|K is (your|the)|fall into only")
 _CHOICE_OF_METHOD = re.compile(r"Auto: (.*?)\. To repeat")
-_SCORES = ("modularity", "conductance", "command", "refits", "stable_nodes")
+_SCORES = ("modularity", "conductance", "command", "refits", "stable_nodes", "fdr")
 
 
 def headline(result: Result) -> str:
@@ -60,5 +62,7 @@ def verdicts(result: Result) -> dict[str, str]:
     for own in filter(None, map(_CHOICE_OF_METHOD.match, notes)):
         said["Why this method"] = f"dblock chose it, since {own[1]}."
     found = stability_facts(result.details, result.n_clusters)
+    if of_graphs := cohort_facts(result.details):
+        return said | {name: f"{text}." for name, text in of_graphs.items()}
     unchecked = {"Stability": "Not measured. Add --stability 10 to see which clusters come back"}
     return said | {name: f"{it[0].upper()}{it[1:]}." for name, it in (found or unchecked).items()}

@@ -5,6 +5,7 @@ from typing import Any
 import numpy as np
 import pyarrow as pa
 
+from dblock.graph.cohort import Stack
 from dblock.graph.csr import Slab
 from dblock.graph.graph import Graph
 from dblock.linalg.product.slabs import slabs
@@ -34,7 +35,7 @@ def partner_tables(weights: Any, *, one_sided: bool, directed: bool) -> dict[str
     return {"row": pa.table(columns)}
 
 
-def sparse_block_sums(graph: Graph, rows: np.ndarray, columns: np.ndarray) -> Any:
+def sparse_block_sums(graph: Graph | Stack, rows: np.ndarray, columns: np.ndarray) -> Any:
     """The weights between clusters that are too many for a dense matrix, in one pass."""
     current_job().progress.count_pass()
     edges, shape = slabs(graph.adjacency, graph.row_cuts), (rows.max() + 2, columns.max() + 2)

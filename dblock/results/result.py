@@ -13,6 +13,7 @@ from dblock.errors import DblockWarning, InputError
 from dblock.graph.arrow import to_arrow, to_numpy
 from dblock.graph.columns import beside, by_name, table_of
 from dblock.readers import align_node_table, read_node_table
+from dblock.results.cohorts import cohort_facts
 from dblock.results.describing import described
 from dblock.results.lazy import as_dask
 from dblock.results.sides import partitions
@@ -244,7 +245,7 @@ def facts(result: Result) -> dict[str, str]:
             f"{unplaced:,} of {len(result.table):,} nodes have -1: they have no edges on that "
             "side, or lie in a fragment that was left out or in which the vectors are zero"
         )
-    return said | stability_facts(result.details, result.n_clusters)
+    return said | stability_facts(result.details, result.n_clusters) | cohort_facts(result.details)
 
 
 def with_tree(result: Result, tree: Tree, levels: list[int]) -> Result:

@@ -7,6 +7,7 @@ from functools import partial
 from typing import Any
 
 from dblock.errors import InputError, StoreError
+from dblock.graph.cohort import Cohort
 from dblock.graph.graph import Graph
 from dblock.resume.fingerprints import fingerprint
 from dblock.resume.iteration import saving_loops
@@ -17,7 +18,7 @@ from dblock.storage import files, manifest, publishing
 
 @contextmanager
 def checkpointing(
-    folder: files.Location, graph: Graph, revision: int, /, **job: Any
+    folder: files.Location, graph: Graph | Cohort, revision: int, /, **job: Any
 ) -> Iterator[None]:
     """Save the loops of a block in ``folder``, which belongs to this graph and this ``job``."""
     url = files.absolute(folder)

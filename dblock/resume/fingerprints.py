@@ -10,6 +10,7 @@ import numpy as np
 import pyarrow as pa
 
 from dblock.errors import InputError
+from dblock.graph.cohort import Cohort
 from dblock.graph.csr import Slab
 from dblock.graph.graph import Graph
 from dblock.graph.spool import pieces
@@ -47,6 +48,9 @@ def _pieces(value: Any) -> Iterator[Any]:
     elif isinstance(value, Graph):
         slabs = value.adjacency.map(_slab_fingerprint, value.row_cuts)
         yield from _pieces([value.shape, value.bipartite, value.directed, slabs, value.nodes])
+    elif isinstance(value, Cohort):
+        stacks = [own.adjacency.map(_slab_fingerprint, own.row_cuts) for own in value.stacks]
+        yield from _pieces([value.names, value.directed, stacks, value.nodes])
     elif isinstance(value, dict):
         yield from _pieces(sorted(value.items(), key=lambda item: str(item[0])))
     elif isinstance(value, list | tuple):

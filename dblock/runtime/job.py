@@ -2,6 +2,7 @@
 
 import itertools
 import logging
+import threading
 import uuid
 import weakref
 from collections.abc import Callable, Hashable, Iterable, Iterator, Sequence
@@ -182,6 +183,23 @@ def note(text: str) -> None:
     logger.info(text)
     if (running := _current.get()) is not None:
         running.notes.append(text)
+
+
+@contextmanager
+def unnoted() -> Iterator[None]:
+    """Within a job, a block whose notes would only repeat earlier ones."""
+    notes, thread = current_job().notes, threading.get_ident()
+    before = len(notes)
+
+    def from_another_thread(record: logging.LogRecord) -> bool:
+        return record.thread != thread
+
+    logger.addFilter(from_another_thread)
+    try:
+        yield
+    finally:
+        logger.removeFilter(from_another_thread)
+        del notes[before:]
 
 
 def task_name(function: Any) -> str:

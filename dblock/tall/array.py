@@ -121,6 +121,17 @@ class Tall(Blocks):
         left, cuts = chosen.some(np.flatnonzero(counts).tolist()), counts[counts > 0].cumsum()
         return replace(chosen, cuts=(0, *cuts.tolist()), blocks=left.blocks, places=left.places)
 
+    def recut(self, cuts: Cuts) -> "Tall":
+        """The same rows in other blocks."""
+        if cuts == self.cuts:
+            return self
+        source, blocks = self.keep(), []
+        for start, stop in pairwise(cuts):
+            first, last = np.searchsorted(self.cuts, [start, stop - 1], "right") - 1
+            rows = slice(start - self.cuts[first], stop - self.cuts[first])
+            blocks.append(recipe(_rows_across, rows, *source.blocks[first : last + 1]))
+        return Tall(blocks, source.lineage, cuts=cuts, meta=self.meta)
+
     def beside(self, *others: "Tall") -> "Tall":
         return self.map(_beside, *others)
 
@@ -234,6 +245,12 @@ def _weak(value: Any) -> Any:
 
 def _columns(block: np.ndarray, which: Any) -> np.ndarray:
     return np.ascontiguousarray(block[:, which])
+
+
+def _rows_across(rows: slice, *blocks: np.ndarray) -> np.ndarray:
+    starts = np.cumsum([0, *map(len, blocks[:-1])]).tolist()
+    pairs = zip(blocks, starts, strict=True)
+    return np.concatenate([own[max(rows.start - at, 0) : rows.stop - at] for own, at in pairs])
 
 
 def _beside(*blocks: np.ndarray) -> np.ndarray:

@@ -8,11 +8,18 @@ from typing import Any
 import numpy as np
 import pyarrow as pa
 
-from dblock.graph.arrow import load_columns, release_unused, save_columns, saving, to_arrow
+from dblock.graph.arrow import (
+    load_columns,
+    release_unused,
+    save_columns,
+    saving,
+    to_arrow,
+    to_numpy,
+)
 from dblock.graph.build.entries import BATCH_ENTRIES, compact
 from dblock.graph.id_codes import distinct_parts
 from dblock.graph.id_ranges import sample_ids
-from dblock.graph.ids import end_to_end
+from dblock.graph.ids import TEXT, end_to_end
 
 BATCH_BYTES = 24 * BATCH_ENTRIES  # Long ids make shorter batches.
 
@@ -24,6 +31,8 @@ class Edges:
     sources: pa.Array
     targets: pa.Array
     weights: np.ndarray | None = None
+    graphs: pa.Array | None = None
+    """In the table of a cohort, the name of each edge's graph."""
 
 
 @dataclass(frozen=True)
@@ -35,6 +44,8 @@ class Batch:
     samples: list[pa.Array]
     """Some ids of each list. There is one list, or one for each side of a bipartite graph."""
     id_bytes: int
+    graphs: dict[str, int]
+    """The number of edges of each graph of a cohort."""
 
     def ids(self, side: int) -> pa.ChunkedArray:
         return load_columns(f"{self.url}-ids{side}")[0]
@@ -79,4 +90,18 @@ def _spill(edges: list[Edges], url: str, bipartite: bool) -> Batch:
     if weights := [some.weights for some in edges if some.weights is not None]:
         stored.append(to_arrow(compact(np.concatenate(weights))))
     save_columns(url, stored)
-    return Batch(url, len(stored[0]), samples, id_bytes)
+    return Batch(url, len(stored[0]), samples, id_bytes, _spill_graphs(edges, url))
+
+
+def _spill_graphs(edges: list[Edges], url: str) -> dict[str, int]:
+    if not (names := [some.graphs.cast(TEXT) for some in edges if some.graphs is not None]):
+        return {}
+    coded = pa.concat_arrays(names).dictionary_encode()
+    save_columns(f"{url}-graphs", [coded.indices])
+    counts = np.bincount(to_numpy(coded.indices)).tolist()
+    return dict(zip(coded.dictionary.to_pylist(), counts, strict=True))
+
+
+def graph_numbers(url: str) -> np.ndarray:
+    """For each edge of a batch, the place of its graph in `Batch.graphs`."""
+    return to_numpy(load_columns(f"{url}-graphs")[0])

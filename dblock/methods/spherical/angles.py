@@ -1,21 +1,8 @@
-"""From a spectrum to a dimension, and from positions to spherical coordinates."""
+"""From positions to spherical coordinates."""
 
 import numpy as np
 
 from dblock.tall.array import Tall, unit_rows
-
-
-def elbows(values: np.ndarray, count: int) -> list[int]:
-    """Zhu and Ghodsi's elbows of falling values, each as the number of values up to it.
-
-    An elbow is the likeliest split into two normal samples of one variance. The next is sought
-    among the values after it.
-    """
-    found = [0]
-    while len(found) <= count and len(rest := values[found[-1] :]):
-        within = [_scatter(rest[:cut]) + _scatter(rest[cut:]) for cut in range(1, len(rest))]
-        found.append(found[-1] + 1 + int(np.argmin(within or [0])))
-    return found[1:]
 
 
 def angles(positions: Tall) -> Tall:
@@ -49,10 +36,6 @@ def combined(sending: Tall, receiving: Tall) -> Tall:
     """One position for each node of a directed graph: the sum of its two, turned to agree."""
     left, _, right = np.linalg.svd(receiving.inner(sending))
     return sending + receiving @ (left @ right)
-
-
-def _scatter(values: np.ndarray) -> float:
-    return float(values.var() * len(values))
 
 
 def _angles(block: np.ndarray) -> np.ndarray:

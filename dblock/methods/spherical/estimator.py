@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 import pyarrow as pa
 
+from dblock.clustering.choose_k.elbows import elbows
 from dblock.clustering.choose_k.rank import has_gap
 from dblock.clustering.fragments import in_support, side_components
 from dblock.errors import InputError
@@ -14,7 +15,7 @@ from dblock.linalg.decompositions import check_solver
 from dblock.linalg.product.adjacency import Adjacency
 from dblock.methods.base import Estimator
 from dblock.methods.embedding import Positions
-from dblock.methods.spherical.angles import angles, combined, elbows, facing_forward
+from dblock.methods.spherical.angles import angles, combined, facing_forward
 from dblock.methods.spherical.choice import Choice, Grid
 from dblock.methods.spherical.mixture_blocks import Memberships, fit_blocks
 from dblock.resume.iteration import stage

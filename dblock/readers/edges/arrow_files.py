@@ -11,7 +11,7 @@ import pyarrow as pa
 from dblock.errors import InputError
 from dblock.graph.build.batches import Edges
 from dblock.graph.build.entries import BATCH_ENTRIES
-from dblock.readers.edges.columns import choose_columns
+from dblock.readers.edges.columns import Columns, choose_columns
 from dblock.readers.edges.frames import header_of, typed_edges
 from dblock.readers.inputs import File
 from dblock.readers.naming import is_never_end, is_weight_name
@@ -46,7 +46,8 @@ def read_parts(parts: Sequence[File], options: Options) -> Source:
                 "pattern that matches only the parts."
             )
         shares: Any = _shares(sizes) if is_parquet else [(None, 0, file.size // 16)]
-        readers += [(partial(_edges, file, names, folders, *own), rows) for *own, rows in shares]
+        read = partial(_edges, chosen, file, names, folders)
+        readers += [(partial(read, *own), rows) for *own, rows in shares]
     return Source.of_edges(readers, chosen.bipartite)
 
 
@@ -87,7 +88,12 @@ def _shares(sizes: list[int]) -> Iterator[tuple[range, int, int]]:
 
 
 def _edges(
-    file: File, names: list[str], folders: dict[str, str], groups: range | None, start: int
+    chosen: Columns,
+    file: File,
+    names: list[str],
+    folders: dict[str, str],
+    groups: range | None,
+    start: int,
 ) -> Iterator[Edges]:
     stored, step = [name for name in names if name not in folders], BATCH_ENTRIES // 8
     values = {
@@ -98,5 +104,5 @@ def _edges(
         batches = opened.iter_batches(step, groups, stored, use_threads=False) if groups else opened
         for rows in (own[at : at + step] for own in batches for at in range(0, len(own), step)):
             columns = [rows[n] if n in stored else pa.repeat(values[n], len(rows)) for n in names]
-            yield typed_edges(columns, file.name, start)
+            yield typed_edges(chosen, columns, file.name, start)
             start += len(rows)

@@ -2,13 +2,21 @@
 
 import re
 from collections.abc import Collection, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from warnings import warn
 
 from dblock.errors import DblockWarning, InputError
 from dblock.readers import naming
 from dblock.readers.options import Options
-from dblock.readers.vocabulary import BOOKKEEPING, COUNTING, ROLES, WEIGHTS, squeezed, words
+from dblock.readers.vocabulary import (
+    BOOKKEEPING,
+    COUNTING,
+    GRAPH_NAMES,
+    ROLES,
+    WEIGHTS,
+    squeezed,
+    words,
+)
 from dblock.runtime.job import note
 
 NO_WEIGHT = "none"
@@ -60,10 +68,11 @@ class Columns:
     target: int
     weight: int | None
     bipartite: bool = False
+    by: int | None = None
 
     @property
     def used(self) -> list[int]:
-        return [self.source, self.target, *([] if self.weight is None else [self.weight])]
+        return [own for own in (self.source, self.target, self.weight, self.by) if own is not None]
 
     def describe(self, header: Header) -> str:
         weight = (
@@ -77,15 +86,33 @@ def choose_columns(header: Header, options: Options) -> Columns:
     """Choose by the user's word, then by name, then by position."""
     weight = options.weight
     taken = [] if weight is None or is_no_weight(weight) else [header.find(weight, "--weight")]
+    by = None if options.by is None else header.find(options.by, "--by")
+    if by is not None:
+        header, taken = replace(header, numeric=set(header.numeric) - {by}), [*taken, by]
     source, target = _ends(header, options, taken)
     bipartite = options.bipartite or _are_two_kinds(header, (source, target), options)
-    chosen = Columns(source, target, choose_weight(header, weight, (source, target)), bipartite)
+    chosen = Columns(source, target, choose_weight(header, weight, (source, target)), bipartite, by)
     if len(set(chosen.used)) < len(chosen.used):
         raise InputError(
-            f"{chosen.describe(header)} Give --source, --target and --weight a column each."
+            f"{chosen.describe(header)} Give --source, --target{'' if by is None else ', --by'} "
+            "and --weight a column each."
         )
     note(chosen.describe(header))
+    if by is None:
+        _warn_of_cohort(header, chosen)
     return chosen
+
+
+def _warn_of_cohort(header: Header, chosen: Columns) -> None:
+    for column, name in enumerate(header.names or []):
+        if squeezed(name) in GRAPH_NAMES and column not in chosen.used:
+            warn(
+                f"{header.where} has a column {name}, and looks like a cohort. The edges of all "
+                f"its graphs are added up. To keep them apart, use `dblock cohort --by {name}`.",
+                DblockWarning,
+                stacklevel=2,
+            )
+            return
 
 
 def choose_weight(
@@ -151,7 +178,7 @@ def _by_position(header: Header, taken: list[int]) -> list[int]:
     columns = [c for c in range(header.width) if c not in taken and c not in header.no_ends]
     if names := header.names:
         columns = [column for column in columns if not naming.is_never_end(names[column])]
-        for unfit in _is_index, lambda name: squeezed(name) in BOOKKEEPING:
+        for unfit in _is_index, lambda name: squeezed(name) in BOOKKEEPING | {"graph", "scan"}:
             if len(fitter := [column for column in columns if not unfit(names[column])]) >= 2:
                 columns = fitter
         columns[:2] = sorted(columns[:2], key=lambda column: naming.end_named(names[column]))

@@ -57,7 +57,9 @@ def read_edge_list(first: Table, others: Sequence[File], options: Options) -> So
         places = _places(table, header)
         own = [places[number] for number in chosen.used]
         shares += table.sized_shares(
-            EdgeParser(own, mark, None if kind is None else places[kind], directed)
+            EdgeParser(
+                own, mark, None if kind is None else places[kind], directed, chosen.by is not None
+            )
         )
     return Source.of_edges(shares, bipartite, directed=directed)
 
@@ -69,17 +71,22 @@ class EdgeParser:
     kind: int | None = None
     """Gephi's column Type, in which every row must say ``directed``."""
     directed: bool | None = None
+    has_graphs: bool = False
+    """Whether the last of the columns names each edge's graph."""
 
     def __call__(self, dialect: Dialect, block: bytes) -> Edges:
         cells = dialect.cells(block, self.columns + ([] if self.kind is None else [self.kind]))
         cells = filled_rows(cells)
         if self.kind is not None:
             self._check_kinds(cells.pop())
+        graphs = cells.pop() if self.has_graphs else None
+        if graphs is not None and not lengths(graphs).all():
+            raise BadCell("the graph's name is missing. Fill it in, or drop the row")
         sources, targets = _ids(cells[0], "source", block), _ids(cells[1], "target", block)
         if len(cells) == 2:
-            return Edges(sources, targets)
+            return Edges(sources, targets, None, graphs)
         weights = to_floats(cells[2], self.mark, "the weight", dialect.delimiter)
-        return Edges(sources, targets, finite(weights))
+        return Edges(sources, targets, finite(weights), graphs)
 
     def _check_kinds(self, kinds: pa.Array) -> None:
         if any(

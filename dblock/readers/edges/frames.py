@@ -14,7 +14,7 @@ from dblock.graph.build.batches import Batch, Edges, spill_edges
 from dblock.graph.build.entries import BATCH_ENTRIES
 from dblock.graph.ids import as_ids
 from dblock.readers.edges.cells import no_ends
-from dblock.readers.edges.columns import Header, choose_columns
+from dblock.readers.edges.columns import Columns, Header, choose_columns
 from dblock.readers.matrices.layout import WIDEST_EDGE_LIST, names_edges
 from dblock.readers.matrices.objects import read_matrix_frame
 from dblock.readers.naming import end_named, known_pairs, name_two_kinds
@@ -48,13 +48,13 @@ def read_frame(frame: Any, options: Options) -> Source:
     )
     frame, folder = frame.iloc[:, chosen.used], current_job().scratch.new("edges")
     if is_lazy:
-        spill = dask.delayed(partial(_spill_frame, chosen.bipartite))
+        spill = dask.delayed(partial(_spill_frame, chosen))
         shares = enumerate(frame.to_delayed())
         spilled = dask.compute(
             *(spill(rows, f"{folder}/{n}", f"Partition {n}") for n, rows in shares)
         )
     else:
-        spilled = [_spill_frame(chosen.bipartite, frame, f"{folder}/0", "The data frame")]
+        spilled = [_spill_frame(chosen, frame, f"{folder}/0", "The data frame")]
     return Source.of_batches(spilled, chosen.bipartite, scratch=folder)
 
 
@@ -62,7 +62,9 @@ def read_arrow(table: pa.Table, options: Options) -> Source:
     where = "The table"
     chosen = choose_columns(header_of(table.schema, where), options)
     table, starts = table.select(chosen.used), range(0, len(table), BATCH_ENTRIES)
-    edges = (typed_edges(table[at : at + BATCH_ENTRIES].columns, where, at) for at in starts)
+    edges = (
+        typed_edges(chosen, table[at : at + BATCH_ENTRIES].columns, where, at) for at in starts
+    )
     folder = current_job().scratch.new("edges")
     batches = spill_edges(edges, f"{folder}/0", chosen.bipartite)
     return Source.of_batches([batches], chosen.bipartite, scratch=folder)
@@ -75,9 +77,10 @@ def header_of(schema: pa.Schema, where: str) -> Header:
     return Header(where, schema.names, len(schema), numeric, dates)
 
 
-def typed_edges(columns: list[Any], where: str, first_row: int) -> Edges:
-    """Sources, targets and perhaps weights, of any types."""
-    for column, what in zip(columns, EDGE_LIST, strict=False):
+def typed_edges(chosen: Columns, columns: list[Any], where: str, first_row: int) -> Edges:
+    """The chosen columns, of any types."""
+    roles = (*EDGE_LIST[: 2 + (chosen.weight is not None)], "graph's name")
+    for column, what in zip(columns, roles, strict=False):
         if column.null_count or pa.types.is_floating(column.type):
             gaps = to_numpy(column.is_null(nan_is_null=True))
             if gaps.any():
@@ -85,8 +88,9 @@ def typed_edges(columns: list[Any], where: str, first_row: int) -> Edges:
                     f"{where}, row {first_row + gaps.argmax()} (from 0): the {what} is missing or "
                     "NaN. Fill it in, or drop the row."
                 )
-    weights = _weights(whole(columns[2]), where) if len(columns) > 2 else None
-    return Edges(as_ids(columns[0]), as_ids(columns[1]), weights)
+    weights = _weights(whole(columns[2]), where) if chosen.weight is not None else None
+    graphs = None if chosen.by is None else as_ids(columns[-1])
+    return Edges(as_ids(columns[0]), as_ids(columns[1]), weights, graphs)
 
 
 def _weights(column: pa.Array, where: str) -> np.ndarray:
@@ -101,18 +105,20 @@ def _weights(column: pa.Array, where: str) -> np.ndarray:
         raise InputError(f"{where}: {cause}.") from error
 
 
-def _spill_frame(bipartite: bool, frame: Any, url: str, where: str) -> list[Batch]:
+def _spill_frame(chosen: Columns, frame: Any, url: str, where: str) -> list[Batch]:
     def batches() -> Iterator[Edges]:
         for start in range(0, len(frame), BATCH_ENTRIES):
             rows = frame.iloc[start : start + BATCH_ENTRIES]
-            yield typed_edges([arrow_column(series) for _, series in rows.items()], where, start)
+            yield typed_edges(
+                chosen, [arrow_column(series) for _, series in rows.items()], where, start
+            )
 
-    return spill_edges(batches(), url, bipartite)
+    return spill_edges(batches(), url, chosen.bipartite)
 
 
 def _is_matrix(frame: Any, options: Options) -> bool:
     """Whether a frame is all numbers, with names for its rows or a column for each of them."""
-    if options.format or options.names_columns:
+    if options.format or options.names_columns or options.by is not None:
         return options.format == "matrix"
     labels, names = ([str(name) for name in axis[: frame.shape[1] + 1]] for axis in frame.axes)
     is_unnamed = names == list(map(str, range(len(names))))

@@ -64,8 +64,8 @@ def _check_no_stack(shapes: Mapping[str, tuple[int, ...]], where: str) -> None:
         if len(shape) == 3 and len(set(shape)) < 3:
             raise InputError(
                 f"{where} holds a stack of matrices, {name or 'an array'} of "
-                f"{' × '.join(map(str, shape))}. Save one of them, or their mean; many graphs on "
-                "the same nodes are for `dblock cohort`, which this release does not have yet."
+                f"{' × '.join(map(str, shape))}. Save one of them, or their mean; or give it "
+                "to `dblock cohort`, which takes many graphs on the same nodes."
             )
 
 

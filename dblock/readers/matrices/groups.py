@@ -32,6 +32,13 @@ def read_hdf5(file: File, options: Options) -> Source:
     return _read(partial(_open_hdf5, file.unpacked()), options, file.name)
 
 
+def hdf5_stacks(file: File) -> dict[str, np.ndarray]:
+    """The arrays of three dimensions, in memory, with MATLAB's axes in MATLAB's order."""
+    with _open_hdf5(file.unpacked()) as root:
+        found = {name: own for name, own in _matrices(root["/"], "") if len(own.shape) == 3}
+        return {n: root[n][:].T if own.transposed else root[n][:] for n, own in found.items()}
+
+
 def read_zarr(url: str, options: Options) -> Source:
     return _read(partial(_open_zarr, url), options, files.redact(url))
 

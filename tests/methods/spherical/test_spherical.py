@@ -10,9 +10,10 @@ from sklearn.metrics import adjusted_rand_score
 
 import dblock
 from dblock import SphericalMixture
+from dblock.clustering.choose_k.elbows import elbows
 from dblock.errors import InputError
 from dblock.methods.embedding import adjacency_embedding
-from dblock.methods.spherical.angles import angles, elbows
+from dblock.methods.spherical.angles import angles
 from dblock.runtime.job import job
 from dblock.tall.array import Tall
 from pipelines.spherical import draw

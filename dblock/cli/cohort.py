@@ -1,0 +1,152 @@
+"""``dblock cohort``"""
+
+from dataclasses import dataclass
+from functools import partial
+from typing import TYPE_CHECKING, Annotated, Any
+
+import typer
+
+from dblock.cli.computing import Computing
+from dblock.cli.groups import Seed, with_groups
+from dblock.cli.invocation import command_line
+from dblock.cli.neuro import Neuro
+from dblock.cli.outputs import Outputs, check_table_target
+from dblock.cli.preparing import Weights
+from dblock.cli.reading import Reading
+from dblock.errors import InputError
+
+if TYPE_CHECKING:
+    from dblock.results.result import Result
+
+_matching = partial(typer.Option, rich_help_panel="Reading the graph")
+_solving = partial(typer.Option, rich_help_panel="Solving")
+_testing = partial(typer.Option, rich_help_panel="Comparing the graphs")
+
+
+@dataclass(frozen=True)
+class Parameters:
+    """Those of `dblock.JointSpectral`."""
+
+    n_components: Annotated[
+        int | None, _solving("-d", "--dimensions", min=1, help="Vectors to keep. By default 42.")
+    ] = None
+    tame: Annotated[
+        bool | None,
+        _solving("--tame/--no-tame", help="Use the weights' roots. By default, if heavy-tailed."),
+    ] = None
+    tol: Annotated[float | None, _solving(help="The solver's relative residual.")] = None
+    max_passes: Annotated[int | None, _solving(help="The most passes of the solver.")] = None
+    checkpoint: Annotated[
+        str | None, _solving(metavar="DIR", help="Save progress here, and resume from it.")
+    ] = None
+    group_column: Annotated[
+        str | None, _testing(metavar="NAME", help="The groups' column. By default, group or label.")
+    ] = None
+    subject_column: Annotated[
+        str | None,
+        _testing(metavar="NAME", help="Whom a graph is of, or none. By default, subject."),
+    ] = None
+    fdr: Annotated[
+        float | None, _testing(metavar="RATE", help="The false discovery rate. By default 0.05.")
+    ] = None
+
+
+@dataclass(frozen=True)
+class Tables:
+    distances: Annotated[
+        str | None, _testing(metavar="FILE", help="Write the distances between the graphs.")
+    ] = None
+    graphs: Annotated[
+        str | None, _testing(metavar="FILE", help="Write each graph's size, and if it stands out.")
+    ] = None
+    differences: Annotated[
+        str | None, _testing(metavar="FILE", help="Write the nodes and pairs that differ.")
+    ] = None
+
+    def write(self, result: "Result", exact_ids: bool) -> None:
+        from dblock.results.cohorts import distance_table
+        from dblock.results.tables import write_table
+
+        for name, file in vars(self).items():
+            if file:
+                table = distance_table(result) if name == "distances" else result.details[name]
+                write_table([table], file, exact_ids=exact_ids)
+
+
+@with_groups
+def cohort(
+    context: typer.Context,
+    sources: Annotated[
+        list[str],
+        typer.Argument(
+            metavar="SOURCE...",
+            help="Files or stores, a pattern, a manifest, a stack or one table.",
+        ),
+    ],
+    *,
+    k: Annotated[
+        int | None,
+        typer.Option("-k", "--clusters", help="The number of clusters. By default it is chosen."),
+    ] = None,
+    by: Annotated[
+        str | None, _matching(metavar="COLUMN", help="In one table, each edge's graph.")
+    ] = None,
+    on: Annotated[
+        str | None, _matching(metavar="x,y,z", help="Match nodes by these columns, and not by id.")
+    ] = None,
+    weights: Annotated[
+        Weights, _matching(help="Use the weights as they are, as 1, as log(1 + w), or by rank.")
+    ] = Weights.raw,
+    groups: Annotated[
+        str | None, _testing(metavar="FILE", help="A row a graph: its group, and any subject.")
+    ] = None,
+    seed: Seed = 0,
+    tables: Tables,
+    parameters: Parameters,
+    outputs: Outputs,
+    reading: Reading,
+    neuro: Neuro,
+    computing: Computing,
+) -> None:
+    """Find one partition for many graphs on the same nodes, and say how the graphs differ."""
+    from dblock.methods.joint import JointSpectral
+    from dblock.readers.cohorts import as_cohort
+    from dblock.readers.cohorts.listing import listed_paths
+    from dblock.runtime.job import job
+    from dblock.storage.places import check_apart
+
+    given = {name: value for name, value in vars(parameters).items() if value is not None}
+    for name in {"differences", "group_column", "subject_column", "fdr"} & (
+        vars(tables) | given
+    ).keys():
+        if not groups and (vars(tables) | given)[name] is not None:
+            raise InputError(f"--{name.replace('_', '-')} needs --groups FILE. Give that too.")
+    if neuro.atlas and not outputs.image:
+        raise InputError("For a cohort, --atlas applies only with -o labels.nii.gz. Add it.")
+    neuro.check(outputs.image, None, "joint")
+    with computing.started(), job():
+        inputs = (
+            *sources,
+            *listed_paths(sources),
+            groups,
+            reading.nodes,
+            neuro.atlas,
+            neuro.reference,
+        )
+        outputs.check(*inputs, others={f"--{name}": file for name, file in vars(tables).items()})
+        for file in filter(None, vars(tables).values()):
+            check_table_target(file, *inputs)
+        if parameters.checkpoint:
+            check_apart(parameters.checkpoint, *inputs)
+        options: dict[str, Any] = reading.keywords() | {
+            "by": by,
+            "on": on,
+            "weights": weights.value,
+        }
+        graphs = as_cohort(sources, **options)
+        places = neuro.locate(graphs.nodes, graphs.nodes, outputs.image)
+        result = JointSpectral(k, random_state=seed, **given).fit(graphs, groups=groups).result_
+        if places and outputs.image:
+            places.write_labels(result, outputs.image)
+    tables.write(result, outputs.exact_ids)
+    outputs.write(result.with_command(command_line(context)))

@@ -1,0 +1,96 @@
+"""Many graphs on the same nodes."""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, fields, replace
+from typing import Self
+
+import numpy as np
+import pyarrow as pa
+
+from dblock.graph import csr
+from dblock.graph.csr import Csr, Cuts, Slab
+from dblock.graph.matrices import Matrices
+
+MOST_STACKED_ROWS = 2**13
+
+
+@dataclass(frozen=True, eq=False)
+class Stack:
+    """One graph, or several small ones along the diagonal of a matrix that is one slab.
+
+    A pass over hundreds of small graphs is then a few tasks. A stack holds nothing for each node,
+    so memory does not grow with the number of graphs.
+    """
+
+    adjacency: Csr
+    transpose: Csr
+    row_cuts: Cuts
+    count: int
+
+    @classmethod
+    def of(cls, graph: Matrices, count: int = 1) -> Self:
+        cuts = graph.row_cuts if count == 1 else (0, graph.shape[0])
+        return cls(graph.adjacency, graph.transpose, cuts, count)
+
+    @property
+    def directed(self) -> bool:
+        return self.transpose is not self.adjacency
+
+    def rooted(self) -> Self:
+        """With the square roots of the weights, whose unit then does not matter."""
+        adjacency = _Rooted.of(self.adjacency)
+        transpose = _Rooted.of(self.transpose) if self.directed else adjacency
+        return replace(self, adjacency=adjacency, transpose=transpose)
+
+
+@dataclass(frozen=True, eq=False)
+class Cohort:
+    names: list[str]
+    nodes: pa.Table
+    stacks: list[Stack]
+    """The graphs, in the order of their names."""
+    subjects: list[str] | None = None
+    """Whom each graph is of, where a manifest has said."""
+
+    @property
+    def directed(self) -> bool:
+        return any(own.directed for own in self.stacks)
+
+    def each(self) -> Iterator[tuple[Stack, slice]]:
+        """Each stack, and where its graphs stand among all."""
+        first = 0
+        for stack in self.stacks:
+            yield stack, slice(first, first := first + stack.count)
+
+    def rooted(self) -> Self:
+        return replace(self, stacks=[own.rooted() for own in self.stacks])
+
+    def __str__(self) -> str:
+        kind = "directed" if self.directed else "undirected"
+        weighted = ", weighted" * any(own.adjacency.weights is not None for own in self.stacks)
+        return f"{len(self.names):,} graphs on {len(self.nodes):,} nodes, {kind}{weighted}"
+
+
+def stackable(entries: Sequence[int], n: int) -> Iterator[range]:
+    """Runs of graphs, of n nodes and so many entries each, that fit in one stack."""
+    first = held = 0
+    for number, own in enumerate(entries):
+        is_full = held + own > csr.SLAB_WORK // 2 or (number - first + 1) * n > MOST_STACKED_ROWS
+        if is_full and number > first:
+            yield range(first, number)
+            first, held = number, 0
+        held += own
+    yield range(first, len(entries))
+
+
+class _Rooted(Csr):
+    """Roots are cheap, so they are no `transform`, whose slabs a job would keep in memory."""
+
+    @classmethod
+    def of(cls, matrix: Csr) -> Self:
+        return cls(**{own.name: getattr(matrix, own.name) for own in fields(Csr) if own.init})
+
+    def slab(self, start: int, stop: int) -> Slab:
+        if (weights := (slab := super().slab(start, stop)).weights) is None:
+            return slab
+        return replace(slab, weights=np.copysign(np.sqrt(np.abs(weights)), weights))

@@ -1,0 +1,60 @@
+"""Each graph in the shared coordinates: its scores, its weights between clusters, its distances."""
+
+import numpy as np
+
+from dblock.graph.cohort import Cohort, Stack
+from dblock.methods.joint.squares import Copies, adjacency_of
+from dblock.results.partners import sparse_block_sums
+from dblock.tall.array import Tall
+from dblock.tall.blocks import Blocks
+
+DEVIATIONS, LEAST_REMOTENESS = 3.5, 1.5  # A graph stands out if it passes both.
+
+
+def images(stack: Stack, scales: np.ndarray, vectors: Tall, *, reverse: bool = False) -> Tall:
+    """A_g·V for each graph of a stack, one below another."""
+    copies, a = Copies.of(stack, scales), adjacency_of(stack)
+    return (a.H if reverse else a) @ (copies @ vectors.recut(copies.column_cuts))
+
+
+def score_matrices(cohort: Cohort, scales: np.ndarray, vectors: Tall) -> np.ndarray:
+    """VᵀA_gV for each graph, which is MASE's R_g."""
+    scores = np.zeros((len(scales), vectors.width, vectors.width))
+    for stack, graphs in cohort.each():
+        own = vectors.recut(Copies.of(stack, scales[graphs]).column_cuts)
+        image = images(stack, scales[graphs], own)
+        scores[graphs] = Blocks(image.blocks, image.lineage).sum(_scores, own)
+    return scores
+
+
+def cluster_weights(cohort: Cohort, labels: np.ndarray) -> np.ndarray:
+    """ZᵀA_gZ for each graph, unscaled."""
+    k = int(labels.max()) + 1
+    weights = np.zeros((len(cohort.names), k, k))
+    for stack, graphs in cohort.each():
+        firsts = k * np.arange(stack.count, dtype=np.int32)[:, None]
+        rows = np.where(labels < 0, -1, labels + firsts).ravel()
+        sums = sparse_block_sums(stack, rows, np.tile(labels, stack.count))
+        weights[graphs] = sums.toarray().reshape(-1, k, k)
+    return weights
+
+
+def distances_between(scores: np.ndarray) -> np.ndarray:
+    from scipy.spatial.distance import pdist, squareform
+
+    return squareform(pdist(scores.reshape(len(scores), -1)))
+
+
+def remoteness_of(distances: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """Each graph's distance from its nearest few, over the usual one; and whether it stands out.
+
+    The few are a tenth of the cohort, so that a group of like graphs does not stand out as a whole.
+    """
+    reach = np.sort(distances, axis=1)[:, min(max(len(distances) // 10, 2), len(distances) - 1)]
+    remoteness = reach / (np.median(reach) or reach.mean() or 1)
+    spread = 1.4826 * np.median(np.abs(remoteness - 1))  # a normal's deviation, from its median one
+    return remoteness, remoteness > max(1 + DEVIATIONS * spread, LEAST_REMOTENESS)
+
+
+def _scores(image: np.ndarray, vectors: np.ndarray) -> np.ndarray:
+    return vectors.T.astype(np.float64) @ image.reshape(-1, *vectors.shape)

@@ -1,0 +1,115 @@
+"""From what a reader gives to a `Graph`, by the user's options."""
+
+import os
+from dataclasses import replace
+from typing import Any
+
+from dblock.errors import InputError
+from dblock.graph.build.entries import Entries
+from dblock.graph.build.sorting import Rules
+from dblock.graph.graph import Graph, build_graph
+from dblock.graph.strongest import strongest_edges
+from dblock.readers.dispatch import read
+from dblock.readers.nodes.cells import Cells
+from dblock.readers.nodes.extra_nodes import with_node_table
+from dblock.readers.options import Options
+from dblock.readers.source import Source
+from dblock.runtime.job import note
+from dblock.storage import files
+from dblock.storage.identity import Watch, watching
+
+
+def graph_of(
+    data: Any, options: Options, store: files.Location | None, *, overwrite: bool
+) -> Graph:
+    if options.by is not None:
+        raise InputError(
+            "--by parts a table into a cohort, which is for dblock cohort (JointSpectral)."
+        )
+    with watching() as watch:
+        options = with_node_cells(options, watch)  # first, so that a fault there costs no long wait
+        return built(read(data, options, watch), options, watch, store, overwrite)
+
+
+def with_node_cells(options: Options, watch: Watch) -> Options:
+    """The options with their node table read."""
+    if isinstance(options.nodes, str | os.PathLike):
+        watch.add(options.nodes)
+    if options.nodes is None:
+        return options
+    return replace(options, nodes=Cells.of(options.nodes, options.decimal, options.id_column))
+
+
+def built(
+    source: Graph | Source,
+    options: Options,
+    watch: Watch,
+    store: files.Location | None = None,
+    overwrite: bool = False,
+) -> Graph:
+    if options.strongest is None:
+        return _built(source, options, watch, store, overwrite)
+    whole = _built(source, options, watch, None, False)
+    strongest = Source.of_graph(whole).changed(strongest_edges(whole, int(options.strongest)))
+    return _built(strongest, Options(directed=whole.directed or None), Watch(), store, overwrite)
+
+
+def _built(
+    source: Graph | Source,
+    options: Options,
+    watch: Watch,
+    store: files.Location | None,
+    overwrite: bool,
+) -> Graph:
+    if options.directed is not None and (source.bipartite or options.bipartite):
+        note(
+            "The graph is bipartite, so its edges join rows to columns and have no other direction."
+        )
+    if isinstance(source, Graph):
+        if store is None and _meets(source, options):
+            return source
+        source = Source.of_graph(source)
+    if options.bipartite and not source.bipartite:
+        source = _two_sided(source)
+    if options.nodes is not None:
+        source = with_node_table(source, options.nodes, options.id_column)
+    if options.directed is None and source.directed is not None and not source.bipartite:
+        note(f"The input says that the graph is {'' if source.directed else 'un'}directed.")
+    graph = build_graph(
+        source.parts,
+        source.shape,
+        source.nodes,
+        store,
+        bipartite=source.bipartite,
+        directed=source.directed if options.directed is None else options.directed,
+        rules=Rules(
+            mirror=source.mirror,
+            min_weight=options.min_weight,
+            triangle=source.triangle,
+            cells=source.cells,
+        ),
+        overwrite=overwrite,
+        expected_entries=source.expected_entries,
+        check=watch.check,
+    )
+    if source.scratch:
+        files.remove(source.scratch)
+    return graph
+
+
+def _meets(graph: Graph, options: Options) -> bool:
+    return (
+        (graph.bipartite or (not options.bipartite and options.directed in (None, graph.directed)))
+        and (options.min_weight is None or options.min_weight <= graph.totals.lightest)
+        and options.nodes is None
+    )
+
+
+def _two_sided(source: Source) -> Source:
+    """A square matrix, with each node once as a row and once as a column."""
+    source = replace(source, sides=[source.sides[0]] * 2)
+    return source.changed(_both_ways, mirror=False) if source.mirror else source
+
+
+def _both_ways(entries: Entries) -> Entries:
+    return Entries.join([entries, entries[entries.rows != entries.columns].transposed()])

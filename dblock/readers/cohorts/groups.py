@@ -1,0 +1,129 @@
+"""Which group each graph of a cohort is in, and whom it is of."""
+
+import os
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pyarrow as pa
+
+from dblock.errors import InputError
+from dblock.graph.cohort import Cohort
+from dblock.graph.ids import TEXT
+from dblock.readers.cohorts.listing import stem
+from dblock.readers.edges.columns import Header
+from dblock.readers.nodes.cells import Cells
+from dblock.readers.text.numbers import MISSING
+from dblock.readers.vocabulary import squeezed
+from dblock.runtime.job import job, note
+
+# In order of preference.
+_GROUPS = ("group", "label", "condition", "diagnosis", "genotype", "treatment", "class")
+_SUBJECTS = ("subject", "subjectid", "participant", "participantid", "animal", "animalid", "mouse")
+Column = list[str | None]
+
+
+@dataclass(frozen=True)
+class Groups:
+    """For each graph. None is a gap."""
+
+    groups: Column
+    subjects: Column
+
+
+@job()
+def read_groups(data: Any, cohort: Cohort, group: str | None, subject: str | None) -> Groups:
+    """From a table with a row a graph, a dict by name, or a list in the graphs' order."""
+    cells = Cells.of(_as_table(data, cohort.names), None, "graph")
+    where = cells.where.replace("The node table", "The table of groups")
+    header, names = (
+        Header(where, cells.names, len(cells.names), ()),
+        list(map(squeezed, cells.names)),
+    )
+    columns = list(map(_texts, cells.columns))
+    key, rows = _rows(columns, cohort.names, where)
+
+    def chosen(given: str | None, option: str, usual: Sequence[str]) -> int | None:
+        known = (names.index(name) for name in usual if name in names)
+        return next(known, None) if given is None else header.find(given, option)
+
+    who = None if subject == "none" else chosen(subject, "--subject-column", _SUBJECTS)
+    others = [own for own in range(len(names)) if own not in (key, who) and names[own] != "node"]
+    if (what := chosen(group, "--group-column", _GROUPS)) is None:
+        if len(others) != 1:
+            raise InputError(
+                f"{where} has the columns {header.listed()}. Name that of the groups with "
+                "--group-column."
+            )
+        what = others[0]
+
+    def of_graphs(place: int) -> Column:
+        return [None if row is None else columns[place][row] for row in rows]
+
+    # Graphs that share a row, as the sessions of a BIDS participant do, are of one subject.
+    subjects: Column = list(cohort.subjects or of_graphs(key)) if who is None else of_graphs(who)
+    found = Groups(of_graphs(what), list(cohort.names) if subject == "none" else subjects)
+    _check(found, header.label(what), where)
+    return found
+
+
+def _as_table(data: Any, names: list[str]) -> Any:
+    if isinstance(data, Mapping):
+        names, data = list(map(str, data)), list(data.values())
+    elif isinstance(data, str | os.PathLike | pa.Table):
+        return data
+    elif hasattr(data, "index") and hasattr(data, "ndim"):
+        is_counted = type(data.index).__name__ == "RangeIndex" and len(data) == len(names)
+        return data.set_axis(names) if is_counted and data.ndim == 1 else data
+    if np.shape(data) != (len(names),):
+        raise InputError(f"There are {len(names):,} graphs. Give a group for each, or a table.")
+    return pa.table({"graph": names, "group": [None if own is None else str(own) for own in data]})
+
+
+def _texts(column: Any) -> Column:
+    cells = (own and own.strip() for own in column.cast(TEXT).to_pylist())
+    return [
+        None if own is None or (own in MISSING and own.lower() != "none") else own for own in cells
+    ]
+
+
+def _rows(columns: list[Column], names: list[str], where: str) -> tuple[int, list[int | None]]:
+    """The column that names most of the graphs, and each graph's row in it."""
+    found = [_matches(column, names) for column in columns]
+    counts = [(sum(own is not None for own in rows), len(set(rows))) for rows in found]
+    if not counts or not max(counts)[0]:
+        raise InputError(
+            f"No column of {where} names any graph, such as {names[0]}. Put the graphs' names in a "
+            "column graph."
+        )
+    key = counts.index(max(counts))
+    for row in {own for own in found[key] if own is not None}:
+        if columns[key].count(columns[key][row]) > 1:
+            raise InputError(f"{where} has two rows for {columns[key][row]}. Keep one.")
+    return key, found[key]
+
+
+def _matches(column: Column, names: list[str]) -> list[int | None]:
+    """A cell names a graph, or its file, or its name's start: sub-01 for sub-01_ses-2."""
+    rows = {spell(own): row for spell in (stem, str) for row, own in enumerate(column) if own}
+
+    def row_of(name: str) -> int | None:
+        starts = (name[:end] for end in range(len(name), 0, -1) if name[end : end + 1] in "_/")
+        return next((rows[own] for own in starts if own in rows), None)
+
+    return list(map(row_of, names))
+
+
+def _check(found: Groups, column: str, where: str) -> None:
+    groups = [own for own in found.groups if own is not None]
+    if not 2 <= len(set(groups)) < len(groups):
+        raise InputError(
+            f"The column {column} of {where} puts {len(groups):,} graphs in {len(set(groups)):,} "
+            "groups. It takes two or more, and some with several graphs: check --group-column."
+        )
+    lacking = len(found.groups) - len(groups)
+    note(
+        f"{column} gives {len(set(groups)):,} groups."
+        + f" {lacking:,} graphs have none, and are left out of the tests." * bool(lacking)
+    )

@@ -1,0 +1,173 @@
+"""The graphs that the user means: by a list, a pattern, a folder, a manifest or a stack."""
+
+import os
+import re
+from collections import Counter
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from dblock.errors import InputError
+from dblock.graph.ids import TEXT
+from dblock.readers import formats
+from dblock.readers.cohorts.matrix_stacks import matrices_in, stack_in_file
+from dblock.readers.dispatch import folder_kind, recognised
+from dblock.readers.edges.arrow_files import open_columnar
+from dblock.readers.inputs import File, find_files
+from dblock.readers.naming import known_pairs
+from dblock.readers.nodes.cells import Cells
+from dblock.readers.options import Options
+from dblock.readers.text.lines import decoded_start
+from dblock.readers.vocabulary import GRAPH_NAMES, squeezed
+from dblock.storage import files, places, web
+
+_PATHS = ("graph", "path", "file", "filename")
+_ENDINGS = re.compile(r"(\.\w{1,9})?(\.(gz|bz2|xz|zst|lz4|zip))?/?$")
+
+
+@dataclass(frozen=True, eq=False)
+class Listed:
+    name: str
+    data: Any
+    nodes: str | None = None
+    subject: str | None = None
+
+
+def listed_graphs(data: Any, options: Options) -> Iterable[Listed]:
+    """Nothing is read yet, but for a stack of matrices."""
+    if isinstance(data, Mapping):
+        return [Listed(str(name), own) for name, own in data.items()]
+    if _is_path(data):
+        return _at_locations([data], options)
+    if isinstance(data, list | tuple) and all(map(_is_path, data)):
+        return _at_locations(data, options)
+    if isinstance(data, np.ndarray) and data.ndim == 3:
+        data = matrices_in(data, "The array")
+    elif hasattr(data, "shape") or hasattr(data, "nodes") or not isinstance(data, Iterable):
+        raise InputError(
+            f"This {type(data).__name__} is no cohort. Give a list of graphs, a stack of matrices, "
+            "or a table of edges whose column of graphs you name with --by."
+        )
+    return (Listed(str(number), own) for number, own in enumerate(data))
+
+
+def graph_column(data: Any) -> str | None:
+    """The one column that names graphs, if the data are one table of edges that has one."""
+    data = data[0] if isinstance(data, list | tuple) and len(data) == 1 else data
+    if _is_path(data):
+        names = _header(file) if (file := _lone_file(data)) else []
+        names = [] if _is_manifest(names) else names
+    else:
+        names = list(map(str, getattr(data, "column_names", getattr(data, "columns", []))))
+    found = [name for name in names if squeezed(name) in GRAPH_NAMES]
+    return found[0] if len(found) == 1 else None
+
+
+def listed_paths(locations: list[str]) -> list[str | None]:
+    """The files that a manifest names, on which no output may land."""
+    if len(locations) == 1 and (file := _lone_file(locations[0])) and _is_manifest(_header(file)):
+        return [path for own in _from_manifest(locations[0]) for path in (own.data, own.nodes)]
+    return []
+
+
+def stem(location: str) -> str:
+    """A file's name, without its folders and its ending."""
+    return _ENDINGS.sub("", re.split(r"[/\\]", location.rstrip("/\\"))[-1], count=1)
+
+
+def _at_locations(locations: Any, options: Options) -> list[Listed]:
+    if len(locations) == 1 and (file := _lone_file(locations[0])):
+        if _is_manifest(_header(file)):
+            return _from_manifest(os.fspath(locations[0]))
+        if (matrices := stack_in_file(file, options)) is not None:
+            return [Listed(str(number), own) for number, own in enumerate(matrices)]
+    paths = [own for given in locations for own in _expanded(os.fspath(given), len(locations) == 1)]
+    return list(map(Listed, _names(paths), paths))
+
+
+def _expanded(location: str, is_alone: bool) -> list[str]:
+    """A pattern's matches are graphs. So is what a folder holds, if nothing else is named."""
+    if location == "-" or web.is_url(location):
+        return [location]
+    (filesystem, path), kind = files.locate(location), files.details(location).get("type")
+    if kind == "directory" and is_alone and not folder_kind(files.absolute(location), Options()):
+        found = filesystem.ls(path, detail=False)
+    elif kind is None and re.search(r"[*?[]", path):
+        found = filesystem.glob(path)
+    else:
+        return [location]
+    if not (found := sorted(own for own in found if places.is_part(own.rpartition("/")[2]))):
+        raise InputError(f"There are no files in or matching {files.redact(location)}. Check it.")
+    links = "".join(location.partition("::")[1:])
+    return (
+        found
+        if files.is_local(location)
+        else [filesystem.unstrip_protocol(own) + links for own in found]
+    )
+
+
+def _names(paths: list[str]) -> list[str]:
+    """The files' stems. Where those repeat, as in 01/edges.csv, what differs in their paths."""
+    shown = [files.redact(own).replace("\\", "/") for own in paths]
+    if max(Counter(stems := list(map(stem, shown))).values(), default=1) == 1:
+        return stems
+    parts = [own.rstrip("/").split("/") for own in shown]
+    shared = set(parts[0]).intersection(*parts)
+    return ["/".join(step for step in own if step not in shared) or own[-1] for own in parts]
+
+
+def _lone_file(location: files.Location) -> File | None:
+    """A plain file, which can be read more than once."""
+    if web.is_url(os.fspath(location)) or files.details(location).get("type") != "file":
+        return None
+    return find_files(location)[0]
+
+
+def _header(file: File) -> list[str]:
+    file, kind = recognised(file, Options(format="edges"))
+    if kind is formats.DELIMITED:
+        lines = (own for own in decoded_start(file.start()).splitlines() if own.strip())
+        line = next((own for own in lines if not own.startswith("#")), "")
+        return [
+            own.strip(" \"'\ufeff")
+            for own in re.split(r"[,;\t|]" if re.search(r"[,;\t|]", line) else r"\s+", line)
+        ]
+    if kind is None or not kind.in_parts:
+        return []
+    with open_columnar(file.unpacked()) as opened:
+        return list(getattr(opened, "schema_arrow", opened.schema).names)
+
+
+def _is_manifest(header: list[str]) -> bool:
+    names = set(map(squeezed, header))
+    is_known = names <= {*_PATHS, "scan", "name", "subject", "nodes", "atlas", ""}
+    has_paths = {"scan", "graph"} <= names or bool(names & set(_PATHS[1:]))
+    return bool(names & set(_PATHS)) and (is_known or has_paths) and not known_pairs(header)
+
+
+def _from_manifest(location: str) -> list[Listed]:
+    cells = Cells.of(location, None, "graph")
+    pairs = zip(cells.names, cells.columns, strict=True)
+    columns = {squeezed(name): own.cast(TEXT).to_pylist() for name, own in pairs}
+    graphs: list[str] = next((columns.pop(name) for name in _PATHS[::-1] if name in columns), [])
+    if not graphs or not all(graphs):
+        raise InputError(f"{cells.where} needs a row for each graph, with its path. Fill them in.")
+
+    def beside(path: str | None) -> Any:
+        is_whole = not path or "://" in path or os.path.isabs(path)
+        return path if is_whole else f"{files.absolute(location).rpartition('/')[0]}/{path}"
+
+    names = next(
+        (columns[own] for own in ("scan", "name", "graph") if own in columns), _names(graphs)
+    )
+    nodes, subjects = (columns.get(name, [None] * len(graphs)) for name in ("nodes", "subject"))
+    return [
+        Listed(name or stem(graph), beside(graph), beside(table) or None, subject or None)
+        for name, graph, table, subject in zip(names, graphs, nodes, subjects, strict=True)
+    ]
+
+
+def _is_path(value: Any) -> bool:
+    return isinstance(value, str | os.PathLike)

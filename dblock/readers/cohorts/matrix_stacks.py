@@ -1,0 +1,57 @@
+"""Stacks of adjacency matrices, in NumPy, MATLAB and HDF5 files. They are read into memory."""
+
+from typing import Any
+
+import numpy as np
+
+from dblock.errors import InputError
+from dblock.readers.dispatch import recognised
+from dblock.readers.inputs import File
+from dblock.readers.matrices import groups, matlab, numpy_files
+from dblock.readers.options import Options
+from dblock.runtime.job import note
+
+
+def stack_in_file(file: File, options: Options) -> list[Any] | None:
+    """The matrices of a file's stack, or of its cell array, if it has one."""
+    file, kind = recognised(file, options)
+    read, found = kind and kind.read, dict[str, Any]()
+    if read is matlab.read_matlab:
+        found = dict(matlab.matlab_variables(file, "biufO"))
+    elif read is groups.read_hdf5:
+        found = groups.hdf5_stacks(file)
+    elif read in (numpy_files.read_npy, numpy_files.read_npz):
+        members = file.members() if read is numpy_files.read_npz else {"": file.unpacked()}
+        arrays = {
+            name.removesuffix(".npy"): numpy_files.NpyArray.of(m) for name, m in members.items()
+        }
+        stacks = {name: own.unpacked() for name, own in arrays.items() if len(own.shape) == 3}
+        found = {name: own[:].T if own.transposed else own[:] for name, own in stacks.items()}
+    if not (found := {name: own for name, own in found.items() if _is_stack(own)}):
+        return None
+    if len(chosen := [name for name in found if options.key in (None, name)]) != 1:
+        raise InputError(f"Choose one of the stacks in {file.name} with --key: {', '.join(found)}.")
+    stack = found[chosen[0]]
+    return list(stack.ravel("F")) if stack.dtype == object else matrices_in(stack, file.name)
+
+
+def matrices_in(stack: np.ndarray, where: str) -> list[np.ndarray]:
+    """Graphs go along the axis that has another length. MATLAB's users put them last."""
+    axes = [axis for axis in (0, 2, 1) if len(set(np.delete(stack.shape, axis))) == 1]
+    shape = " × ".join(map(str, stack.shape))
+    if not axes:
+        raise InputError(
+            f"{where} is {shape}, and a stack holds square matrices. Give one that does."
+        )
+    views = [np.moveaxis(stack, axis, 0) for axis in axes]
+    symmetric = [np.allclose(view[0], view[0].T, equal_nan=True) for view in views]
+    place = int(np.argmax(symmetric))
+    note(f"{where} is {shape}: {len(views[place]):,} graphs, along axis {axes[place]} (from 0).")
+    return list(views[place])
+
+
+def _is_stack(array: Any) -> bool:
+    if array.dtype != object:
+        return bool(array.ndim == 3)
+    shapes: list[Any] = [getattr(own, "shape", ()) for own in array.ravel()]
+    return len(shapes) > 1 and all(len(own) == 2 and own[0] == own[1] > 1 for own in shapes)

@@ -1,0 +1,160 @@
+"""The graphs of a cohort: their distances, their map, and where their groups differ."""
+
+from typing import Any
+
+import numpy as np
+import pyarrow.compute as pc
+from matplotlib.axes import Axes
+
+from dblock.graph.ids import find
+from dblock.report import style
+from dblock.report.naming import LONGEST_VALUE, named, node_names
+from dblock.report.reading import as_result, detail
+from dblock.report.tables import Line, Table
+from dblock.results.result import Result
+from dblock.runtime.html_repr import shortened
+
+MOST_NAMED = 40  # graphs along an axis
+MOST_MARKED = 8  # graphs that stand out
+OPEN_ROWS, MOST_ROWS = 10, 500
+_SOURCE = "dblock cohort (JointSpectral)"
+
+
+def plot_distances(result: Any, ax: Axes | None = None) -> Axes:
+    """The distances between a cohort's graphs, by group, and with like graphs side by side."""
+    from scipy.cluster.hierarchy import leaves_list, linkage
+    from scipy.spatial.distance import squareform
+
+    result = as_result(result)
+    distances = np.asarray(detail(result, "distances", _SOURCE))
+    groups, names = _groups(result)
+    order = leaves_list(linkage(squareform(distances), "average"))
+    order = order[np.argsort(groups[order], kind="stable")]
+    shown = np.where(np.eye(len(order), dtype=bool), np.nan, distances[np.ix_(order, order)])
+    ax = style.axes(ax)
+    colours = style.DENSITY.reversed().with_extremes(bad=style.INK)
+    style.colour_bar(
+        ax, ax.imshow(shown, colours, aspect="auto", interpolation="nearest"), "Distance"
+    )
+    ticks: np.ndarray
+    ticks, titles = np.arange(len(order)), _titles(result.details["graphs"]["graph"].take(order))
+    if len(names) > 1:
+        ends = np.cumsum(sizes := np.bincount(groups))
+        ticks, titles = ends - (sizes + 1) / 2, names
+        for rule in ax.axhline, ax.axvline:
+            for end in ends[:-1] if len(names) <= MOST_NAMED else ():
+                rule(end - 0.5, color=style.ORANGE, linewidth=0.7)
+    step = -(-len(ticks) // MOST_NAMED)
+    text: dict[str, Any] = style.VERBATIM | {"size": "medium" if len(ticks) <= 12 else "xx-small"}
+    ax.set_xticks(ticks[::step], titles[::step], rotation=90 * (len(ticks) > 5), **text)
+    ax.set_yticks(ticks[::step], titles[::step], **text)
+    ax.tick_params(length=0)
+    return ax
+
+
+def plot_graph_map(result: Any, ax: Axes | None = None) -> Axes:
+    """A point for each of a cohort's graphs, by classical scaling of their distances."""
+    result = as_result(result)
+    squares = np.asarray(detail(result, "distances", _SOURCE)) ** 2
+    centred = squares - squares.mean(axis=0) - squares.mean(axis=1)[:, None] + squares.mean()
+    values, vectors = np.linalg.eigh(-centred / 2)
+    values = np.maximum(values[::-1], 0)
+    points, shares = vectors[:, :-3:-1] * np.sqrt(values[:2]), values[:2] / (values.sum() or 1)
+    ax = style.axes(
+        ax, *(f"Direction {n + 1} ({own:.0%} of the variance)" for n, own in enumerate(shares))
+    )
+    groups, names = _groups(result)
+    (xs, ys), size = points.T, np.clip(3000 / len(points), 10, 50)
+    dots = [
+        ax.scatter(
+            xs[groups == own], ys[groups == own], size, color=style.colours(own), linewidths=0
+        )
+        for own in range(len(names))
+    ]
+    if 1 < len(names) <= len(style.PALETTE):
+        for text in ax.legend(dots, names, frameon=False).get_texts():
+            text.set(**style.VERBATIM)
+    graphs = result.details["graphs"]
+    far = np.flatnonzero(graphs["stands_out"].to_numpy())[:MOST_MARKED]
+    for name, point in zip(_titles(graphs["graph"].take(far)), points[far], strict=True):
+        ax.annotate(name, point, (4, 4), textcoords="offset points", size="small", **style.VERBATIM)
+    ax.set_aspect("equal", "datalim")
+    return ax
+
+
+def plot_differences(result: Any, ax: Axes | None = None) -> Axes:
+    """The pairs of clusters that differ between groups, by how much of their variance that is."""
+    result = as_result(result)
+    found = detail(result, "differences", f"{_SOURCE} with --groups FILE")
+    pairs, k = found.filter(pc.equal(found["kind"], "pair")), result.n_clusters
+    ends, shares = (
+        [pairs[name].to_numpy() for name in ("cluster", "other_cluster")],
+        np.zeros((k, k)),
+    )
+    for rows, columns in (ends, ends[::-1])[: 1 if result.directed else 2]:
+        shares[rows, columns] = pairs["explained"].to_numpy()
+    ax = style.axes(ax, "Cluster", "Cluster")
+    image = ax.imshow(shares, style.DENSITY, vmin=0, vmax=1, aspect="auto", extent=(0, k, k, 0))
+    for axis in ax.xaxis, ax.yaxis:
+        style.cluster_ticks(axis, np.arange(k), np.arange(k + 1))
+    ax.spines[:].set(visible=True, color=style.FAINT)
+    style.colour_bar(ax, image, "Share of the variance")
+    return ax
+
+
+def difference_table(result: Result, kind: str) -> Table:
+    """The pairs or the nodes that differ, the surest first."""
+    found = result.details["differences"]
+    found = found.filter(pc.equal(found["kind"], kind))
+    shown, clusters = found[:MOST_ROWS], named(result).names
+
+    def cluster(number: int) -> Line:
+        return Line(shortened(clusters[number], 18), str(number))
+
+    records = shown.to_pylist()
+    firsts = [[cluster(own["cluster"])] for own in records]
+    if kind == "pair":
+        cells = [
+            [*a, cluster(own["other_cluster"])] for a, own in zip(firsts, records, strict=True)
+        ]
+    else:
+        names = node_names(result, find(shown["node"], result.table["node"])) if records else []
+        cells = [[Line(name), *own] for name, own in zip(names, firsts, strict=True)]
+    rows = [
+        [
+            cell,
+            [Line(shortened(own["highest"], 14))],
+            [Line(shortened(own["lowest"], 14))],
+            f"{own['explained']:.0%}",
+            f"{own['q']:.2g}",
+        ]
+        for cell, own in zip(cells, records, strict=True)
+    ]
+    title = f"{len(found):,} {'pairs of clusters' if kind == 'pair' else 'nodes'} differ"
+    caption = "With the groups in which the edges are strongest and weakest."
+    caption += f" These are the first {MOST_ROWS}; --differences writes all." * (
+        len(found) > MOST_ROWS
+    )
+    head = [
+        "Clusters" if kind == "pair" else "Node, cluster",
+        "Highest",
+        "Lowest",
+        "Explained",
+        "q",
+    ]
+    return Table(title, caption, head, rows[:OPEN_ROWS], rows[OPEN_ROWS:])
+
+
+def _groups(result: Result) -> tuple[np.ndarray, list[str]]:
+    """Each graph's group as a number, and the groups' names."""
+    graphs = result.details["graphs"]
+    if "group" not in graphs.column_names:
+        return np.zeros(len(graphs), int), [""]
+    names, groups = np.unique(
+        graphs["group"].fill_null("no group").to_pylist(), return_inverse=True
+    )
+    return groups, [shortened(str(own), LONGEST_VALUE) for own in names]
+
+
+def _titles(names: Any) -> list[str]:
+    return [shortened(own, LONGEST_VALUE) for own in names.to_pylist()]

@@ -1,0 +1,227 @@
+from pathlib import Path
+
+import h5py
+import numpy as np
+import pandas as pd
+import pytest
+from scipy import io, sparse
+
+import dblock
+from dblock.errors import DblockWarning, InputError
+from dblock.graph.cohort import Cohort
+from dblock.readers.cohorts import as_cohort
+from dblock.readers.cohorts.groups import read_groups
+from tests.cohorts import cohort, edge_frame, long_table
+
+N = 24
+MATRICES = np.array([own * (1 + g) for g, own in enumerate(cohort(4, N, 2, directed=True)[0])])
+NAMES = ["g0", "g1", "g2", "g3"]
+
+
+@pytest.fixture(autouse=True)
+def _in_an_empty_folder(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+
+
+def dense(found):
+    n, matrices = len(found.nodes), []
+    for own in found.stacks:
+        whole = own.adjacency.slab(0, n * own.count).to_scipy(n * own.count).toarray()
+        matrices += [whole[at : at + n, at : at + n] for at in range(0, len(whole), n)]
+        assert whole.sum() == pytest.approx(np.sum(matrices[-own.count :]))
+    return np.array(matrices)
+
+
+def files(pattern="scans/{}.csv"):
+    for name, matrix in zip(NAMES, MATRICES, strict=True):
+        (path := Path(pattern.format(name))).parent.mkdir(parents=True, exist_ok=True)
+        if path.suffix == ".zarr":
+            dblock.import_graph(matrix, path)
+        else:
+            edge_frame(matrix).to_csv(path, index=False)
+    return [pattern.format(name) for name in NAMES]
+
+
+def saved(write, name):
+    write(name)
+    return name
+
+
+def manifest():
+    rows = pd.DataFrame({"scan": NAMES, "graph": [own[6:] for own in files("study/x/{}.csv.gz")]})
+    return saved(lambda name: rows.to_csv(name, index=False), "study/manifest.csv")
+
+
+def matlab_73(name):
+    with h5py.File(name, "w") as root:
+        root.create_dataset("A", data=np.moveaxis(MATRICES, 0, 2).T).attrs["MATLAB_class"] = (
+            "double"
+        )
+
+
+def cell_array(name):
+    cells = np.empty(4, object)
+    cells[:] = list(map(sparse.csc_array, MATRICES))
+    io.savemat(name, {"scans": cells})
+
+
+SHUFFLED = long_table(MATRICES).sort_values(["source", "target", "graph"])
+NAMED = {
+    "files": files,
+    "stores": lambda: files("{}.zarr"),
+    "a pattern": lambda: files() and "scans/*.csv",
+    "a pattern of stores": lambda: files("{}.zarr") and "g?.zarr",
+    "a folder": lambda: files() and "scans",
+    "files of one name": lambda: files("data/{}/edges.csv"),
+    "a manifest": manifest,
+    "a dict": lambda: dict(zip(NAMES, map(sparse.csr_array, MATRICES), strict=True)),
+    "a frame": lambda: long_table(MATRICES),
+    "a text table": lambda: saved(
+        lambda n: long_table(MATRICES).to_csv(n, index=False), "t.csv.gz"
+    ),
+    "a Parquet table": lambda: saved(long_table(MATRICES).to_parquet, "t.parquet"),
+}
+NUMBERED = {
+    "a list": lambda: [MATRICES[0], edge_frame(MATRICES[1]), *map(dblock.as_graph, MATRICES[2:])],
+    "a generator": lambda: iter(MATRICES),
+    "an array": lambda: MATRICES,
+    "npy": lambda: saved(lambda n: np.save(n, MATRICES), "s.npy"),
+    "npy, graphs last": lambda: saved(lambda n: np.save(n, np.moveaxis(MATRICES, 0, 2)), "s.npy"),
+    "npy by columns": lambda: saved(lambda n: np.save(n, np.asfortranarray(MATRICES)), "s.npy"),
+    "npz": lambda: saved(lambda n: np.savez_compressed(n, a=MATRICES, age=np.ones(4)), "s.npz"),
+    "mat": lambda: saved(lambda n: io.savemat(n, {"A": np.moveaxis(MATRICES, 0, 2)}), "s.mat"),
+    "mat 7.3": lambda: saved(matlab_73, "s.mat"),
+    "a cell array": lambda: saved(cell_array, "s.mat"),
+}
+
+
+@pytest.mark.parametrize("kind", NAMED | NUMBERED)
+def test_every_kind_of_source_gives_the_graphs(kind):
+    found = as_cohort((NAMED | NUMBERED)[kind]())
+    assert found.names == (NAMES if kind in NAMED else list("0123"))
+    assert np.array_equal(dense(found), MATRICES)
+
+
+@pytest.mark.parametrize("as_table", [False, True])
+@pytest.mark.parametrize(
+    ("options", "change"),
+    [
+        ({"directed": False}, lambda a: a + a.T),
+        ({"min_weight": 0.5, "weights": "log"}, np.log1p),
+        ({"weights": "rank"}, lambda a: (a > 0) / 2),
+    ],
+)
+def test_options_apply_to_each_graph_in_stacks_of_any_size(as_table, options, change, monkeypatch):
+    monkeypatch.setattr("dblock.graph.cohort.MOST_STACKED_ROWS", 3 * N)
+    monkeypatch.setattr("dblock.readers.edges.frames.BATCH_ENTRIES", 100)
+    monkeypatch.setattr("dblock.graph.build.batches.BATCH_ENTRIES", 100)
+    table = SHUFFLED.assign(weight=2 * SHUFFLED["weight"])
+    found = as_cohort(table if as_table else dict(zip(NAMES, 2 * MATRICES, strict=True)), **options)
+    order = [NAMES.index(name) for name in found.names]
+    np.testing.assert_allclose(dense(found), [change(2 * own) for own in MATRICES[order]], 1e-6)
+
+
+def test_the_column_of_graphs_is_text_and_is_neither_an_end_nor_a_weight():
+    Path("t.csv").write_text("visit,i,j\n007,1,2\n7,2,3\n007,3,1\n")
+    found = as_cohort("t.csv", by="visit")
+    assert found.names == ["007", "7"]
+    assert dense(found).sum(axis=(1, 2)).tolist() == [2, 1]
+
+
+def test_nodes_are_matched_by_id_and_one_that_is_absent_has_no_edges():
+    first = pd.DataFrame({"source": ["c", "b"], "target": ["b", "d"]})
+    second = pd.DataFrame({"source": ["a", "c"], "target": ["c", "b"]})
+    nodes = pd.DataFrame({"node": list("edcba"), "side": list("LLRRL")})
+    found = as_cohort([first, second], nodes=nodes)
+    assert found.nodes.to_pydict() == {"node": list("abcde"), "side": list("LRRLL")}
+    assert np.argwhere(dense(found)).tolist() == [[0, 1, 3], [0, 2, 1], [1, 0, 2], [1, 2, 1]]
+
+
+@pytest.mark.parametrize(("on", "by_place"), [(None, True), ("x,y,z", True), ("node", False)])
+def test_voxels_that_are_numbered_differently_are_matched_by_place(on, by_place):
+    order, graphs = np.random.default_rng(0).permutation(N), []
+    for own in np.arange(N), order:
+        nodes = pd.DataFrame({"node": range(N), "x": own % 5, "y": own // 5, "z": 7})
+        graphs.append(dblock.as_graph(MATRICES[0][np.ix_(own, own)], nodes=nodes))
+    found = as_cohort(graphs, on=on)
+    assert np.array_equal(*dense(found)) == by_place
+    assert found.nodes["node"][6].as_py() == ("1_1_7" if by_place else 6)
+
+
+@pytest.mark.parametrize(
+    ("data", "options", "cause"),
+    [
+        (lambda: [MATRICES[0]], {}, "two graphs or more"),
+        (lambda: files()[0], {}, "by="),
+        (lambda: MATRICES[0], {}, "is no cohort"),
+        (lambda: "none/*.csv", {}, "no files in or matching"),
+        (lambda: files()[:1] * 2, {}, "Two graphs are called"),
+        (lambda: [MATRICES[0], np.ones((9, 8))], {}, "1 is bipartite"),
+        (lambda: {"a": MATRICES[0], "b": np.zeros((N, N))}, {}, "Graph b: .*no edges"),
+        (
+            lambda: [edge_frame(MATRICES[0], np.arange(N) + at) for at in (0, N)],
+            {},
+            "No node is in",
+        ),
+        (lambda: list(MATRICES), {"on": "x"}, "Not every node of 0 has a value of x"),
+        (lambda: np.ones((2, 3, 4)), {}, "square"),
+        (lambda: long_table(MATRICES), {"by": "day"}, "no column day"),
+        (lambda: long_table(MATRICES).replace("g1", None), {}, "graph's name is missing"),
+        (lambda: files("{}.zarr")[0], {"by": "graph"}, "this is none"),
+    ],
+)
+def test_what_is_no_cohort_is_refused(data, options, cause):
+    with pytest.raises(InputError, match=cause):
+        as_cohort(data(), **options)
+
+
+def test_one_graph_from_the_table_of_a_cohort_is_warned_of():
+    with pytest.warns(DblockWarning, match="dblock cohort --by graph"):
+        graph = dblock.as_graph(long_table(MATRICES, [1, 2, 3, 4]).drop(columns="weight"))
+    assert graph.total_weight == np.count_nonzero(MATRICES)
+
+
+SCANS = Cohort(["sub-1_ses-1", "sub-1_ses-2", "sub-2_ses-1", "sub-10_ses-1"], None, [])
+
+
+@pytest.mark.parametrize(
+    ("text", "groups", "subjects"),
+    [
+        (
+            "participant_id\tage\tgroup\nsub-10\t3\tb\nsub-1\t4\ta\nsub-2\t5\tn/a\n",
+            ["a", "a", None, "b"],
+            [0, 0, 1, 2],
+        ),
+        (
+            "arm,file\n1,x/sub-1_ses-1.csv\n0,x/sub-1_ses-2.csv\n0,x/sub-2_ses-1.csv\n",
+            ["1", "0", "0", None],
+            [0, 1, 2, -1],
+        ),
+        (
+            "graph;label;subject\nsub-1_ses-1;a;p\nsub-1_ses-2;a;q\nsub-2_ses-1;b;q\n",
+            ["a", "a", "b", None],
+            [0, 1, 1, -1],
+        ),
+    ],
+)
+def test_groups_are_joined_by_name(text, groups, subjects):
+    Path("g.csv").write_text(text)
+    found = read_groups("g.csv", SCANS, None, None)
+    assert found.groups == groups
+    assert pd.factorize(pd.Series(found.subjects))[0].tolist() == subjects
+
+
+@pytest.mark.parametrize(
+    ("data", "cause"),
+    [
+        (["a", "b"], "There are 4 graphs"),
+        (list("aaaa"), "in 1 groups"),
+        (list("abcd"), "in 4 groups"),
+        ({"x": "a", "y": "b"}, "names any graph"),
+        (pd.DataFrame({"graph": SCANS.names, "sex": "m", "age": 3}), "group_column="),
+        (pd.DataFrame({"graph": SCANS.names * 2, "group": list("ab") * 4}), "two rows"),
+    ],
+)
+def test_groups_that_cannot_be_compared_are_refused(data, cause):
+    with pytest.raises(InputError, match=cause):
+        read_groups(data, SCANS, None, None)
