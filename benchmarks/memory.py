@@ -21,7 +21,16 @@ from typing import Any
 from dask.utils import parse_bytes
 
 from benchmarks.measure import Run, high_water_mark, run_dblock, table
-from benchmarks.memory_inputs import BLOCKS, edges, fitted, imported, labels, node_table
+from benchmarks.memory_inputs import (
+    BLOCKS,
+    edges,
+    fitted,
+    groups,
+    imported,
+    labels,
+    long_table,
+    node_table,
+)
 from benchmarks.stores import simulated
 from dblock.cli.methods import ESTIMATORS
 
@@ -76,6 +85,10 @@ def with_table(rows: int, letters: int = 0, *more: Any) -> list[Any]:
     return importing(edges(rows, 2 * rows, letters), "--nodes", node_table(rows, letters, *more))
 
 
+def scans() -> list[Path]:
+    return [simulated("spatial", 100_000, K, DEGREE, "--seed", seed).store for seed in range(10)]
+
+
 def wide_vectors() -> list[Any]:
     return clustering(simulated("dcsbm", NODES, 50, DEGREE).store, "-k", 50)
 
@@ -110,6 +123,9 @@ CASES = {
     "cluster-worker": Case(lambda: clustering(planted(), "-k", K), 600, "worker"),
     "report": Case(lambda: ["report", fitted(annotated()), "-o", "report.html"]),
     "describe": Case(lambda: ["describe", fitted(annotated()), "-o", "clusters.csv"]),
+    "cohort": Case(lambda: ["cohort", *scans(), "-k", K, "-o", "labels.csv", *KEEP]),
+    "cohort-groups": Case(lambda: ["cohort", *scans(), "-k", K, "--groups", groups(scans())]),
+    "cohort-table": Case(lambda: ["cohort", long_table(200, 400, 20_000), "-o", "labels.csv"]),
     **{f"method-{name}": Case(lambda name=name: by_method(name)) for name in ESTIMATORS},
     **{f"simulate-{name}": Case(lambda name=name: simulating(name)) for name in MODELS},
     "simulate-worker": Case(lambda: simulating("dcsbm"), 600, "worker"),

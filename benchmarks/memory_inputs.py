@@ -56,6 +56,23 @@ def labels(nodes: int, letters: int, seed: int) -> Path:
     return _made(f"labels-{nodes}-{letters}-{seed}.csv", parts, seed)
 
 
+def long_table(graphs: int, nodes: int, rows: int) -> Path:
+    """A cohort in one table, with so many rows a graph."""
+
+    def parts(rng: np.random.Generator) -> Iterable[pa.Table]:
+        for graph in range(graphs):
+            ends = {end: rng.integers(nodes, size=rows) for end in ("source", "target")}
+            yield pa.table({"graph": pa.repeat(f"scan-{graph}", rows), **ends})
+
+    return _made(f"cohort-{graphs}-{nodes}-{rows}.csv", parts)
+
+
+def groups(stores: list[Path]) -> Path:
+    """Two groups of a cohort's stores."""
+    rows = {"graph": [own.stem for own in stores], "group": np.arange(len(stores)) % 2}
+    return _made(f"groups-{stores[0].stem}-{len(stores)}.csv", lambda _: [pa.table(rows)])
+
+
 def imported(file: Path, nodes: Path | None = None) -> Path:
     """The undirected store of an edge list."""
     store = FOLDER / f"{file.stem}{'-' + nodes.stem if nodes else ''}.zarr"

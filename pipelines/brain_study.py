@@ -1,8 +1,9 @@
 """Section 5 of Binkiewicz, Vogelstein and Rohe, for a cohort of voxel graphs.
 
 Each scan's largest component is clustered by the graph alone, with coordinates, and with an atlas.
-With no manifest, the cohort is simulated. The exit code is 0 if every scan finished, 1 if some
-failed, and 2 if the study could not start. docs/brain.md has the rest.
+All scans together then get one joint partition. With no manifest, the cohort is simulated. The
+exit code is 0 if all finished, 1 if a part failed, and 2 if the study could not start.
+docs/brain.md has the rest.
 """
 
 import argparse
@@ -23,7 +24,7 @@ if not find_spec("nibabel"):
     sys.exit(2)
 
 import pandas as pd
-from brain import markers, partitions, summary
+from brain import group, markers, partitions, summary
 from brain.cohort import simulate_cohort
 from brain.manifest import Scan, read_manifest
 from brain.outputs import notes_in, write_table
@@ -61,9 +62,10 @@ def run(options: argparse.Namespace) -> int:
         title = title if options.manifest else f"{SIMULATED}: {title}"
         summary.summarize(findings, options.output, title)
         print(f"\nThe tables, {summary.FIGURE} and the volumes are in {options.output}.")
+    has_group = len(findings) < 2 or _finish_group(list(findings), reference, design, options)
     if failed:
         print(f"error: {len(failed)} of {len(scans)} scans failed:", *failed, file=sys.stderr)
-    return 1 if failed else 0
+    return 1 if failed or not has_group else 0
 
 
 def _scans(options: argparse.Namespace) -> tuple[list[Scan], str]:
@@ -105,6 +107,31 @@ def _finish(
     return findings, "clustered {largest_component:,} of {nodes:,} nodes".format(
         **findings["facts"]
     )
+
+
+def _finish_group(
+    scans: list[Scan],
+    reference: str,
+    design: partitions.CovariateMatrix,
+    options: argparse.Namespace,
+) -> bool:
+    """Whether the joint partition of the finished scans is there."""
+    folder, sources = options.output / group.FOLDER, [o for s in scans for o in (s.graph, s.nodes)]
+    settings = asdict(design) | {"scans": [scan.name for scan in scans]}
+    try:
+        inputs = markers.fingerprint([*sources, reference], settings)
+        if (found := markers.finished(folder, inputs)) is None:
+            folder.mkdir(exist_ok=True)
+            with notes_in(folder / "notes.txt"):
+                found = group.study_group(scans, reference, design, folder)
+            markers.mark(folder, inputs, group.OUTPUTS, found)
+    except Exception as error:  # The scans' own results stand all the same.
+        if options.debug:
+            traceback.print_exc()
+        print(f"error: The joint partition failed. {_explain(error)}", file=sys.stderr)
+        return False
+    print(f"The joint partition of {found['voxels']:,} voxels is in {folder / group.IMAGE}.")
+    return True
 
 
 def _explain(error: Exception) -> str:

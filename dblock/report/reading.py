@@ -39,7 +39,7 @@ class Side:
         sizes = np.maximum(self.sizes[clusters], 1)
         least = min(LEAST_SAMPLE, count / max(len(sizes), 1))
         chances[clusters] = np.maximum(count / max(sizes.sum(), 1), least / sizes)
-        draws = np.random.default_rng(0).random(len(self.labels), np.float32)
+        draws = np.random.default_rng(len(self.labels)).random(len(self.labels), np.float32)
         return np.flatnonzero(draws < chances[self.labels])
 
 

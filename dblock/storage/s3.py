@@ -30,7 +30,7 @@ def check_bucket(filesystem: Any, path: str, shown: str) -> None:
     if (filesystem, bucket) in _reached:
         return
     try:
-        filesystem.info(path)
+        filesystem.info(path) if key else filesystem.call_s3("head_bucket", Bucket=bucket)
     except FileNotFoundError as error:
         if not key or _code(error) == "NoSuchBucket":
             raise InputError(

@@ -107,6 +107,9 @@ def test_a_manifest_with_odd_names_and_a_bad_scan(study, figures):
     # The ids of the two scans are unrelated, so only their locations can give this.
     assert between.iloc[0, 1] == 1
     assert abs(between.iloc[0, 2]) < 0.1
+    joint = nibabel.load("out/group/joint.nii.gz").get_fdata()
+    assert adjusted_rand_score(joint[joint > 0], np.indices(SHAPE)[0][joint > 0] // 3) > 0.9
+    assert table("group/distances.csv").iloc[0].argsort().tolist() == [0, 1, 2]
     assert [name.get_text() for name in figures[0].axes[0].get_xticklabels()] == ["007", ODD, "7"]
 
 

@@ -6,6 +6,9 @@ from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager, suppress
 from typing import Any
 
+# Older releases of distributed need this imported, and do not import it, to send Arrow's arrays.
+import pyarrow.fs  # noqa: F401
+
 LEAVING_SECONDS = 5.0  # A worker may be frozen.
 PLACED = "dblock-placed"  # the annotation of the tasks that a job has given workers
 

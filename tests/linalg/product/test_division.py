@@ -15,6 +15,7 @@ from dblock.linalg.operators import Precision
 from dblock.runtime import copies
 from dblock.runtime.job import job
 from dblock.runtime.memory import Plan, Workload
+from dblock.runtime.progress import Progress
 from dblock.tall.array import Tall
 from tests.graphs import planted, undirected
 from tests.traffic import counted
@@ -22,15 +23,17 @@ from tests.traffic import counted
 WORKERS, SIZE, WIDTH = 9, 30_000, 16
 
 
-@pytest.fixture(scope="module")
-def client():
+def nine_workers():
     from distributed import Client
 
     local = {"host": "127.0.0.1", "dashboard_address": "127.0.0.1:0", "protocol": "tcp"}
     options = {"processes": False, "threads_per_worker": 1, "set_as_default": False}
-    with Client(
-        n_workers=WORKERS, scheduler_kwargs={"dashboard": False}, **local, **options
-    ) as own:
+    return Client(n_workers=WORKERS, scheduler_kwargs={"dashboard": False}, **local, **options)
+
+
+@pytest.fixture(scope="module")
+def client():
+    with nine_workers() as own:
         yield own
 
 
@@ -136,3 +139,20 @@ def test_refinement_sends_only_the_labels_that_move(client, tmp_path):
     assert (found.labels == refined()[0].labels).all()
     assert running.progress.passes >= 3
     assert moved["client"]["written"] < 1.1 * SIZE * (4 + 8)  # the labels and the degrees, once
+
+
+def test_a_grid_outlives_a_worker(monkeypatch, caplog):
+    order = np.random.default_rng(0).permutation(SIZE)
+    graph = dblock.as_graph(planted(SIZE, 3, 20, mixing=0.1)[0][order][:, order])
+    expected, count_pass = dblock.linalg.eigh(graph, 3, tol=0.01)[1], Progress.count_pass
+
+    def losing_one(progress):
+        count_pass(progress)
+        if progress.passes == 3:
+            client.sync(client.cluster.workers[4].close)
+
+    monkeypatch.setattr(Progress, "count_pass", losing_one)
+    with nine_workers() as client, dask.config.set(scheduler=client):
+        assert np.array_equal(dblock.linalg.eigh(graph, 3, tol=0.01)[1], expected)
+        assert len(client.nthreads()) == WORKERS - 1
+    assert "two dimensions, among 9" in caplog.text

@@ -21,6 +21,7 @@ class Killed(Exception):
 @pytest.fixture(autouse=True)
 def _four_slabs(monkeypatch):
     monkeypatch.setattr("dblock.graph.csr.SLAB_WORK", 2**14)
+    monkeypatch.setattr("dblock.runtime.job.INLINE_BYTES", 2**10)  # Labels go through scratch.
 
 
 @cache
