@@ -143,7 +143,7 @@ def test_refinement_sends_only_the_labels_that_move(client, tmp_path):
 
 def test_a_grid_outlives_a_worker(monkeypatch, caplog):
     order = np.random.default_rng(0).permutation(SIZE)
-    graph = dblock.as_graph(planted(SIZE, 3, 20, mixing=0.1)[0][order][:, order])
+    graph = dblock.as_graph(planted(SIZE, 3, 40, mixing=0.1)[0][order][:, order])
     expected, count_pass = dblock.linalg.eigh(graph, 3, tol=0.01)[1], Progress.count_pass
 
     def losing_one(progress):
