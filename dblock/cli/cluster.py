@@ -7,7 +7,7 @@ import typer
 
 from dblock.cli import method_options as flags
 from dblock.cli.computing import Computing
-from dblock.cli.groups import GraphArgument, Seed, with_groups
+from dblock.cli.groups import Clusters, GraphArgument, Seed, with_groups
 from dblock.cli.invocation import command_line
 from dblock.cli.methods import Method, estimator_for
 from dblock.cli.neuro import Neuro
@@ -22,10 +22,7 @@ def cluster(
     context: typer.Context,
     location: GraphArgument,
     *,
-    k: Annotated[
-        int | None,
-        typer.Option("-k", "--clusters", help="The number of clusters. By default it is chosen."),
-    ] = None,
+    k: Clusters = None,
     method: Annotated[Method, typer.Option(help="How to find them.")] = Method["auto"],
     covariates: Annotated[
         str | None, typer.Option(metavar="FILE", help="What else is known of each node.")

@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 import typer
 
 from dblock.cli.computing import Computing
-from dblock.cli.groups import Seed, with_groups
+from dblock.cli.groups import Clusters, Seed, with_groups
 from dblock.cli.invocation import command_line
 from dblock.cli.neuro import Neuro
 from dblock.cli.outputs import Outputs, check_table_target
@@ -84,10 +84,7 @@ def cohort(
         ),
     ],
     *,
-    k: Annotated[
-        int | None,
-        typer.Option("-k", "--clusters", help="The number of clusters. By default it is chosen."),
-    ] = None,
+    k: Clusters = None,
     by: Annotated[
         str | None, _matching(metavar="COLUMN", help="In one table, each edge's graph.")
     ] = None,

@@ -11,6 +11,10 @@ import typer
 GraphArgument = Annotated[
     str, typer.Argument(metavar="GRAPH", help="A store, or any file that `dblock import` reads.")
 ]
+Clusters = Annotated[
+    int | None,
+    typer.Option("-k", "--clusters", help="The number of clusters. By default it is chosen."),
+]
 Seed = Annotated[int, typer.Option(min=0, help="One seed gives one result, on any workers.")]
 Json = Annotated[bool, typer.Option("--json", help="Print the facts as one JSON object.")]
 

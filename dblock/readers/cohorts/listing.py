@@ -19,7 +19,8 @@ from dblock.readers.inputs import File, find_files
 from dblock.readers.naming import known_pairs
 from dblock.readers.nodes.cells import Cells
 from dblock.readers.options import Options
-from dblock.readers.text.lines import decoded_start
+from dblock.readers.text.headers import spans
+from dblock.readers.text.sniffing import sniff
 from dblock.readers.vocabulary import GRAPH_NAMES, squeezed
 from dblock.storage import files, places, web
 
@@ -128,12 +129,15 @@ def _lone_file(location: files.Location) -> File | None:
 def _header(file: File) -> list[str]:
     file, kind = recognised(file, Options(format="edges"))
     if kind is formats.DELIMITED:
-        lines = (own for own in decoded_start(file.start()).splitlines() if own.strip())
-        line = next((own for own in lines if not own.startswith("#")), "")
-        return [
-            own.strip(" \"'\ufeff")
-            for own in re.split(r"[,;\t|]" if re.search(r"[,;\t|]", line) else r"\s+", line)
-        ]
+        known = GRAPH_NAMES.union(_PATHS)
+        try:
+            table = sniff(
+                file,
+                [lambda row, below: bool(known & set(map(squeezed, row))) and spans(row, below)],
+            )
+        except InputError:  # Its own reader will say what is wrong.
+            return []
+        return list(table.names or [])
     if kind is None or not kind.in_parts:
         return []
     with open_columnar(file.unpacked()) as opened:

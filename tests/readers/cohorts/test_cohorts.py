@@ -128,6 +128,14 @@ def test_the_column_of_graphs_is_text_and_is_neither_an_end_nor_a_weight():
     assert dense(found).sum(axis=(1, 2)).tolist() == [2, 1]
 
 
+@pytest.mark.parametrize("above", ["sep=,\n", "Our scans\n\n"])
+def test_a_line_above_the_header_hides_neither_a_manifest_nor_a_column_of_graphs(above):
+    long_table(MATRICES).to_csv("t.csv", index=False)
+    for file in Path("t.csv"), Path(manifest()):
+        file.write_text(above + file.read_text())
+        assert as_cohort(file).names == NAMES
+
+
 def test_nodes_are_matched_by_id_and_one_that_is_absent_has_no_edges():
     first = pd.DataFrame({"source": ["c", "b"], "target": ["b", "d"]})
     second = pd.DataFrame({"source": ["a", "c"], "target": ["c", "b"]})
