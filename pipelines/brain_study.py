@@ -37,10 +37,8 @@ SIMULATED = "SIMULATED DATA, not real brains"
 
 def run(options: argparse.Namespace) -> int:
     scans, reference = _scans(options)
-    given = {
-        field.name: getattr(options, field.name) for field in fields(partitions.CovariateMatrix)
-    }
-    design, findings, rows = partitions.CovariateMatrix(**given), {}, []
+    given = {field.name: getattr(options, field.name) for field in fields(partitions.Design)}
+    design, findings, rows = partitions.Design(**given), {}, []
     _clear_tables(options.output, options.manifest)
     for number, scan in enumerate(scans, 1):
         print(f"[{number}/{len(scans)}] {scan.name}: ", end="", flush=True)
@@ -93,9 +91,7 @@ def _clear_tables(folder: Path, manifest: Path | None) -> None:
         table.unlink(missing_ok=True)
 
 
-def _finish(
-    scan: Scan, reference: str, design: partitions.CovariateMatrix, folder: Path
-) -> tuple[Any, str]:
+def _finish(scan: Scan, reference: str, design: partitions.Design, folder: Path) -> tuple[Any, str]:
     """A scan's findings, from its marker if that still holds, and a word on how they came."""
     inputs = markers.fingerprint([scan.graph, scan.nodes, scan.atlas, reference], asdict(design))
     if (findings := markers.finished(folder, inputs)) is not None:
@@ -112,7 +108,7 @@ def _finish(
 def _finish_group(
     scans: list[Scan],
     reference: str,
-    design: partitions.CovariateMatrix,
+    design: partitions.Design,
     options: argparse.Namespace,
 ) -> bool:
     """Whether the joint partition of the finished scans is there."""

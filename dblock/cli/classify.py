@@ -5,7 +5,7 @@ from typing import Annotated
 import typer
 
 from dblock.cli.computing import Computing
-from dblock.cli.groups import GraphArgument, Json, Seed, with_groups
+from dblock.cli.groups import Checkpoint, GraphArgument, Json, Seed, with_groups
 from dblock.cli.messages import print_json
 from dblock.cli.outputs import ExactIds, WithNodes, check_table_target
 from dblock.cli.preparing import Preparing
@@ -28,9 +28,7 @@ def classify(
         typer.Option("-o", "--output", metavar="FILE", help="A .csv, .tsv or .parquet file."),
     ] = None,
     seed: Seed = 0,
-    checkpoint: Annotated[
-        str | None, typer.Option(metavar="DIR", help="Save progress here, and resume from it.")
-    ] = None,
+    checkpoint: Checkpoint = None,
     with_nodes: WithNodes = False,
     exact_ids: ExactIds = False,
     json: Json = False,

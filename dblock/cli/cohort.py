@@ -7,11 +7,11 @@ from typing import TYPE_CHECKING, Annotated, Any
 import typer
 
 from dblock.cli.computing import Computing
-from dblock.cli.groups import Clusters, Seed, with_groups
+from dblock.cli.groups import Checkpoint, Clusters, Seed, with_groups
 from dblock.cli.invocation import command_line
 from dblock.cli.neuro import Neuro
 from dblock.cli.outputs import Outputs, check_table_target
-from dblock.cli.preparing import Weights
+from dblock.cli.preparing import Weights, WeightsOption
 from dblock.cli.reading import Reading
 from dblock.errors import InputError
 
@@ -36,9 +36,7 @@ class Parameters:
     ] = None
     tol: Annotated[float | None, _solving(help="The solver's relative residual.")] = None
     max_passes: Annotated[int | None, _solving(help="The most passes of the solver.")] = None
-    checkpoint: Annotated[
-        str | None, _solving(metavar="DIR", help="Save progress here, and resume from it.")
-    ] = None
+    checkpoint: Checkpoint = None
     group_column: Annotated[
         str | None, _testing(metavar="NAME", help="The groups' column. By default, group or label.")
     ] = None
@@ -91,9 +89,7 @@ def cohort(
     on: Annotated[
         str | None, _matching(metavar="x,y,z", help="Match nodes by these columns, and not by id.")
     ] = None,
-    weights: Annotated[
-        Weights, _matching(help="Use the weights as they are, as 1, as log(1 + w), or by rank.")
-    ] = Weights.raw,
+    weights: WeightsOption = Weights.raw,
     groups: Annotated[
         str | None, _testing(metavar="FILE", help="A row a graph: its group, and any subject.")
     ] = None,
@@ -113,11 +109,13 @@ def cohort(
     from dblock.storage.places import check_apart
 
     given = {name: value for name, value in vars(parameters).items() if value is not None}
-    for name in {"differences", "group_column", "subject_column", "fdr"} & (
-        vars(tables) | given
-    ).keys():
-        if not groups and (vars(tables) | given)[name] is not None:
+    for name in "differences", "group_column", "subject_column", "fdr":
+        if not groups and (vars(tables) | given).get(name) is not None:
             raise InputError(f"--{name.replace('_', '-')} needs --groups FILE. Give that too.")
+    if reading.id_column and not reading.nodes:
+        raise InputError(
+            "--id-column is for --nodes FILE. In a manifest's tables, call the ids node."
+        )
     if neuro.atlas and not outputs.image:
         raise InputError("For a cohort, --atlas applies only with -o labels.nii.gz. Add it.")
     neuro.check(outputs.image, None, "joint")

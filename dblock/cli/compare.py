@@ -44,9 +44,10 @@ def compare(
     """Score how far sets of labels agree, on the nodes that they share."""
     from dblock.results import compare as comparing
 
-    keys = [name.strip() for names in on or () for name in names.split(",")]
     with budget.started():
-        found = comparing.compare(*labels, column=column, on=keys, nodes=nodes, id_column=id_column)
+        found = comparing.compare(
+            *labels, column=column, on=on or (), nodes=nodes, id_column=id_column
+        )
     if len(labels) == 2:
         _show_pair(found, json)
     else:

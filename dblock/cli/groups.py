@@ -15,6 +15,9 @@ Clusters = Annotated[
     int | None,
     typer.Option("-k", "--clusters", help="The number of clusters. By default it is chosen."),
 ]
+Checkpoint = Annotated[
+    str | None, typer.Option(metavar="DIR", help="Save progress here, and resume from it.")
+]
 Seed = Annotated[int, typer.Option(min=0, help="One seed gives one result, on any workers.")]
 Json = Annotated[bool, typer.Option("--json", help="Print the facts as one JSON object.")]
 

@@ -14,13 +14,14 @@ if TYPE_CHECKING:
 
 _option = partial(typer.Option, rich_help_panel="Reading the graph")
 Weights = StrEnum("Weights", ["raw", "binary", "log", "rank"])
+WeightsOption = Annotated[
+    Weights, _option(help="Use the weights as they are, as 1, as log(1 + w), or by rank.")
+]
 
 
 @dataclass(frozen=True)
 class Preparing:
-    weights: Annotated[
-        Weights, _option(help="Use the weights as they are, as 1, as log(1 + w), or by rank.")
-    ] = Weights.raw
+    weights: WeightsOption = Weights.raw
     largest_component: Annotated[
         bool, _option("--largest-component", help="Fit only the largest connected component.")
     ] = False

@@ -74,6 +74,10 @@ def saving(url: str, schema: pa.Schema) -> Iterator[pa.ipc.RecordBatchStreamWrit
         yield writer
 
 
+def is_number(kind: pa.DataType) -> bool:
+    return bool(pa.types.is_integer(kind) or pa.types.is_floating(kind))
+
+
 def release_unused() -> None:
     """Arrow and the C library each keep what was freed, where the other cannot use it."""
     pa.default_memory_pool().release_unused()

@@ -1,7 +1,7 @@
 """Many graphs on the same nodes."""
 
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass, fields, replace
+from dataclasses import dataclass, replace
 from typing import Self
 
 import numpy as np
@@ -38,8 +38,8 @@ class Stack:
 
     def rooted(self) -> Self:
         """With the square roots of the weights, whose unit then does not matter."""
-        adjacency = _Rooted.of(self.adjacency)
-        transpose = _Rooted.of(self.transpose) if self.directed else adjacency
+        adjacency = _Rooted(**self.adjacency.arguments())
+        transpose = _Rooted(**self.transpose.arguments()) if self.directed else adjacency
         return replace(self, adjacency=adjacency, transpose=transpose)
 
 
@@ -48,7 +48,7 @@ class Cohort:
     names: list[str]
     nodes: pa.Table
     stacks: list[Stack]
-    """The graphs, in the order of their names."""
+    """The graphs, in the order of ``names``."""
     subjects: list[str] | None = None
     """Whom each graph is of, where a manifest has said."""
 
@@ -85,10 +85,6 @@ def stackable(entries: Sequence[int], n: int) -> Iterator[range]:
 
 class _Rooted(Csr):
     """Roots are cheap, so they are no `transform`, whose slabs a job would keep in memory."""
-
-    @classmethod
-    def of(cls, matrix: Csr) -> Self:
-        return cls(**{own.name: getattr(matrix, own.name) for own in fields(Csr) if own.init})
 
     def slab(self, start: int, stop: int) -> Slab:
         if (weights := (slab := super().slab(start, stop)).weights) is None:

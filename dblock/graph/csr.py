@@ -3,7 +3,7 @@
 import math
 import uuid
 from collections.abc import Callable
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field, fields, replace
 from functools import partial
 from itertools import pairwise
 from typing import Any, Self, TypeVar
@@ -121,6 +121,10 @@ class Csr:
             indices=share(self.indices),
             weights=share(self.weights),
         )
+
+    def arguments(self) -> dict[str, Any]:
+        """What builds this matrix, for a subclass that changes its slabs as they are read."""
+        return {own.name: getattr(self, own.name) for own in fields(Csr) if own.init}
 
     def _is_sound(self, slab: Slab) -> bool:
         # The kernels check no bounds. Seen unsigned, the fill value -1 is out of range too.

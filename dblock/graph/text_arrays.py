@@ -8,7 +8,6 @@ from collections.abc import Iterator
 from dataclasses import dataclass
 from typing import Self
 
-import google_crc32c
 import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
@@ -18,7 +17,7 @@ from dblock.graph.ids import TEXT
 from dblock.graph.spool import cell_bytes, converted
 from dblock.runtime.mapped import release_pages
 from dblock.storage import files
-from dblock.storage.arrays import CHECKSUM_BYTES, damaged
+from dblock.storage.arrays import CHECKSUM_BYTES, checksum_of, damaged
 
 MOST_CHUNK_BYTES = 2**23
 _CODECS = [
@@ -49,7 +48,7 @@ def write_text(url: str, column: Column, most_rows: int) -> None:
     files.write_bytes(f"{url}/zarr.json", json.dumps(stated, indent=2).encode())
     for chunk, start in enumerate(range(0, len(column), rows)):
         packed = Zstd(level=0).encode(_encoded(column.slice(start, rows), rows))
-        files.write_bytes(f"{url}/c/{chunk}", packed, _checksum(packed))
+        files.write_bytes(f"{url}/c/{chunk}", packed, checksum_of(packed))
         release_pages()
 
 
@@ -61,7 +60,7 @@ class TextArray:
     length: int
     chunk_rows: int
     checked: bool
-    """Whether the chunks have checksums. Some stores of dblock 0.1.0 have none for text."""
+    """Whether the chunks have checksums. Some early stores have none for text."""
 
     @classmethod
     def open(cls, url: str) -> Self | None:
@@ -88,7 +87,7 @@ class TextArray:
             packed = files.read_bytes(f"{self.url}/c/{chunk}")
             if self.checked:
                 packed, checksum = packed[:-CHECKSUM_BYTES], packed[-CHECKSUM_BYTES:]
-                if checksum != _checksum(packed):
+                if checksum != checksum_of(packed):
                     raise ValueError("The checksum differs.")
             cells = VLenBytes().decode(Zstd().decode(packed))
         except FileNotFoundError as error:
@@ -117,7 +116,3 @@ def _encoded(cells: Column, rows: int) -> bytes:
     _, offsets, letters = joined.buffers()
     used = letters[: int(np.frombuffer(offsets, np.int64)[len(cells)])]
     return b"".join([rows.to_bytes(4, "little"), used, bytes(4 * (rows - len(cells)))])
-
-
-def _checksum(packed: bytes) -> bytes:
-    return google_crc32c.value(packed).to_bytes(CHECKSUM_BYTES, "little")

@@ -1,6 +1,6 @@
 """The same graph less a random share of its edges, which are dropped as slabs are read."""
 
-from dataclasses import dataclass, fields, replace
+from dataclasses import dataclass, replace
 from typing import Any, Self
 
 import numpy as np
@@ -65,7 +65,7 @@ def thinned(graph: G, share: float, seed: int) -> G:
 def _thinned(
     matrix: Csr, cuts: Cuts, share: float, seed: int, first_nodes: tuple[int, int]
 ) -> tuple[Csr, np.ndarray, Totals]:
-    given = {own.name: getattr(matrix, own.name) for own in fields(Csr) if own.init}
+    given = matrix.arguments()
     # The slabs of a matrix with a transform stay in memory between passes, as these should.
     given["transform"] = matrix.transform or np.asarray
     view: Csr = Thinned(

@@ -16,7 +16,7 @@ from dblock.linalg.eigen.spectra import (
     triplets_in_span,
 )
 from dblock.linalg.laplacians import check_undirected, undirected_adjacency
-from dblock.linalg.operators import Operator, single_precision
+from dblock.linalg.operators import Operator, Recut, single_precision
 from dblock.linalg.product.adjacency import as_operator
 from dblock.linalg.stopping import MAX_PASSES, Stopping, conclude
 from dblock.readers import as_graph
@@ -74,8 +74,9 @@ def eigh(
     if not isinstance(operator, Operator):
         check_undirected(graph := as_graph(operator))
         operator = undirected_adjacency(graph)
-    if operator.row_cuts != operator.column_cuts:
+    if operator.shape[0] != operator.shape[1]:
         raise InputError(f"eigh needs a square operator, not {operator.shape}. Use svd.")
+    operator = Recut.of(operator, operator.row_cuts, operator.row_cuts)
     sense: Any = _ALIASES.get(which, which)
     if sense not in _ALIASES.values():
         raise InputError(f"which must be 'algebraic' or 'magnitude', not {which!r}.")
@@ -97,7 +98,8 @@ def svd(
 ) -> tuple[Any, np.ndarray, Any]:
     """The k leading singular triplets of a graph's adjacency matrix, or of an operator.
 
-    The parameters are those of `eigh`; ``start`` holds right singular vectors as columns.
+    The parameters are those of `eigh`; ``start`` holds right singular vectors as columns. Values
+    under a hundredth of the largest are refined afterwards, in up to ``max_passes`` more products.
 
     Returns
     -------

@@ -21,7 +21,7 @@ _DENSITY = "Weight per pair of nodes"
 def plot_adjacency(result: Any, ax: Axes | None = None) -> Axes:
     """The adjacency matrix as binned density: nodes by cluster, and then by falling degree."""
     result = as_result(result)
-    weights = np.asarray(detail(result, "bin_weights", "any fit that places a node"))
+    weights = np.asarray(detail(result, "bin_weights", "any fit of one graph that places a node"))
     rows, columns = sides(result)
     heights, widths = (np.asarray(result.details[f"{side}_bins"]) for side in ("row", "column"))
     order = _column_order(result)

@@ -9,7 +9,7 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from dblock.graph.arrow import to_arrow
+from dblock.graph.arrow import is_number, to_arrow
 from dblock.graph.spool import pieces
 from dblock.readers.vocabulary import words
 from dblock.results.sides import Partition
@@ -77,7 +77,7 @@ def tally(columns: pa.Table, name: str, partition: Partition) -> Tally | None:
     from scipy.sparse import csr_array
 
     kind, most = _kind(columns, name), MOST_VALUES
-    if _is_number(kind) and not _CLASS_WORDS.intersection(words(name)):
+    if is_number(kind) and not _CLASS_WORDS.intersection(words(name)):
         if pa.types.is_floating(kind) or _AXES.intersection(words(name)):
             return None
         most = MOST_CODES
@@ -100,7 +100,7 @@ def tally(columns: pa.Table, name: str, partition: Partition) -> Tally | None:
 def medians(columns: pa.Table, name: str, partition: Partition) -> np.ndarray | None:
     """Each cluster's median of a column of quantities, or None for any other."""
     kind = _kind(columns, name)
-    if not _is_number(kind) or (pa.types.is_integer(kind) and _CLASS_WORDS & set(words(name))):
+    if not is_number(kind) or (pa.types.is_integer(kind) and _CLASS_WORDS & set(words(name))):
         return None
     parts = list(_known(columns, name, partition))
     if not parts:
@@ -149,8 +149,4 @@ def _kind(columns: pa.Table, name: str) -> pa.DataType:
     """The type that a column has in a store."""
     kind = columns[name].type
     kind = kind.value_type if pa.types.is_dictionary(kind) else kind
-    return kind if _is_number(kind) or pa.types.is_boolean(kind) else pa.large_string()
-
-
-def _is_number(kind: pa.DataType) -> bool:
-    return bool(pa.types.is_integer(kind) or pa.types.is_floating(kind))
+    return kind if is_number(kind) or pa.types.is_boolean(kind) else pa.large_string()

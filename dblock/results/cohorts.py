@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 import pyarrow as pa
 
-NAMED = 8
+MOST_NAMED = 8
 
 
 def distance_table(result: Any) -> pa.Table:
@@ -20,8 +20,8 @@ def cohort_facts(details: dict[str, Any]) -> dict[str, str]:
         return {}
     graphs = details["graphs"]
     far = graphs["graph"].filter(graphs["stands_out"]).to_pylist()
-    more = f", and {len(far) - NAMED:,} more" * (len(far) > NAMED)
-    said = {"Standing out": ", ".join(far[:NAMED]) + more or "none"}
+    more = f", and {len(far) - MOST_NAMED:,} more" * (len(far) > MOST_NAMED)
+    said = {"Standing out": ", ".join(far[:MOST_NAMED]) + more or "none"}
     if "differences" in details:
         pairs = details["differences"]["kind"].to_pylist().count("pair")
         said["Differences"] = (

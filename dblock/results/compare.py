@@ -72,7 +72,7 @@ def compare(
     """
     if len(partitions) < 2:
         raise InputError("A comparison needs two or more sets of labels.")
-    keys = _listed(on) or ["node"]
+    keys = [name.strip() for names in _listed(on) for name in names.split(",")] or ["node"]
     tables = _labelings(partitions, keys, id_column)
     if sources := _listed(nodes):
         extra = [Labeling.read(source, "The node table").with_ids(id_column) for source in sources]

@@ -75,7 +75,7 @@ def _fields(url: str, store: Identity) -> dict[str, Any]:
         "node_columns": read_table(nodes) if manifest.attributes(nodes) else table_of({}),
         "notes": tuple(facts["notes"]),
         "details": facts["details"] | stored,
-        # Results of dblock 0.1.0 say it only in the graph's description.
+        # Early results say it only in the graph's description.
         "directed": facts.get("directed", ", directed" in facts["graph"]),
     }
 

@@ -10,6 +10,7 @@ import numpy as np
 import pyarrow as pa
 
 from dblock.errors import InputError
+from dblock.graph.arrow import arrow_column
 from dblock.graph.cohort import Cohort
 from dblock.graph.csr import Slab
 from dblock.graph.graph import Graph
@@ -67,7 +68,8 @@ def _pieces(value: Any) -> Iterator[Any]:
 
         yield tokenize(value).encode()
     elif hasattr(value, "iloc"):
-        yield from _pieces(pa.Table.from_pandas(value.reset_index()))
+        columns = value.reset_index(allow_duplicates=True).items()
+        yield from _pieces([(str(n), pa.chunked_array([arrow_column(own)])) for n, own in columns])
     elif isinstance(value, np.ndarray) and not value.dtype.hasobject:
         yield f"{value.dtype.str}{value.shape}".encode()
         yield np.ascontiguousarray(value).ravel().view(np.uint8)

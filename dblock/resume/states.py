@@ -16,7 +16,7 @@ from dblock.tall.array import Tall, write_blocks
 
 FORMAT_VERSION = 2
 KEPT_STEPS = 2  # the latest, and the one to fall back to if that is torn
-_VERSION_1_FIELDS = {"rough": "bfloat16"}
+_VERSION_1_FIELDS = {"rough": "bfloat16"}  # a field's name in version 1, and its name now
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -40,7 +40,8 @@ class LoopFolders:
     met: int = 0
 
     def loop(self, name: str) -> "SavedLoop":
-        if name.endswith("moves"):  # Version 1 has no such loop, so what follows it is new too.
+        # Version 1 never saved the loop of moves. From there on its numbers would be off by one.
+        if name.endswith("moves"):
             self.version = FORMAT_VERSION
         self.met += 1  # Version 1 numbers its loops in the order in which a fit meets them.
         return SavedLoop(f"{self.url}/loop-{self.met if self.version == 1 else name}", self)

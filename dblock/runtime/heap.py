@@ -15,7 +15,7 @@ USUAL, THRIFTY, THRIFTIEST = 2**25, 2**22, 2**20
 _TRIM_THRESHOLD, _MMAP_THRESHOLD = -1, -3  # mallopt's numbers for its settings
 
 is_own_process = False
-"""Set by the command, whose outputs are written after its job has ended."""
+"""Set by the command. `relax` then does nothing, since outputs are written after the job ends."""
 
 
 def keep_within(budget: int) -> bool:

@@ -186,19 +186,20 @@ def note(text: str) -> None:
 
 
 @contextmanager
-def unnoted() -> Iterator[None]:
-    """Within a job, a block whose notes would only repeat earlier ones."""
+def unnoted() -> Iterator[list[str]]:
+    """Within a job, a block whose notes are not told. At its end they are in the list."""
     notes, thread = current_job().notes, threading.get_ident()
-    before = len(notes)
+    before, untold = len(notes), list[str]()
 
     def from_another_thread(record: logging.LogRecord) -> bool:
         return record.thread != thread
 
     logger.addFilter(from_another_thread)
     try:
-        yield
+        yield untold
     finally:
         logger.removeFilter(from_another_thread)
+        untold += notes[before:]
         del notes[before:]
 
 

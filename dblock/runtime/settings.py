@@ -23,7 +23,8 @@ def settings(
     ----------
     memory : int or str, optional
         The peak resident memory of this process, or of each worker of a cluster, such as
-        ``"4GB"``. By default, half of what the machine or its cgroup allows.
+        ``"4GB"``. By default, half of what the machine or its cgroup allows, and on a cluster
+        70% of the smallest worker's limit.
     scratch : path or URL, optional
         A folder for temporary data, which every worker must see. By default, the system's.
     progress : bool, optional
@@ -37,6 +38,8 @@ def settings(
     ...     memory_setting()
     4000000000
     """
+    if wait is not None and not wait > 0:
+        raise InputError(f"wait is a number of seconds above 0; it is {wait!r}.")
     given = {
         "dblock.memory": None if memory is None else _bytes(memory),
         "dblock.scratch": None if scratch is None else os.fspath(scratch),

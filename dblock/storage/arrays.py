@@ -110,7 +110,7 @@ class ZarrArray:
         from numcodecs import blosc
 
         packed = blosc.compress(values, b"lz4", 5, blosc.SHUFFLE)
-        files.write_bytes(self._chunk_url(chunk), packed, _checksum(packed))
+        files.write_bytes(self._chunk_url(chunk), packed, checksum_of(packed))
 
     def __len__(self) -> int:
         return self.shape[0]
@@ -143,7 +143,7 @@ class ZarrArray:
         rows = np.asarray(rows)
         if rows.dtype.kind not in "iu" or not (np.abs(rows + 0.5) < len(self)).all():
             rows = np.arange(len(self))[rows if rows.size else []]  # a mask, or NumPy's own error
-        distinct, places = np.unique(rows % len(self), return_inverse=True)
+        distinct, places = np.unique(rows.astype(np.intp) % len(self), return_inverse=True)
         return self._take(distinct)[places.reshape(rows.shape), *rest]
 
     def _take(self, rows: np.ndarray, *columns: Any) -> np.ndarray:
@@ -220,5 +220,5 @@ def damaged(url: str, cause: str) -> StoreError:
     )
 
 
-def _checksum(packed: bytes) -> bytes:
+def checksum_of(packed: bytes) -> bytes:
     return google_crc32c.value(packed).to_bytes(CHECKSUM_BYTES, "little")

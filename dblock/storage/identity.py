@@ -25,7 +25,7 @@ class Identity:
         """Take it before anything else of the store is read."""
         try:
             root = read_root(url)
-            # dblock 0.1.0 wrote no identity, and two of its stores can have equal roots.
+            # Early stores have no identity, and two of them can have equal roots.
             if b'"identity"' not in root:
                 root += repr(_stamp(files.details(f"{url}/zarr.json"))).encode()
         except (FileNotFoundError, NotADirectoryError):

@@ -8,16 +8,14 @@ import pandas as pd
 import dblock
 from brain.manifest import Scan
 from brain.outputs import write_table
-from brain.partitions import CovariateMatrix
+from brain.partitions import Design
 
 FOLDER = "group"
 IMAGE, LABELS, DISTANCES = "joint.nii.gz", "joint.csv", "distances.csv"
 OUTPUTS = IMAGE, LABELS, DISTANCES
 
 
-def study_group(
-    scans: list[Scan], reference: str, design: CovariateMatrix, folder: Path
-) -> dict[str, Any]:
+def study_group(scans: list[Scan], reference: str, design: Design, folder: Path) -> dict[str, Any]:
     """Write the `OUTPUTS`. Each scan has its own ids, so voxels are matched by place."""
     graphs = (dblock.as_graph(scan.graph, nodes=scan.nodes) for scan in scans)
     model = dblock.JointSpectral(design.k, random_state=design.seed)

@@ -20,7 +20,7 @@ FITS = {"RSC": "graph alone", "ACASC-X": "with coordinates", "ACASC-BA": "with t
 
 
 @dataclass(frozen=True)
-class CovariateMatrix:
+class Design:
     """Everything but the scan itself on which its result depends."""
 
     k: int
@@ -38,7 +38,7 @@ def volume_name(fit: str) -> str:
 OUTPUTS = [name for fit in FITS for name in (volume_name(fit), f"{fit.lower()}.csv")]
 
 
-def study_scan(scan: Scan, reference: str, design: CovariateMatrix, folder: Path) -> dict[str, Any]:
+def study_scan(scan: Scan, reference: str, design: Design, folder: Path) -> dict[str, Any]:
     """Write a scan's `OUTPUTS`, and return what the study's tables need of it."""
     whole = dblock.as_graph(scan.graph, nodes=scan.nodes)
     graph = whole.largest_component().with_weights(design.weights)
@@ -97,7 +97,7 @@ def _numbered(regions: pa.ChunkedArray) -> np.ndarray:
     return regions.combine_chunks().dictionary_encode().indices.fill_null(-1).to_numpy()
 
 
-def _by_location(indices: np.ndarray, design: CovariateMatrix) -> np.ndarray:
+def _by_location(indices: np.ndarray, design: Design) -> np.ndarray:
     """Spectral clustering of XXᵀ, whose eigenvectors are X's left singular vectors."""
     vectors, values, _ = np.linalg.svd(indices - indices.mean(axis=0), full_matrices=False)
     spanned = vectors[:, values > 1e-9 * values[0]]  # A single slice has only two.

@@ -53,3 +53,8 @@ def test_a_passing_read_error_is_retried(monkeypatch):
         return outcome
 
     assert files.with_retries(read) == b"chunk"
+
+
+def test_no_time_to_wait_is_refused():
+    with pytest.raises(InputError, match="above 0"):
+        dblock.settings(wait=0)

@@ -34,3 +34,8 @@ def test_other_libraries_take_it(stored):
     np.testing.assert_array_equal(dask.array.from_array(stored).sum(axis=0), VALUES.sum(axis=0))
     np.testing.assert_array_equal(stored.T, VALUES.T)
     np.testing.assert_array_equal(list(stored), VALUES)
+
+
+def test_an_index_may_be_of_a_type_too_narrow_for_the_length(tmp_path):
+    long = ZarrArray.save(str(tmp_path / "long"), np.arange(300), 64)
+    assert long[np.array([1, -2], np.int8)].tolist() == [1, 298]

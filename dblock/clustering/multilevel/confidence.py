@@ -14,7 +14,7 @@ from dblock.clustering.multilevel.coarse import cluster_weights, merged
 from dblock.clustering.multilevel.level import Level, readonly
 from dblock.clustering.multilevel.moves import compacted
 from dblock.clustering.multilevel.overlap import Overlap
-from dblock.clustering.multilevel.sums import node_sums
+from dblock.clustering.multilevel.sums import node_sums, of_clusters
 from dblock.clustering.multilevel.tree import cut_leaves
 from dblock.graph.csr import Slab
 from dblock.runtime.broadcast import Vector
@@ -41,9 +41,7 @@ def community_confidence(
     if leaves is None or rng is None:
         leaves, homes, steadiness = labels, np.arange(k), np.ones(k)
     else:
-        homes = np.zeros(leaves.max() + 2, np.int32)
-        homes[leaves] = labels
-        homes, sizes = homes[:-1], np.bincount(leaves + 1)[1:]
+        homes, sizes = of_clusters(leaves, labels), np.bincount(leaves + 1)[1:]
         steadiness = _steadiness(cluster_weights(level, leaves), homes, sizes, rng)
     held = level.map(partial(_held, level.unit), leaves, homes, steadiness)
     return np.concatenate(held) * (1 + posterior_lead) / 2

@@ -5,7 +5,7 @@ import numpy as np
 from dblock.clustering.multilevel.coarse import cluster_weights, coarsened
 from dblock.clustering.multilevel.level import Level
 from dblock.clustering.multilevel.moves import compacted, inherited
-from dblock.clustering.multilevel.sums import grow, heaviest
+from dblock.clustering.multilevel.sums import grow, heaviest, of_clusters
 from dblock.clustering.multilevel.tree import Tree, affinity_linkage
 
 
@@ -19,14 +19,14 @@ def nested_tree(
     share both a cluster and a fine cluster.
     """
     atoms = level.pieces(_paired(labels, fine))
-    coarse, own = coarsened(level, atoms), _of_clusters(atoms, labels)
+    coarse, own = coarsened(level, atoms), of_clusters(atoms, labels)
     anywhere, volumes = np.zeros_like(own), coarse.degrees
     kept, pieces = np.ones(len(own), bool), own
     if connect:
         pieces = coarse.pieces(own)
         sizes, largest = np.bincount(pieces, volumes), np.zeros(pieces.max() + 1, bool)
         for groups in own, coarse.pieces(anywhere):  # A component must keep some piece too.
-            largest[heaviest(_of_clusters(pieces, groups), sizes)] = True
+            largest[heaviest(of_clusters(pieces, groups), sizes)] = True
         kept = largest[pieces]
         own = grow(coarse, np.where(kept, own, -1), anywhere)
 
@@ -35,7 +35,7 @@ def nested_tree(
     seeds[heaviest(pieces, volumes)] = True
     leaves = grow(coarse, compacted(np.where(seeds & kept, np.arange(len(own)), -1)), own)
     leaves = np.where(leaves < 0, leaves[heaviest(own, volumes)][own], leaves)  # none is in reach
-    linkage = affinity_linkage(cluster_weights(coarse, leaves), _of_clusters(leaves, own))
+    linkage = affinity_linkage(cluster_weights(coarse, leaves), of_clusters(leaves, own))
     return Tree(inherited(leaves, atoms), linkage), inherited(own, atoms)
 
 
@@ -45,10 +45,3 @@ def _paired(labels: np.ndarray, fine: np.ndarray) -> np.ndarray:
     if pairs.max() >= 2**31:
         pairs = np.unique(np.append(-1, pairs), return_inverse=True)[1][1:] - 1
     return pairs.astype(np.int32)
-
-
-def _of_clusters(clusters: np.ndarray, values: np.ndarray) -> np.ndarray:
-    """For each cluster, the value that its members share."""
-    shared = np.zeros(clusters.max() + 2, np.int32)
-    shared[clusters] = values
-    return shared[:-1]

@@ -54,6 +54,13 @@ def heaviest(groups: np.ndarray, weights: np.ndarray) -> np.ndarray:
     return order[np.flatnonzero(np.diff(groups[order], prepend=-1))]
 
 
+def of_clusters(clusters: np.ndarray, values: np.ndarray) -> np.ndarray:
+    """For each cluster, the value that its members share."""
+    shared = np.zeros(clusters.max() + 2, np.int32)
+    shared[clusters] = values
+    return shared[:-1]
+
+
 def _sums(slab: Slab, rows: np.ndarray, bounds: np.ndarray, labels: Vector, k: int) -> Any:
     from scipy.sparse import csr_array
 

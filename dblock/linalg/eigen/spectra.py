@@ -14,7 +14,7 @@ from dblock.tall.array import Tall
 
 # Entries this near the largest count as ties, so that the solver's error cannot pick the sign.
 _NEARLY = 0.93
-CROWDED = 6  # tolerances; the cuts of grids get worse from about here
+CROWDED = 6  # Values within this many tolerances of each other cannot be told apart.
 LARGE_START = 2**25  # bytes
 
 

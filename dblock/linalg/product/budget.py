@@ -9,7 +9,7 @@ from dblock.runtime.job import current_job
 from dblock.runtime.memory import Workload
 
 
-def reserve_blocks(operator: Operator, width: int, live: int = 6) -> None:
+def reserve_blocks(operator: Operator, width: int, live: int = Workload.live) -> None:
     """Plan the job's memory for products of this operator with blocks of this width."""
     row_bytes = padded_width(int(width) * operator.dtype.itemsize // 4) * 4
     all_cuts = operator.all_cuts()

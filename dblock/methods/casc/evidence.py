@@ -74,7 +74,7 @@ class Evidence:
         return confirmed and self.edges < LEAST_KEPT_OF_FAINT * alone.edges
 
 
-def indicators(labels: np.ndarray, k: int) -> Any:
+def members_of(labels: np.ndarray, k: int) -> Any:
     """Zᵀ, in which a label of -1 has an empty column."""
     placed = np.flatnonzero(labels >= 0)
     return sparse.csr_array((np.ones(len(placed)), (labels[placed], placed)), (k, len(labels)))
@@ -90,7 +90,7 @@ def _gaussian_gain(sizes: np.ndarray, sums: np.ndarray, squares: np.ndarray) -> 
 
 def _block_weights(slab: Slab, labels: Vector, k: int) -> Any:
     clusters, sums = cluster_sums(slab, labels, k)
-    return indicators(clusters, k) @ sums
+    return members_of(clusters, k) @ sums
 
 
 def _cluster_moments(pieces: Sequence[Piece], labels: np.ndarray, k: int) -> tuple[Any, ...]:
@@ -98,7 +98,7 @@ def _cluster_moments(pieces: Sequence[Piece], labels: np.ndarray, k: int) -> tup
     widths = pieces[0].widths
     counts, sums, squares = sparse.csr_array((k, widths[1])), np.zeros((k, widths[0])), 0
     for piece in pieces:
-        (dense, matrix), z = piece.load(), indicators(labels[piece.rows], k)
+        (dense, matrix), z = piece.load(), members_of(labels[piece.rows], k)
         matrix.data, values = np.ones(matrix.nnz), dense.astype(np.float64)
         counts, sums = counts + z @ matrix, sums + z @ values
         squares = squares + (z @ values**2).sum(axis=0)

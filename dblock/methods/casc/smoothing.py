@@ -17,7 +17,7 @@ from dblock.linalg.operators import Operator, Precision
 from dblock.linalg.product.budget import reserve_blocks
 from dblock.methods.casc.alone import Clustering
 from dblock.methods.casc.covariate_matrix import CovariateMatrix
-from dblock.methods.casc.evidence import indicators
+from dblock.methods.casc.evidence import members_of
 from dblock.methods.casc.tuning import RANK_TOLERANCE
 from dblock.resume.iteration import iterate
 from dblock.resume.states import LoopState
@@ -151,7 +151,7 @@ def _centres(
     """
     leading = (sample * scales)[:, :k]
     leading /= np.maximum(np.linalg.norm(leading, axis=1, keepdims=True), 1e-30)
-    members = indicators(closeness(leading, best_centres(leading, k, rng)).argmax(axis=1), k)
+    members = members_of(closeness(leading, best_centres(leading, k, rng)).argmax(axis=1), k)
     means = members @ sample / np.maximum(members.sum(axis=1), 1)[:, None]
     starts = means.astype(sample.dtype), best_centres(sample, k, rng)
     return min((lloyd(sample, start) for start in starts), key=lambda found: found[1])[0]

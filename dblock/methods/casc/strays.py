@@ -8,7 +8,7 @@ from dblock.clustering.centres import squared_distances
 from dblock.graph.components import number_by_size
 from dblock.methods.casc.alone import Clustering
 from dblock.methods.casc.covariate_matrix import CovariateMatrix
-from dblock.methods.casc.evidence import indicators
+from dblock.methods.casc.evidence import members_of
 from dblock.methods.casc.smoothing import Axes
 from dblock.runtime.job import note
 from dblock.tall.array import Tall
@@ -40,7 +40,7 @@ def with_strays(alone: Clustering, x: CovariateMatrix, axes: Axes) -> Clustering
 
 
 def _sums(scores: np.ndarray, labels: np.ndarray, k: int) -> np.ndarray:
-    return indicators(labels, k) @ scores
+    return members_of(labels, k) @ scores
 
 
 def _nearest(

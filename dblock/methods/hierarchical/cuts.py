@@ -23,7 +23,7 @@ from dblock.resume.iteration import stage
 from dblock.runtime.job import current_job
 from dblock.tall.array import Tall
 
-# These were chosen on the graphs that docs/methods/hierarchical.md marks as used for tuning.
+# These were chosen on the graphs that docs/methods/auto.md marks as used for tuning.
 SPARED_MODULARITY = 0.025  # the share that may be given up for fewer clusters
 KINDRED = 2  # Two clusters may merge if they link this many times as much as others do,
 DEVIATIONS = 3  # and by this many of Poisson's deviations more.

@@ -80,16 +80,14 @@ def differences(
 
 def _tell(design: Design, seed: int) -> None:
     graphs = np.count_nonzero(design.units >= 0)
-    if design.strata.any():
-        note("Some subjects are in several groups, so graphs are compared within subjects alone.")
-    elif (subjects := len(design.groups)) < graphs:
+    if not design.strata.any() and (subjects := len(design.groups)) < graphs:
         note(f"The {graphs:,} graphs are of {subjects:,} subjects, whose graphs move together.")
     splits = design.permuted(1000, seed)
     same = (splits == splits[:, :1]) == (design.groups == design.groups[0])
     if same.all(axis=1).mean() > 0.025:
         warn(
             "The groups have so few subjects that a permutation often repeats them, and no "
-            "difference is likely to be found. It takes about five in each.",
+            "difference is likely to be found. It takes about five in each, or seven in both.",
             DblockWarning,
             stacklevel=2,
         )

@@ -19,10 +19,10 @@ from dblock.methods.direction import check_direction
 from dblock.methods.joint.differences import differences
 from dblock.methods.joint.permutations import Design
 from dblock.methods.joint.scores import (
-    cluster_weights,
     distances_between,
     remoteness_of,
     score_matrices,
+    weights_by_graph,
 )
 from dblock.methods.joint.squares import Sums, summed_squares
 from dblock.methods.joint.vectors import shared_vectors
@@ -53,7 +53,7 @@ class JointSpectral(Estimator):
     tame : bool, optional
         Whether to take the square roots of the weights. By default, under a heavy tail.
     fdr : float
-        The false discovery rate of ``differences_``. With 1 it lists every test.
+        The false discovery rate of ``differences_``. With 1 it lists all that vary.
     group_column, subject_column : str, optional
         Columns of ``groups``. By default, those with names such as group and subject.
     tol, max_passes, checkpoint, random_state
@@ -146,7 +146,7 @@ class JointSpectral(Estimator):
     ) -> dict[str, Any]:
         if given.directed:
             check_direction(next(own for own in given.stacks if own.directed))
-        cohort, sums = given, (sizes := Sums.of(given))
+        design, cohort, sums = groups and Design.of(groups), given, (sizes := Sums.of(given))
         if sizes.heavy_tailed if self.tame is None else self.tame:
             if self.tame is None:
                 note("The weights have a heavy tail, so their square roots are used (--no-tame).")
@@ -169,7 +169,7 @@ class JointSpectral(Estimator):
         current_job().progress.phase("Scoring")  # 3. each graph
         self.scores_ = score_matrices(cohort, sums.scales, vectors)
         self.distances_ = distances_between(self.scores_)
-        weights = self.cluster_weights_ = cluster_weights(given, self.labels_)
+        weights = self.cluster_weights_ = weights_by_graph(given, self.labels_)
         details = {
             "graphs": _graph_table(given, sizes, self.distances_, groups),
             "scores": self.scores_,
@@ -177,14 +177,14 @@ class JointSpectral(Estimator):
             "cluster_weights": weights,
             "block_weights": weights.mean(axis=0),
         }
-        if groups:  # 4. the groups
-            weights = weights if cohort is given else cluster_weights(cohort, self.labels_)
-            # Vectors that are mostly noise count for less.
-            weighted = (
-                vectors * (np.maximum(values, 0) / abs(values[0]) + 1e-6).astype(np.float32) ** 0.25
+        if design:  # 4. the groups
+            weights = weights if cohort is given else weights_by_graph(cohort, self.labels_)
+            # The fourth roots of their values let the vectors that are mostly noise count for less.
+            shares = np.maximum(values, 0) / abs(values[0]) + 1e-6
+            vectors *= shares.astype(np.float32) ** 0.25
+            details["differences"] = differences(
+                cohort, design, weights, vectors, self.labels_, self.fdr, draw_seed(rng)
             )
-            tests = Design.of(groups), weights, weighted, self.labels_, self.fdr, draw_seed(rng)
-            details["differences"] = differences(cohort, *tests)
             details["fdr"] = self.fdr
         return details
 

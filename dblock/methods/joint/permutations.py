@@ -5,13 +5,16 @@ its own permutations, and compared with those of all the tests together (Storey 
 2001). So a few hundred permutations give p-values that are small enough for a million tests.
 """
 
+from collections import Counter
 from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Self
 
 import numpy as np
 
+from dblock.errors import InputError
 from dblock.readers.cohorts.groups import Groups
+from dblock.runtime.job import note
 
 LOWEST, STEP, BINS = -5.0, 0.005, 10_000  # the grid on which standardized statistics are counted
 FEWEST, MOST, DRAWS = 400, 2000, 2 * 10**7  # permutations, and those of all tests together
@@ -40,11 +43,14 @@ class Design:
             )
         ]
         distinct = sorted({(subject, group) for subject, group in pairs if group is not None})
+        spans = Counter(subject for subject, _ in distinct)
+        if is_paired := max(spans.values()) > 1:
+            distinct = [pair for pair in distinct if spans[pair[0]] > 1]
+            _tell_of_pairs(spans)
         places: dict[object, int] = {pair: number for number, pair in enumerate(distinct)}
         (_, strata), (names, groups) = (
             np.unique(own, return_inverse=True) for own in zip(*distinct, strict=True)
         )
-        is_paired = strata.max() + 1 < len(distinct)
         units = np.array([places.get(pair, -1) for pair in pairs])
         return cls(names.tolist(), units, groups, strata * is_paired)
 
@@ -114,6 +120,20 @@ def tested(features: np.ndarray, design: Design, count: int, seed: int) -> Teste
         explained[first + varies], deviations[first + varies] = shares[0, varies], standard[0]
         null += np.bincount(_bins(standard).ravel(), minlength=BINS)
     return Tested(explained, deviations, sizes.argmax(axis=0), sizes.argmin(axis=0), null)
+
+
+def _tell_of_pairs(spans: Counter[str]) -> None:
+    """``spans`` has the number of groups that each subject is in."""
+    alone = sum(own == 1 for own in spans.values())
+    if 2 * alone > len(spans):
+        raise InputError(
+            f"The subject {spans.most_common(1)[0][0]} is in several groups, and most are in one. "
+            "Correct its rows, or take all graphs as independent with --subject-column none."
+        )
+    note(
+        "Subjects are in several groups, so graphs are compared within subjects."
+        + f" {alone:,} that are in only one are left out." * bool(alone)
+    )
 
 
 def _means(labels: np.ndarray) -> np.ndarray:

@@ -27,7 +27,7 @@ def score_matrices(cohort: Cohort, scales: np.ndarray, vectors: Tall) -> np.ndar
     return scores
 
 
-def cluster_weights(cohort: Cohort, labels: np.ndarray) -> np.ndarray:
+def weights_by_graph(cohort: Cohort, labels: np.ndarray) -> np.ndarray:
     """ZᵀA_gZ for each graph, unscaled."""
     k = int(labels.max()) + 1
     weights = np.zeros((len(cohort.names), k, k))

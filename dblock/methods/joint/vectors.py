@@ -5,7 +5,7 @@ from dataclasses import replace
 import numpy as np
 
 from dblock.clustering.choose_k.elbows import elbows
-from dblock.clustering.choose_k.rank import CAP, GAP_WINDOW, has_gap
+from dblock.clustering.choose_k.rank import CAP, GAP_WINDOW, Rank, has_gap
 from dblock.linalg.eigen.spectra import Eigenpairs, as_start, eigenpairs
 from dblock.linalg.eigen.subspace import block_width
 from dblock.linalg.operators import Operator
@@ -16,6 +16,7 @@ from dblock.runtime.job import note
 from dblock.tall.array import Tall
 
 COMPONENTS = 42  # With their spare columns, these fill whole cache lines.
+UNSEEN = 5  # A gap among the last so many values has too few after it to show.
 FEW_NODES = 400  # Up to so many, one pass with a vector for each node is the quickest solve.
 LIVE_BLOCKS = 10  # the solver's six, the running total, and one term's copy, image and result
 FLAT = 0.5  # Values that have not fallen below this share of the second may go on past the block.
@@ -38,14 +39,18 @@ def shared_vectors(
         found = eigenpairs(operator, wanted, rng, stop, start=start)
         return replace(found, values=found.values - shift, spectrum=found.spectrum - shift)
 
-    pairs = solve(max(count or COMPONENTS, k or 1))
+    pairs = solve(max(count or COMPONENTS, k or COMPONENTS))
     if k is None:
         values = pairs.values
-        if len(values) < min(n, CAP) and not _gaps(pairs) and values[-1] > FLAT * values[:2][-1]:
+        if (
+            UNSEEN < len(values) < min(n, CAP)
+            and not _gaps(pairs)
+            and values[-UNSEEN] > FLAT * values[:2][-1]
+        ):
             start = as_start(pairs.block)
             del pairs
             with stage("wider"):
-                pairs = solve(CAP + GAP_WINDOW // 2, start)
+                pairs = solve(CAP + UNSEEN, start)
         k = _chosen_k(pairs)
     pairs = pairs.first(max(count or COMPONENTS, k))
     return replace(pairs, spectrum=pairs.spectrum[: len(pairs.values) + GAP_WINDOW]), k
@@ -59,13 +64,13 @@ def _roots(pairs: Eigenpairs) -> np.ndarray:
 def _gaps(pairs: Eigenpairs) -> list[int]:
     """Roots alone fall steeply as they near 0, and squares alone after the first few."""
     roots, squares = _roots(pairs), pairs.values
-    places = range(2, min(len(roots) - GAP_WINDOW // 2, CAP) + 1)
+    places = range(2, min(len(roots) - UNSEEN, CAP) + 1)
     return [k for k in places if has_gap(roots, k) and has_gap(squares, k)]
 
 
 def _chosen_k(pairs: Eigenpairs) -> int:
     if gaps := _gaps(pairs):
-        note(f"Chose K={gaps[-1]}, at a clear gap in the spectrum.")
+        note(str(Rank(gaps[-1], gaps[-1], gap=True)))
         return gaps[-1]
     k = elbows(_roots(pairs)[:COMPONENTS], 2)[-1]
     note(f"The spectrum has no gap, so K is your choice (-k). Used K={k}, its second elbow.")

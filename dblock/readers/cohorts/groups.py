@@ -10,11 +10,9 @@ import pyarrow as pa
 
 from dblock.errors import InputError
 from dblock.graph.cohort import Cohort
-from dblock.graph.ids import TEXT
-from dblock.readers.cohorts.listing import stem
+from dblock.readers.cohorts.listing import stem, texts_of
 from dblock.readers.edges.columns import Header
 from dblock.readers.nodes.cells import Cells
-from dblock.readers.text.numbers import MISSING
 from dblock.readers.vocabulary import squeezed
 from dblock.runtime.job import job, note
 
@@ -41,8 +39,8 @@ def read_groups(data: Any, cohort: Cohort, group: str | None, subject: str | Non
         Header(where, cells.names, len(cells.names), ()),
         list(map(squeezed, cells.names)),
     )
-    columns = list(map(_texts, cells.columns))
-    key, rows = _rows(columns, cohort.names, where)
+    columns = list(map(texts_of, cells.columns))
+    key, rows = _rows(columns, names, cohort.names, where)
 
     def chosen(given: str | None, option: str, usual: Sequence[str]) -> int | None:
         known = (names.index(name) for name in usual if name in names)
@@ -65,6 +63,7 @@ def read_groups(data: Any, cohort: Cohort, group: str | None, subject: str | Non
     subjects: Column = list(cohort.subjects or of_graphs(key)) if who is None else of_graphs(who)
     found = Groups(of_graphs(what), list(cohort.names) if subject == "none" else subjects)
     _check(found, header.label(what), where)
+    note(f"The graphs' names in {where} come from {header.label(key)}.")
     return found
 
 
@@ -81,14 +80,9 @@ def _as_table(data: Any, names: list[str]) -> Any:
     return pa.table({"graph": names, "group": [None if own is None else str(own) for own in data]})
 
 
-def _texts(column: Any) -> Column:
-    cells = (own and own.strip() for own in column.cast(TEXT).to_pylist())
-    return [
-        None if own is None or (own in MISSING and own.lower() != "none") else own for own in cells
-    ]
-
-
-def _rows(columns: list[Column], names: list[str], where: str) -> tuple[int, list[int | None]]:
+def _rows(
+    columns: list[Column], heads: list[str], names: list[str], where: str
+) -> tuple[int, list[int | None]]:
     """The column that names most of the graphs, and each graph's row in it."""
     found = [_matches(column, names) for column in columns]
     counts = [(sum(own is not None for own in rows), len(set(rows))) for rows in found]
@@ -97,7 +91,14 @@ def _rows(columns: list[Column], names: list[str], where: str) -> tuple[int, lis
             f"No column of {where} names any graph, such as {names[0]}. Put the graphs' names in a "
             "column graph."
         )
-    key = counts.index(max(counts))
+    # Row numbers and subjects' numbers may match as many by chance.
+    ranks = [(head in ("graph", "scan"), head not in ("", "node")) for head in heads]
+    key = max(
+        range(len(counts)),
+        key=lambda own: (counts[own][0] > 0 and ranks[own][0], counts[own], ranks[own]),
+    )
+    if names[0] == "0" and found[key][0] is None and str(len(names)) in columns[key]:
+        raise InputError(f"{where} counts the graphs from 1, and they count from 0. Subtract 1.")
     for row in {own for own in found[key] if own is not None}:
         if columns[key].count(columns[key][row]) > 1:
             raise InputError(f"{where} has two rows for {columns[key][row]}. Keep one.")

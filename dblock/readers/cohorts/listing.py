@@ -20,6 +20,7 @@ from dblock.readers.naming import known_pairs
 from dblock.readers.nodes.cells import Cells
 from dblock.readers.options import Options
 from dblock.readers.text.headers import spans
+from dblock.readers.text.numbers import MISSING
 from dblock.readers.text.sniffing import sniff
 from dblock.readers.vocabulary import GRAPH_NAMES, squeezed
 from dblock.storage import files, places, web
@@ -76,6 +77,12 @@ def listed_paths(locations: list[str]) -> list[str | None]:
 def stem(location: str) -> str:
     """A file's name, without its folders and its ending."""
     return _ENDINGS.sub("", re.split(r"[/\\]", location.rstrip("/\\"))[-1], count=1)
+
+
+def texts_of(column: Any) -> list[str | None]:
+    """A short column's cells, with None for a gap such as NA. "none" may be a group."""
+    cells = (own and own.strip() for own in column.cast(TEXT).to_pylist())
+    return [own if own and (own not in MISSING or own.lower() == "none") else None for own in cells]
 
 
 def _at_locations(locations: Any, options: Options) -> list[Listed]:
@@ -154,8 +161,8 @@ def _is_manifest(header: list[str]) -> bool:
 def _from_manifest(location: str) -> list[Listed]:
     cells = Cells.of(location, None, "graph")
     pairs = zip(cells.names, cells.columns, strict=True)
-    columns = {squeezed(name): own.cast(TEXT).to_pylist() for name, own in pairs}
-    graphs: list[str] = next((columns.pop(name) for name in _PATHS[::-1] if name in columns), [])
+    columns = {squeezed(name): texts_of(own) for name, own in pairs}
+    graphs: list[Any] = next((columns.pop(name) for name in _PATHS[::-1] if name in columns), [])
     if not graphs or not all(graphs):
         raise InputError(f"{cells.where} needs a row for each graph, with its path. Fill them in.")
 

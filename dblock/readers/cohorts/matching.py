@@ -8,7 +8,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from dblock.errors import InputError
-from dblock.graph.arrow import Column, to_numpy
+from dblock.graph.arrow import Column, is_number, to_numpy
 from dblock.graph.columns import by_name, table_of
 from dblock.graph.id_ranges import sorted_order
 from dblock.graph.ids import TEXT, alike, find, first_repeat
@@ -33,7 +33,7 @@ def key_columns(tables: Tables, on: Any) -> list[str]:
         if not _are_voxels(own := load()):
             break
         by_place = find(keys_of(own, XYZ, name), places)
-        if np.mean(by_place >= 0) >= 0.5 and (by_place != find(own["node"], first["node"])).any():
+        if ((by_place >= 0) & (by_place != find(own["node"], first["node"]))).any():
             note("The graphs number their voxels differently, so nodes are matched by x, y and z.")
             return XYZ
     return ["node"]
@@ -50,7 +50,7 @@ def keys_of(nodes: pa.Table, columns: Sequence[str], name: str) -> Column:
                 "Give each graph its node table, in its store or in a manifest's column nodes."
             )
     keys = pc.binary_join_element_wise(
-        *(nodes[own].cast(TEXT) for own in columns), pa.scalar("_", TEXT)
+        *(_spelled(nodes[own]) for own in columns), pa.scalar("_", TEXT)
     )
     if (again := first_repeat(keys)) is not None:
         raise InputError(f"Two nodes of {name} are at {again}. Match by other columns, with --on.")
@@ -70,14 +70,14 @@ def shared_nodes(tables: Tables, columns: Sequence[str]) -> pa.Table:
         if shared is None:
             shared = nodes
         elif not nodes["node"].equals(shared["node"]):
-            is_new = find(nodes["node"], shared["node"]) < 0
+            if (is_new := find(nodes["node"], shared["node"]) < 0).all():
+                raise InputError(
+                    f"{name} shares no node with the graphs before it: it has {nodes['node'][0]}, "
+                    f"and the first has {shared['node'][0]}. Leave it out, give it the same ids, "
+                    "or match nodes with --on x,y,z."
+                )
             shared = _extended(shared, filtered(nodes, is_new)) if is_new.any() else shared
     assert shared is not None
-    if len(shared) == sum(sizes) and len(tables) > 1:
-        raise InputError(
-            f"No node is in two graphs: {name} has {nodes['node'][0]}, and the first has "
-            f"{shared['node'][0]}. Give them the same ids, or match them with --on x,y,z."
-        )
     if min(sizes) < len(shared):
         note(
             f"The graphs have {min(sizes):,} to {max(sizes):,} of the {len(shared):,} nodes. A "
@@ -86,12 +86,18 @@ def shared_nodes(tables: Tables, columns: Sequence[str]) -> pa.Table:
     return shared if len(shared) == sizes[0] else take(shared, sorted_order(shared["node"]))
 
 
+def _spelled(column: Column) -> Column:
+    """Adding 0 turns −0.0 into 0."""
+    is_float = pa.types.is_floating(column.type)
+    return (pc.add(column, pa.scalar(0, column.type)) if is_float else column).cast(TEXT)
+
+
 def _extended(nodes: pa.Table, added: pa.Table) -> pa.Table:
     ids = alike([nodes["node"], added["node"]])
     first, second = by_name(nodes) | {"node": ids[0]}, by_name(added) | {"node": ids[1]}
     for name in first.keys() & second.keys():
         if first[name].type != second[name].type:
-            are_numbers = all(map(_is_number, (first[name], second[name])))
+            are_numbers = is_number(first[name].type) and is_number(second[name].type)
             for columns in first, second:
                 columns[name] = columns[name].cast(
                     pa.float64() if are_numbers else TEXT, safe=False
@@ -99,14 +105,11 @@ def _extended(nodes: pa.Table, added: pa.Table) -> pa.Table:
     return pa.concat_tables([table_of(first), table_of(second)], promote_options="default")
 
 
-def _is_number(column: Column) -> bool:
-    return bool(pa.types.is_integer(column.type) or pa.types.is_floating(column.type))
-
-
 def _are_voxels(nodes: pa.Table) -> bool:
     """Whether every node has a place of its own."""
     if not all(
-        n in nodes.column_names and _is_number(nodes[n]) and not nodes[n].null_count for n in XYZ
+        n in nodes.column_names and is_number(nodes[n].type) and not nodes[n].null_count
+        for n in XYZ
     ):
         return False
     points = np.column_stack([to_numpy(nodes[name]) for name in XYZ])

@@ -1,8 +1,8 @@
 """A cohort from graphs that are read one by one."""
 
 import os
+import re
 from collections.abc import Callable, Iterable, Iterator, Sequence
-from contextlib import nullcontext
 from dataclasses import dataclass, replace
 from functools import partial
 
@@ -23,10 +23,10 @@ from dblock.readers.nodes.extra_nodes import with_node_table
 from dblock.readers.options import Options
 from dblock.readers.source import Source
 from dblock.runtime.broadcast import Vector
-from dblock.runtime.job import current_job, unnoted
+from dblock.runtime.job import current_job, note, unnoted
 from dblock.storage.arrays import ZarrArray
 
-ONE_SET = "The graphs of a cohort have one set of nodes, and {} is bipartite."
+BIPARTITE_REFUSAL = "The graphs of a cohort have one set of nodes, and {} is bipartite."
 
 
 @dataclass(frozen=True, eq=False)
@@ -41,13 +41,19 @@ def cohort_of_members(
     listed: Iterable[Listed], options: Options, on: object, weights: str
 ) -> Cohort:
     members: dict[str, _Member] = {}
+    told: set[str] = set()
     for own in listed:
         if own.name in members:
             raise InputError(
                 f"Two graphs are called {own.name}. Give each once, by a name of its own."
             )
-        with unnoted() if members else nullcontext():  # The first one's notes stand for all.
+        with unnoted() as notes:
             members[own.name] = _read(own, options, weights)
+        for text in notes:  # Only what was read otherwise than before is told again.
+            kind = re.sub(r"\S*[/\\.]\w\S*|(?<!from )(?<!column )\b\d[\d,]*", "", text)
+            if kind not in told:
+                note(f"Graph {own.name}: {text}" if len(members) > 1 else text)
+                told.add(kind)
     if not members:
         raise InputError("There are no graphs in this cohort. Give two or more.")
     tables = {name: own.load_nodes for name, own in members.items()}
@@ -58,20 +64,22 @@ def cohort_of_members(
     every = list(members.values())
     runs = stackable([own.edges.adjacency.n_entries for own in every], len(nodes))
     stacks = [_stacked(every[run.start : run.stop], nodes, columns) for run in runs]
-    subjects = [own.subject or f"that of {own.name}" for own in every]
+    subjects = [own.subject or f"that of {own.name}" for own in every]  # A gap is no one else.
     return Cohort(list(members), nodes, stacks, subjects if any(o.subject for o in every) else None)
 
 
 def _read(listed: Listed, options: Options, weights: str) -> _Member:
     options = replace(options, nodes=listed.nodes, id_column=listed.nodes and options.id_column)
     if not isinstance(listed.data, str | os.PathLike) and hasattr(listed.data, "ndim"):
-        options = replace(options, key=None)  # It has chosen their stack.
+        options = replace(options, key=None)  # --key chose the stack, and not its matrices.
     try:
         graph = graph_of(listed.data, options, None, overwrite=False)
     except InputError as error:
         raise type(error)(f"Graph {listed.name}: {error.args[0]}") from error
     if graph.bipartite:
-        raise InputError(f"{ONE_SET.format(listed.name)} Read it with --directed, if it is square.")
+        raise InputError(
+            f"{BIPARTITE_REFUSAL.format(listed.name)} Read it with --directed, if it is square."
+        )
     return _Member(
         listed.name, listed.subject, Stack.of(graph.with_weights(weights)), _nodes(graph)
     )
@@ -88,6 +96,7 @@ def _nodes(graph: Graph) -> Callable[[], pa.Table]:
 
 
 def _stored_nodes(url: str, _store: object) -> pa.Table:
+    """Holding ``_store`` keeps it from being removed."""
     return read_table(url)
 
 

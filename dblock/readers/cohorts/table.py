@@ -15,7 +15,7 @@ from dblock.graph.build.entries import Entries, Part
 from dblock.graph.cohort import Cohort, Stack, stackable
 from dblock.graph.nodes import numbered_nodes
 from dblock.readers.building import built
-from dblock.readers.cohorts.members import ONE_SET
+from dblock.readers.cohorts.members import BIPARTITE_REFUSAL
 from dblock.readers.dispatch import read
 from dblock.readers.nodes.extra_nodes import with_node_table
 from dblock.readers.options import Options
@@ -35,7 +35,9 @@ def cohort_of_table(data: Any, options: Options, watch: Watch, weights: str) -> 
     if not (isinstance(source, Source) and source.numbering and source.numbering.batches[0].graphs):
         raise InputError("--by names a column of a table of edges, and this is none. Leave it out.")
     if source.bipartite:
-        raise InputError(f"{ONE_SET.format('this table')} Say --directed or --undirected.")
+        raise InputError(
+            f"{BIPARTITE_REFUSAL.format('this table')} Say --directed or --undirected."
+        )
     batches, counts = source.numbering.batches, Counter[str]()
     if options.nodes is not None:
         source = with_node_table(source, options.nodes, options.id_column)

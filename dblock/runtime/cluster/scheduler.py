@@ -21,7 +21,7 @@ Tick = Callable[[], None]
 
 # By default a worker starts to spill its data to disk at this share of its limit.
 WORKER_MEMORY_SHARE = 0.7
-MOST_BUNDLED = 8  # blocks in a task, which should stay short enough to steal or to cancel
+MOST_BUNDLED = 8  # blocks in a task, which should stay short enough to cancel
 
 
 class Cluster:

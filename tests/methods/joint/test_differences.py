@@ -4,7 +4,7 @@ import pytest
 from scipy import stats
 
 import dblock
-from dblock.errors import DblockWarning
+from dblock.errors import DblockWarning, InputError
 from dblock.methods.joint.permutations import Design
 from dblock.methods.joint.permutations import tested as run_tests
 from dblock.readers.cohorts.groups import Groups
@@ -79,6 +79,12 @@ def test_subjects_in_both_groups_are_compared_with_themselves():
     assert model.fit(graphs, groups=table).differences_.empty
     found = model.fit(graphs, groups=table.assign(subject=np.arange(20) // 2)).differences_
     assert found[["cluster", "other_cluster", "highest"]].iloc[0].tolist() == [0, 0, "after"]
+
+
+def test_a_subject_in_one_group_is_left_out_of_pairs_unless_most_are():
+    assert Design.of(Groups(list("ababa"), list("ppqqr"))).units.tolist() == [0, 1, 2, 3, -1]
+    with pytest.raises(InputError, match="subject p is in several groups"):
+        Design.of(Groups(list("ababa"), list("ppqrs")))
 
 
 def test_groups_too_small_to_differ_are_said_to_be():

@@ -59,11 +59,11 @@ def test_blocks_that_cancel_in_the_mean_graph_are_found():
     assert adjusted_rand_score(blocks, model.labels_) == 1
 
 
-@pytest.mark.parametrize(("n", "k"), [(90, 3), (500, 5), (1200, 60)])
+@pytest.mark.parametrize(("n", "k"), [(90, 3), (500, 5), (800, 40), (1200, 60)])
 def test_k_is_chosen_at_the_gap(n, k):
     rng, blocks = np.random.default_rng(0), np.arange(n) % k
     graphs = [sampled(block_chances(blocks, 0.6, 0.01), rng) for _ in range(3)]
-    assert dblock.JointSpectral().fit(graphs).n_clusters_ == k
+    assert dblock.JointSpectral(n_components=8).fit(graphs).n_clusters_ == k
 
 
 def test_only_an_odd_graph_stands_out():

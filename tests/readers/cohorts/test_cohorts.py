@@ -169,7 +169,7 @@ def test_voxels_that_are_numbered_differently_are_matched_by_place(on, by_place)
         (
             lambda: [edge_frame(MATRICES[0], np.arange(N) + at) for at in (0, N)],
             {},
-            "No node is in",
+            "1 shares no node",
         ),
         (lambda: list(MATRICES), {"on": "x"}, "Not every node of 0 has a value of x"),
         (lambda: np.ones((2, 3, 4)), {}, "square"),
@@ -181,6 +181,34 @@ def test_voxels_that_are_numbered_differently_are_matched_by_place(on, by_place)
 def test_what_is_no_cohort_is_refused(data, options, cause):
     with pytest.raises(InputError, match=cause):
         as_cohort(data(), **options)
+
+
+def test_a_graph_that_is_read_otherwise_than_the_first_is_told_of(caplog):
+    for name in "ab":
+        np.save(f"{name}.npy", MATRICES[0])
+    io.mmwrite("c.mtx", sparse.coo_array(MATRICES[0]))
+    with caplog.at_level("INFO", "dblock"):
+        as_cohort(["a.npy", "b.npy", "c.mtx"])
+    assert [own[-2] for own in caplog.messages if "count from" in own] == ["0", "1"]
+
+
+def test_gaps_in_a_manifest_are_no_subject_and_the_sign_of_zero_is_no_place():
+    for name, zero in zip(files()[:2], (0.0, -0.0), strict=True):
+        nodes = pd.DataFrame({"node": range(N), "x": zero, "y": np.arange(N) / 2, "z": 1})
+        nodes.to_csv(name.replace("scans/", ""), index=False)
+    rows = [f"{name},NA,scans/{name}.csv,{name}.csv" for name in NAMES[:2]]
+    Path("m.csv").write_text("\n".join(["scan,subject,graph,nodes", *rows]))
+    found = as_cohort("m.csv", on="x,y,z")
+    assert (found.subjects, len(found.nodes)) == (None, N)
+
+
+def test_numbered_graphs_are_matched_neither_by_row_numbers_nor_one_off():
+    numbered = Cohort(list("0123"), None, [])
+    table = pd.DataFrame({"subject": range(4), "graph": [0, 2, 1, 3], "group": list("aabb")})
+    table.to_csv("g.csv")
+    assert read_groups("g.csv", numbered, None, None).groups == list("abab")
+    with pytest.raises(InputError, match="from 1"):
+        read_groups(table.assign(graph=table["graph"] + 1), numbered, None, None)
 
 
 def test_one_graph_from_the_table_of_a_cohort_is_warned_of():
