@@ -9,7 +9,7 @@ import os
 from functools import cache
 from typing import Any
 
-NEAR, NEAREST = 300_000_000, 100_000_000  # bytes under the budget
+NEAR, NEAREST = 400_000_000, 100_000_000  # bytes under the budget
 # From these sizes on, an array has pages of its own, which go when it does.
 USUAL, THRIFTY, THRIFTIEST = 2**25, 2**22, 2**20
 _TRIM_THRESHOLD, _MMAP_THRESHOLD = -1, -3  # mallopt's numbers for its settings
