@@ -52,7 +52,9 @@ def run_python(
         peak, watched = 0, psutil.Process(process.pid)
         while process.poll() is None:
             with suppress(psutil.Error, OSError):
-                family = [watched, *watched.children(recursive=True)]
+                # A child that has yet to start its own program shows its parent's memory again.
+                children, own = watched.children(recursive=True), watched.cmdline()
+                family = [watched, *(child for child in children if child.cmdline() != own)]
                 together = sum(member.memory_info().rss for member in family)
                 peak = max(peak, together, high_water_mark(process.pid))
             with suppress(subprocess.TimeoutExpired):
