@@ -38,6 +38,8 @@ class Scratch:
     def close(self) -> None:
         if self._finalizer.detach():
             files.remove(self.url)
+            if files.is_local(self.root):  # A killed job's last task may have written since.
+                _clear_abandoned(self.root)
 
     def new(self, kind: str) -> str:
         """A URL that nothing uses yet."""
