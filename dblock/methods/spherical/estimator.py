@@ -27,6 +27,8 @@ ROLES = ("both", "send", "receive")
 SCREE, ELBOW = 25, 3  # As in the paper, m is the third elbow of 25 values.
 SCREE_TOLERANCE = 3e-2  # The last values converge slowly, and are only noise.
 SCREE_MARGIN = 5  # values beyond the largest K
+TINY = 64  # Among so few nodes, arbitrary angles can fall into clusters by chance.
+TIED = 1e-5  # Values are equal if they differ by less than this share of the largest.
 
 
 @dataclass(frozen=True)
@@ -121,13 +123,16 @@ class SphericalMixture(Estimator):
 
     def _embed(self, graph: Graph, rng: np.random.Generator) -> Positions:
         k, most = self.n_clusters, min(graph.shape)
-        least = self.n_angles + 1 if self.n_angles else k or 2
+        least = self.n_angles + 1 if self.n_angles else k or 1
         m = self.n_components or (least if self.robust and k else None)
         count = m or min(max(SCREE, max(least, k or self.max_clusters) + SCREE_MARGIN), most)
         solve = Positions.of if m else Positions.scree
-        found = solve(graph, count, rng, self._stopping.by_default(None if m else SCREE_TOLERANCE))
+        whole = m is None and most <= max(count, TINY)
+        stop = self._stopping.by_default(None if m else SCREE_TOLERANCE)
+        found = solve(graph, most if whole else count, rng, stop)
         if m is None:
-            bends = elbows(-np.sort(-np.abs(found.values)), ELBOW)
+            sizes = -np.sort(-np.abs(found.values))
+            bends = elbows((_above_floor(sizes) if whole else sizes)[:count], ELBOW)
             m = min(max(bends[-1], least), most)
             note(f"m={m}: the first {count} values have elbows at {', '.join(map(str, bends))}.")
         return found.first(m)
@@ -192,6 +197,15 @@ class SphericalMixture(Estimator):
             "n_angles": self.n_angles_,
             "probabilities": self.probabilities_,
         }
+
+
+def _above_floor(sizes: np.ndarray) -> np.ndarray:
+    """A whole spectrum less the equal values that end it, as a clique's do.
+
+    Any rotation of their vectors is as good as another, so the angles would be arbitrary.
+    """
+    above = sizes[sizes > sizes[-1] + TIED * sizes[0]]
+    return above if 0 < len(above) < len(sizes) - 1 else sizes
 
 
 def _padded(block: np.ndarray, width: int) -> np.ndarray:

@@ -133,7 +133,7 @@ def test_directed_roles():
     assert adjusted_rand_score(cycle.labels, SphericalMixture().fit_predict(cycle.graph)) > 0.95
 
 
-@pytest.mark.parametrize(("count", "size"), [(1, 10), (2, 3), (3, 5), (8, 30)])
+@pytest.mark.parametrize(("count", "size"), [(1, 10), (1, 30), (2, 3), (2, 14), (3, 5), (8, 30)])
 def test_separate_cliques(count, size):
     for k in (None, count):
         labels = SphericalMixture(k).fit_predict(cliques(count, size))
