@@ -9,7 +9,7 @@ from dblock.errors import BudgetError
 # These three are fitted to the peaks that benchmarks/memory.py measures.
 BASELINE = 300_000_000  # the interpreter, its libraries and the compiled kernels
 BYTES_PER_NODE = 64  # ids, degrees, scalings, components and labels
-LATE_IMPORTS = 175_000_000  # dask-ml, which loads when the solver's blocks are gone
+LATE_IMPORTS = 185_000_000  # dask-ml, which loads when the solver's blocks are gone
 
 SMALL_GRAPH = 2**25  # bytes of slabs that are always worth keeping
 MOST_PANELS = 32  # past this, a tiled product does little but rewrite its partial sums
