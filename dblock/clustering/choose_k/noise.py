@@ -7,7 +7,6 @@ made within the span of vectors that are at hand, so it takes no solve and canno
 """
 
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 
@@ -80,18 +79,25 @@ def _noise(
         job.progress.count_pass()
     scales = Tall.of(rows.astype(np.float32), cuts), job.broadcast(columns.astype(np.float32))
     first, *second = (slabs(matrix, cuts) for matrix in matrices)
-    parts = first.collect(_power_sums, *scales, sign, *second)
-    sums, squares, fourths = np.concatenate(parts, axis=1)
-    squares = np.maximum(squares, 1e-300)
-    varying = np.maximum(1 - sums**2 / squares / np.count_nonzero(columns), 0)
-    return Noise(varying * squares, varying * fourths / squares)
+    parts = first.collect(_row_noise, *scales, int(np.count_nonzero(columns)), sign, *second)
+    return Noise(*np.concatenate(parts, axis=1))
 
 
-def _power_sums(slab: Slab, rows: np.ndarray, columns: Vector, sign: int, *more: Slab) -> Any:
-    """Each row's sum of its scaled entries, of their squares and of their fourth powers."""
+def _row_noise(
+    slab: Slab, rows: np.ndarray, columns: Vector, width: int, sign: int, *more: Slab
+) -> np.ndarray:
+    """The variances and steps of a slab's rows, in a matrix of ``width`` columns that count."""
     for reverses in more:
         total = slab.to_scipy() + sign * reverses.to_scipy()
         slab = Slab(slab.first_row, total.indptr, total.indices, total.data)
+    sums, squares, fourths = _power_sums(slab, rows, columns)
+    squares = np.maximum(squares, 1e-300)
+    varying = np.maximum(1 - sums**2 / squares / width, 0)
+    return np.array([varying * squares, varying * fourths / squares])
+
+
+def _power_sums(slab: Slab, rows: np.ndarray, columns: Vector) -> np.ndarray:
+    """Each row's sum of its scaled entries, of their squares and of their fourth powers."""
     entries = columns[slab.indices]
     entries *= np.repeat(rows, np.diff(slab.indptr))
     if slab.weights is not None:
