@@ -6,10 +6,11 @@ from pathlib import Path
 
 from dblock.errors import BudgetError
 
-# These three are fitted to the peaks that benchmarks/memory.py measures.
+# These four are fitted to the peaks that benchmarks/memory.py measures.
 BASELINE = 300_000_000  # the interpreter, its libraries and the compiled kernels
 BYTES_PER_NODE = 64  # ids, degrees, scalings, components and labels
 LATE_IMPORTS = 185_000_000  # dask-ml, which loads when the solver's blocks are gone
+COMPILER = 90_000_000  # Numba, which may load or compile a kernel while a panel is held
 
 SMALL_GRAPH = 2**25  # bytes of slabs that are always worth keeping
 MOST_PANELS = 32  # past this, a tiled product does little but rewrite its partial sums
@@ -76,7 +77,8 @@ def plan(
     # No worker has room for a whole array, but each may have room for its share of them all.
     spare = free - max((work.live + 1) * work.tall // workers, reserve)
     if spare < 2 * work.tall // MOST_PANELS:
-        return Plan(threads, panel=free, spills=True)
+        panel = max(free - COMPILER, work.tall // MOST_PANELS)
+        return Plan(threads, panel=panel, spills=True)
     panel = min(spare, int(GRID_COPIES * work.tall / workers**0.5))
     return Plan(threads, (spare - panel) * workers, panel=panel)
 

@@ -10,7 +10,7 @@ import dblock
 from dblock.errors import BudgetError, InputError
 from dblock.runtime.job import job
 from dblock.runtime.mapped import MappedFiles
-from dblock.runtime.memory import BASELINE, Workload, machine_memory, plan
+from dblock.runtime.memory import BASELINE, COMPILER, Workload, machine_memory, plan
 from dblock.runtime.scratch import Scratch, _file_system
 from dblock.storage.files import write_bytes
 from tests.graphs import cliques
@@ -21,6 +21,11 @@ BRAIN = Workload(nodes=900_000, task=45_000_000, tall=900_000 * 112 * 4)
 def test_a_brain_keeps_its_vectors_in_four_gigabytes_and_tiles_in_one():
     assert plan(BRAIN, 4_000_000_000, 2).panel is None
     assert 0 < plan(BRAIN, 1_000_000_000, 2).panel < 1_000_000_000 - BASELINE
+
+
+def test_a_panel_leaves_room_for_compiling_the_kernel_that_reads_it():
+    fitted = plan(BRAIN, 650_000_000, 2)
+    assert BASELINE + fitted.threads * BRAIN.task + fitted.panel + COMPILER <= 650_000_000
 
 
 def test_vectors_stay_in_memory_if_the_whole_cluster_has_room_for_them():
