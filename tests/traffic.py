@@ -10,6 +10,7 @@ def counted(client, scratch):
 
     Its keys are ``network`` for what came from other workers, ``read`` and ``written`` for
     scratch, and ``tasks``. What workers sent to the client is the client's ``network``.
+    Workers in the client's own process have their use of scratch counted as the client's.
     """
 
     def start(dask_worker=None):
@@ -30,7 +31,7 @@ def counted(client, scratch):
             setattr(LocalFileOpener, method, counting(method, kind))
         if dask_worker:
             dask_worker.transfer_outgoing_log.clear()
-            counts["tasks"] -= dask_worker.state.executed_count
+            dask_worker.executed_before = dask_worker.state.executed_count
 
     def stop(dask_worker=None):
         from fsspec.implementations.local import LocalFileOpener
@@ -41,7 +42,7 @@ def counted(client, scratch):
             if name in originals:
                 setattr(LocalFileOpener, name, originals[name])
         if dask_worker:
-            counts["tasks"] += dask_worker.state.executed_count
+            counts["tasks"] = dask_worker.state.executed_count - dask_worker.executed_before
             for transfer in dask_worker.transfer_outgoing_log:
                 sent[transfer["who"]] += transfer["total"]
         return counts, sent
