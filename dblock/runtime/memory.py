@@ -9,7 +9,7 @@ from dblock.errors import BudgetError
 # These four are fitted to the peaks that benchmarks/memory.py measures.
 BASELINE = 300_000_000  # the interpreter, its libraries and the compiled kernels
 BYTES_PER_NODE = 64  # ids, degrees, scalings, components and labels
-LATE_IMPORTS = 185_000_000  # dask-ml, which loads when the solver's blocks are gone
+LATE_IMPORTS = 165_000_000  # dask-ml, which loads when the solver's blocks are gone
 COMPILER = 90_000_000  # Numba, which may load or compile a kernel while a panel is held
 
 SMALL_GRAPH = 2**25  # bytes of slabs that are always worth keeping
