@@ -32,9 +32,21 @@ class Stack:
         cuts = graph.row_cuts if count == 1 else (0, graph.shape[0])
         return cls(graph.adjacency, graph.transpose, cuts, count)
 
+    @classmethod
+    def joined(cls, graphs: Sequence["Stack"]) -> Self:
+        """Small graphs that are in memory and have the same nodes, which need no sorting."""
+        adjacency = transpose = _along_diagonal([own.adjacency for own in graphs])
+        if any(own.directed for own in graphs):
+            transpose = _along_diagonal([own.transpose for own in graphs])
+        return cls(adjacency, transpose, (0, adjacency.shape[0]), len(graphs))
+
     @property
     def directed(self) -> bool:
         return self.transpose is not self.adjacency
+
+    @property
+    def in_memory(self) -> bool:
+        return isinstance(self.adjacency.indices, np.ndarray)
 
     def rooted(self) -> Self:
         """With the square roots of the weights, whose unit then does not matter."""
@@ -81,6 +93,17 @@ def stackable(entries: Sequence[int], n: int) -> Iterator[range]:
             first, held = number, 0
         held += own
     yield range(first, len(entries))
+
+
+def _along_diagonal(matrices: Sequence[Csr]) -> Csr:
+    n = matrices[0].shape[0]
+    blocks = [own.slab(0, n) for own in matrices]
+    indptr = np.cumsum(np.concatenate([[0], *(np.diff(own.indptr) for own in blocks)]))
+    indices = np.concatenate([own.indices + number * n for number, own in enumerate(blocks)])
+    weights = None
+    if any(own.weights is not None for own in blocks):
+        weights = np.concatenate([own.to_scipy(n).data for own in blocks])
+    return Csr((len(blocks) * n,) * 2, indptr, indices, weights)
 
 
 class _Rooted(Csr):

@@ -61,11 +61,13 @@ def cohort_of_members(
     if options.nodes is not None:
         nodes = with_node_table(Source([], [nodes]), options.nodes, options.id_column).nodes
 
-    every = list(members.values())
-    runs = stackable([own.edges.adjacency.n_entries for own in every], len(nodes))
-    stacks = [_stacked(every[run.start : run.stop], nodes, columns) for run in runs]
-    subjects = [own.subject or f"that of {own.name}" for own in every]  # A gap is no one else.
-    return Cohort(list(members), nodes, stacks, subjects if any(o.subject for o in every) else None)
+    names, subjects = list(members), None
+    if any(own.subject for own in members.values()):  # A gap is no one else.
+        subjects = [own.subject or f"that of {own.name}" for own in members.values()]
+    runs = stackable([own.edges.adjacency.n_entries for own in members.values()], len(nodes))
+    # Each graph is let go once it is stacked, so that no cohort is held twice.
+    stacks = [_stacked([members.pop(names[n]) for n in run], nodes, columns) for run in runs]
+    return Cohort(names, nodes, stacks, subjects)
 
 
 def _read(listed: Listed, options: Options, weights: str) -> _Member:
@@ -101,13 +103,18 @@ def _stored_nodes(url: str, _store: object) -> pa.Table:
 
 
 def _stacked(members: Sequence[_Member], nodes: pa.Table, columns: list[str]) -> Stack:
-    """A large graph that has the shared nodes serves as it is. Others are written to scratch."""
+    """Graphs that have the shared nodes serve as they are, if they are large or in memory. Others
+    are written to scratch.
+    """
     n, parts = len(nodes), []
+    keys = [keys_of(own.load_nodes(), columns, own.name) for own in members]
+    if all(own.equals(nodes["node"]) for own in keys):
+        if len(members) == 1:
+            return members[0].edges
+        if all(own.edges.in_memory for own in members):
+            return Stack.joined([own.edges for own in members])
     for number, own in enumerate(members):
-        keys = keys_of(own.load_nodes(), columns, own.name)
-        if (is_alike := keys.equals(nodes["node"])) and len(members) == 1:
-            return own.edges
-        places = (np.arange(n) if is_alike else find(keys, nodes["node"])) + number * n
+        places = find(keys[number], nodes["node"]) + number * n
         move = partial(_moved, current_job().broadcast(places.astype(np.int32)))
         parts += parts_of(own.edges.adjacency, move)
     shape = (len(members) * n,) * 2

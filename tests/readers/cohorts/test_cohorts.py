@@ -121,6 +121,16 @@ def test_options_apply_to_each_graph_in_stacks_of_any_size(as_table, options, ch
     np.testing.assert_allclose(dense(found), [change(2 * own) for own in MATRICES[order]], 1e-6)
 
 
+def test_graphs_in_memory_are_stacked_there_though_only_some_have_weights_or_direction():
+    both_ways = MATRICES[0] + MATRICES[0].T
+    graphs = [both_ways > 0, MATRICES[1], both_ways, MATRICES[2] > 0]
+    (stack,) = (found := as_cohort(graphs)).stacks
+    assert stack.in_memory
+    np.testing.assert_array_equal(dense(found), graphs)
+    reverse = stack.transpose.slab(0, 4 * N).to_scipy(4 * N).toarray()
+    np.testing.assert_array_equal(reverse, sparse.block_diag(graphs).T.toarray())
+
+
 def test_the_column_of_graphs_is_text_and_is_neither_an_end_nor_a_weight():
     Path("t.csv").write_text("visit,i,j\n007,1,2\n7,2,3\n007,3,1\n")
     found = as_cohort("t.csv", by="visit")
