@@ -22,7 +22,7 @@ from dblock.runtime.mapped import mapped_bytes
 from dblock.runtime.memory import Plan, Workload, plan
 from dblock.runtime.progress import Progress
 from dblock.runtime.schedulers import Cluster, Tasks, active_scheduler
-from dblock.runtime.scratch import Scratch, scratch_bytes, scratch_is_memory
+from dblock.runtime.scratch import Scratch, clear_after_kills, scratch_bytes, scratch_is_memory
 from dblock.runtime.settings import memory_setting
 from dblock.runtime.stops import repeating_lost_interrupts
 from dblock.storage.arrays import ZarrArray
@@ -42,6 +42,7 @@ class Job:
     def __init__(self, cleanup: ExitStack) -> None:
         self.on_exit = cleanup.enter_context(ExitStack()).callback
         """Call a function when the job ends, once its last task has."""
+        self.on_exit(clear_after_kills)
         self.scheduler = active_scheduler()
         cleanup.callback(self.scheduler.close)
         self.progress = Progress()

@@ -64,6 +64,13 @@ class Folder:
         weakref.finalize(self, files.discard, url)
 
 
+def clear_after_kills() -> None:
+    """Clear up in a process that may need no `Scratch` of its own. It looks once."""
+    if "://" not in (setting("scratch") or ""):
+        with suppress(InputError):  # A bad name is for the job that needs the space to refuse.
+            _clear_once(_root())
+
+
 def local_root() -> str:
     """The folder for temporary files that only this process reads."""
     root = _root() if files.is_local(_root()) else tempfile.gettempdir()
@@ -129,3 +136,6 @@ def _clear_abandoned(root: str) -> None:
         for match in filter(None, map(pattern.fullmatch, files.names_in(root))):
             if not psutil.pid_exists(int(match[1])):
                 files.remove(f"{root}/{match[0]}")
+
+
+_clear_once = cache(_clear_abandoned)

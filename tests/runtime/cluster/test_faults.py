@@ -85,6 +85,15 @@ def test_a_killed_fit_leaves_no_labels_and_resumes(command, edges):
     assert tree() == ["c", "edges.csv", "l.csv", "scratch"]
 
 
+def test_a_job_that_needs_no_scratch_space_clears_up_too(command, edges):
+    arguments = ("import", edges, "g.zarr", "--scratch", "scratch")
+    assert signalled(signal.SIGKILL, "plainly", *arguments).returncode == -signal.SIGKILL
+    assert os.listdir("scratch")
+    with dblock.settings(scratch="scratch"), job():
+        pass
+    assert not os.listdir("scratch")
+
+
 def test_a_store_that_had_stepped_aside_comes_back(tmp_path):
     dblock.import_graph(cliques(2, 3), tmp_path / ".earlier-0123abcd-g.zarr")
     with pytest.raises(InputError, match="exists"):
