@@ -2,6 +2,7 @@
 
 A graph's folder holds edges.csv, and nodes.csv with a column ``label``. Each graph is symmetrised
 and cut to its largest component. ``--graph-tool`` adds the nested block model, on the smaller ones.
+PyPI has no graph-tool: install conda-forge's, with scikit-learn, in ``.venv/peers/graph_tool``.
 """
 
 import argparse

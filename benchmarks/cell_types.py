@@ -1,6 +1,6 @@
 """Cell types, and labels from a few: ``python -m benchmarks.cell_types [--ntac] [--large]``.
 
-Times are CPU seconds. NTAC needs ``make .venv/peers/ntac``, and takes about half an hour.
+Times are CPU seconds. NTAC needs ``make .venv/peers/ntac``, and takes a quarter of an hour or more.
 """
 
 import argparse
