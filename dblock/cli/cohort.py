@@ -18,6 +18,8 @@ from dblock.errors import InputError
 if TYPE_CHECKING:
     from dblock.results.result import Result
 
+GRAPH_TABLE = "--write-graph-table"
+
 _matching = partial(typer.Option, rich_help_panel="Reading the graph")
 _solving = partial(typer.Option, rich_help_panel="Solving")
 _testing = partial(typer.Option, rich_help_panel="Comparing the graphs")
@@ -55,11 +57,21 @@ class Tables:
         str | None, _testing(metavar="FILE", help="Write the distances between the graphs.")
     ] = None
     graphs: Annotated[
-        str | None, _testing(metavar="FILE", help="Write each graph's size, and if it stands out.")
+        str | None,
+        _testing(
+            GRAPH_TABLE, metavar="FILE", help="Write each graph's size, and if it stands out."
+        ),
     ] = None
     differences: Annotated[
         str | None, _testing(metavar="FILE", help="Write the nodes and pairs that differ.")
     ] = None
+
+    def by_option(self) -> dict[str, str | None]:
+        return {
+            "--distances": self.distances,
+            GRAPH_TABLE: self.graphs,
+            "--differences": self.differences,
+        }
 
     def write(self, result: "Result", exact_ids: bool) -> None:
         from dblock.results.cohorts import distance_table
@@ -128,7 +140,7 @@ def cohort(
             neuro.atlas,
             neuro.reference,
         )
-        outputs.check(*inputs, others={f"--{name}": file for name, file in vars(tables).items()})
+        outputs.check(*inputs, others=tables.by_option())
         for file in filter(None, vars(tables).values()):
             check_table_target(file, *inputs)
         if parameters.checkpoint:

@@ -24,7 +24,8 @@ def run(command):
 
 
 def test_every_output_is_written_and_names_stay_text(run, command):
-    outputs = "-o l.csv --distances d.csv --differences x.csv --graphs g.csv --save r.zarr"
+    outputs = "-o l.csv --distances d.csv --differences x.csv --write-graph-table g.csv"
+    outputs += " --save r.zarr"
     done = run(f"edges.csv --by graph -k 3 --groups groups.csv {outputs} --report r.html --json")
     assert json.loads(done.stdout)["method"] == "joint"
     model = dblock.JointSpectral(3).fit(MATRICES)
@@ -80,3 +81,10 @@ def test_mistakes_are_refused_before_the_work(run, line, cause):
     done = run(line)
     assert done.returncode == 2
     assert cause in done.stderr
+
+
+def test_scans_given_to_an_option_named_graphs_are_left_alone(run):
+    for name in "abc":
+        edge_frame(MATRICES[0]).to_csv(f"{name}.csv", index=False)
+    assert run("--graphs a.csv b.csv c.csv").returncode == 2
+    assert Path("a.csv").read_text() == Path("b.csv").read_text()
