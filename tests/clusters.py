@@ -25,6 +25,14 @@ def local_client(workers, **options):
         yield client
 
 
+def threaded_client(workers, threads):
+    """The client of workers within this process, which start at once."""
+    from distributed import Client
+
+    local = {"host": "127.0.0.1", "protocol": "tcp://", "dashboard_address": "127.0.0.1:0"}
+    return Client(processes=False, n_workers=workers, threads_per_worker=threads, **local)
+
+
 class SeparateCluster:
     """``dask scheduler`` and ``dask worker`` as a user starts them, each in a folder of its own."""
 

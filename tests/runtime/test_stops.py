@@ -17,10 +17,10 @@ from dblock.methods.pabm.omp import Pursuit, Vectors
 from dblock.methods.spherical.mixture import expected_sums
 from dblock.readers.inputs import File
 from dblock.readers.text.lines import Lines
-from dblock.runtime.cluster.turns import in_turn
 from dblock.runtime.job import job
 from dblock.runtime.stops import check_stop, stop_when
 from dblock.tall.blocks import Call, evaluate
+from tests.clusters import threaded_client
 from tests.graphs import cliques
 
 POINTS = np.random.default_rng(0).normal(size=(20, 3)).astype(np.float32)
@@ -44,11 +44,15 @@ def test_a_running_task_ends_before_its_job_does(where, on_cluster, tmp_path):
             (tmp_path / "stopped").touch()
             raise
 
-    place = dask.config.set(num_workers=2) if where == "threads" else on_cluster()
-    call = partial(in_turn, 2, task) if where == "throttled worker" else task
+    place = {
+        "threads": lambda: dask.config.set(num_workers=2),
+        "cluster": on_cluster,
+        "throttled worker": lambda: threaded_client(1, threads=4),
+    }[where]
     keys = [("task", 0), ("task", 1)]  # The number chooses the worker.
-    with place, pytest.raises(ZeroDivisionError), job() as running:
-        running.compute({key: Task(key, call, key[1]) for key in keys}, keys)
+    with place(), pytest.raises(ZeroDivisionError), job() as running:
+        running.scheduler.throttle(2)
+        running.compute({key: Task(key, task, key[1]) for key in keys}, keys)
     assert (tmp_path / "stopped").exists()
 
 

@@ -50,6 +50,8 @@ def installed(client: Any) -> Iterator[None]:
             task = self.tasks.get(key)
             if task is not None and (task.annotations or {}).get(PLACED):
                 task.loose_restrictions = finish != "processing"
+                if finish == "no-worker":  # Even a wish would keep it from a worker that joins.
+                    task.worker_restrictions = None
 
         def remove_client(self, scheduler: Any, client: str) -> None:
             if client == owner:

@@ -32,8 +32,7 @@ class Cluster:
         self.preflight = Preflight(client)
         shield_workers(client)
         workers = client.scheduler_info(n_workers=-1)["workers"].values()
-        self._addresses = self._counted = sorted(client.nthreads())
-        self.threads = max((worker["nthreads"] for worker in workers), default=1)
+        self._met = self._counted = client.nthreads()
         self._limits = [worker["memory_limit"] for worker in workers if worker["memory_limit"]]
         self._running = self.threads
         with ExitStack() as leaving:
@@ -46,9 +45,14 @@ class Cluster:
         """Their number changes only at `regroup`, and so never while a pass is being planned."""
         return max(len(self._counted), 1)
 
+    @property
+    def threads(self) -> int:
+        """The most that any of those workers has."""
+        return max(self._counted.values(), default=1)
+
     def regroup(self) -> bool:
         """Count the workers that the last tasks met, and say whether any had come or gone."""
-        before, self._counted = self._counted, self._addresses
+        before, self._counted = self._counted, self._met
         return before != self._counted
 
     def default_budget(self) -> int:
@@ -70,8 +74,8 @@ class Cluster:
         """Futures for ``keys``, finished, whose values stay on the workers."""
         from dask.highlevelgraph import HighLevelGraph, MaterializedLayer
 
-        if self._running < self.threads:
-            tasks = {key: _throttled(task, self._running) for key, task in tasks.items()}
+        # Always, since a worker with more threads may join before these tasks have run.
+        tasks = {key: _throttled(task, self._running) for key, task in tasks.items()}
         # A bare dict would be hashed, which takes longer than sending it.
         layer = MaterializedLayer(dict(tasks), annotations=self._placement())
         graph = HighLevelGraph({"tasks": layer}, {"tasks": set()})
@@ -81,13 +85,13 @@ class Cluster:
 
     def _placement(self) -> dict[str, Any]:
         """Ask that each task run on the worker that its key names. A lost one is replaced."""
-        self._addresses = sorted(self.client.nthreads())
+        self._met = self.client.nthreads()
         hints = {
-            "workers": partial(_home, self._addresses),
+            "workers": partial(_home, sorted(self._met)),
             "allow_other_workers": True,
             PLACED: True,
         }
-        return hints if len(self._addresses) > 1 else {}
+        return hints if len(self._met) > 1 else {}
 
     def close(self) -> None:
         """The client is the user's, and stays open."""

@@ -7,6 +7,7 @@ for each thread that has ever run one, so the tasks must run on the same few thr
 import threading
 from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor
+from contextvars import copy_context
 from typing import Any
 
 from dblock.runtime.stops import check_stop
@@ -18,12 +19,15 @@ _idle: list[ThreadPoolExecutor] = []
 
 def in_turn(threads: int, function: Callable[..., Any], /, *arguments: Any, **named: Any) -> Any:
     """Call a function when fewer than ``threads`` others are running."""
+    from distributed import get_worker
     from distributed.utils import set_thread_state, thread_state
 
     def call(task: dict[str, Any]) -> Any:
         with set_thread_state(**task):  # By this, `check_stop` knows which task it is in.
             return function(*arguments, **named)
 
+    if get_worker().state.nthreads <= threads:
+        return function(*arguments, **named)
     with _turns.setdefault(threads, threading.Semaphore(threads)):
         check_stop()
         try:
@@ -31,7 +35,7 @@ def in_turn(threads: int, function: Callable[..., Any], /, *arguments: Any, **na
         except IndexError:
             runner = ThreadPoolExecutor(1, "dblock")
         try:
-            return runner.submit(call, vars(thread_state)).result()
+            return runner.submit(copy_context().run, call, vars(thread_state)).result()
         finally:
             _idle.append(runner)
 

@@ -13,6 +13,7 @@ import dblock
 from dblock.runtime.blas import one_blas_thread
 from dblock.runtime.cluster.plugins import installed
 from dblock.runtime.job import job
+from tests.clusters import threaded_client
 from tests.graphs import planted
 
 
@@ -30,8 +31,7 @@ def plugins(client):
 
 @pytest.fixture
 def client():
-    options = {"n_workers": 1, "threads_per_worker": 4, "dashboard_address": None}
-    with Client(processes=False, host="127.0.0.1", protocol="tcp://", **options) as started:
+    with threaded_client(1, threads=4) as started:
         yield started
 
 
