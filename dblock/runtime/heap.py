@@ -47,7 +47,11 @@ def _set(threshold: int) -> None:
 @cache
 def _glibc() -> Any:
     """None too if someone has tuned it, as dask does for the workers that it starts."""
-    if os.name != "posix" or {"MALLOC_TRIM_THRESHOLD_", "MALLOC_MMAP_THRESHOLD_"} & set(os.environ):
+    import psutil
+
+    if os.name != "posix" or not hasattr(library := ctypes.CDLL(None), "gnu_get_libc_version"):
         return None
-    library = ctypes.CDLL(None)
-    return library if hasattr(library, "gnu_get_libc_version") else None
+    # glibc goes by the environment that the process began with. A local cluster changes
+    # `os.environ` later, for its workers' sake.
+    tuned = {"MALLOC_TRIM_THRESHOLD_", "MALLOC_MMAP_THRESHOLD_"} & set(psutil.Process().environ())
+    return None if tuned else library

@@ -6,9 +6,10 @@ import pytest
 
 # Freed arrays that lie below one still in use are what the C library cannot trim.
 KEPT = """
-import sys, numpy as np, psutil, dblock
+import os, sys, numpy as np, psutil, dblock
 from dblock.runtime.job import job
 
+os.environ["MALLOC_TRIM_THRESHOLD_"] = "65536"  # as a local cluster does, for its workers
 np.ones(2**21).sum()
 with dblock.settings(memory=sys.argv[1]), job() as running:
     running.map(abs, [1])
