@@ -1,6 +1,7 @@
 """The memory budget, and the plan that keeps a job within it."""
 
 import math
+import sys
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -84,16 +85,26 @@ def plan(
 
 
 def machine_memory() -> int:
-    """What the machine has, or what this process's cgroup allows if that is less."""
+    """What the machine has, or what this process's cgroup or resource limits allow if less."""
     import psutil
 
-    limits = [psutil.virtual_memory().total]
+    limits = [psutil.virtual_memory().total, *_resource_limits()]
     for file in _cgroup_limit_files():
         try:
             limits.append(int(file.read_text()))
         except (OSError, ValueError):  # no such controller here, or "max"
             continue
     return min(limits)
+
+
+def _resource_limits() -> list[int]:
+    """Those of ``ulimit -m``, ``-v`` and ``-d``. SLURM sets the first where it has no cgroup."""
+    if sys.platform == "win32":
+        return []
+    import resource
+
+    kinds = resource.RLIMIT_RSS, resource.RLIMIT_AS, resource.RLIMIT_DATA
+    return [limit for kind in kinds if (limit := resource.getrlimit(kind)[0]) > 0]  # -1 is none.
 
 
 def _cgroup_limit_files() -> list[Path]:

@@ -1,4 +1,5 @@
 import re
+import resource
 from types import SimpleNamespace
 from weakref import WeakKeyDictionary
 
@@ -75,6 +76,17 @@ def test_the_lowest_limit_of_any_enclosing_cgroup_counts(membership, limits, tmp
     monkeypatch.setattr("dblock.runtime.memory.OWN_CGROUPS", tmp_path / "own")
     monkeypatch.setattr("dblock.runtime.memory.CGROUP_MOUNT", tmp_path)
     assert machine_memory() == 700_000_000
+
+
+@pytest.mark.parametrize("kind", ["RLIMIT_RSS", "RLIMIT_AS", "RLIMIT_DATA"])
+def test_the_default_budget_is_half_of_a_resource_limit(kind, monkeypatch):
+    def getrlimit(asked):
+        soft = 1_400_000_000 if asked == getattr(resource, kind) else resource.RLIM_INFINITY
+        return soft, resource.RLIM_INFINITY
+
+    monkeypatch.setattr(resource, "getrlimit", getrlimit)
+    with job() as running:
+        assert running.budget == 700_000_000
 
 
 @pytest.mark.parametrize("kind", ["tmpfs", "ramfs"])
