@@ -16,10 +16,10 @@ def blobs(size, k, dimensions, noise):
     return (centres[truth] + noise * rng.normal(size=(size, dimensions))).astype(np.float32), truth
 
 
-def cluster(points, k, placed=None):
+def cluster(points, k, placed=None, **options):
     with job():
         tall = Tall.of(points, (0, len(points) // 3, len(points)))
-        return kmeans(tall, k, np.random.default_rng(0), placed)
+        return kmeans(tall, k, np.random.default_rng(0), placed, **options)
 
 
 @pytest.mark.parametrize("sample", [300, 20_000])
@@ -43,8 +43,13 @@ def test_an_empty_cluster_is_repaired(monkeypatch):
     points, truth = blobs(900, 3, 3, 0.05)
     monkeypatch.setattr(module, "SAMPLE_ROWS", 200)
     stray = np.array([[11, 10, 10], [10, 11, 10], [50, 50, 50]], np.float32)
-    monkeypatch.setattr(module, "best_centres", lambda *_: stray)
-    assert adjusted_rand_score(truth, cluster(points + 10, 3).labels) == 1
+
+    def labels():
+        return cluster(points + 10, 3, start=lambda *_: stray.copy()).labels
+
+    assert adjusted_rand_score(truth, labels()) == 1
+    monkeypatch.setattr(module, "MOST_REPAIRS", 0)
+    assert set(labels()) == {0, 1}
 
 
 def test_rows_that_are_left_out_move_no_centre():
