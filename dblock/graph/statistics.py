@@ -85,6 +85,11 @@ class Statistics:
         is_small = abs(self.balance.skew) <= MOST_SKEW * self.balance.squares**0.5
         return self.weighted and is_small and not self.symmetric
 
+    def may_be_cut_unevenly(self, threshold: float) -> bool:
+        """Whether a threshold may have fallen between the two roundings of a few weights."""
+        most = MOST_SKEW * self.balance.squares**0.5 + 10 * abs(threshold)
+        return self.weighted and not self.symmetric and abs(self.balance.skew) <= most
+
     def check(self, ids: Any, shape: tuple[int, int], bipartite: bool) -> None:
         """Refuse a matrix with no edges, or with a weight that cannot be computed with."""
         if self.unusable:

@@ -105,6 +105,9 @@ def _write(
         whole = sort_entries(parts, shape, replace(rules, min_weight=None))
         rules = replace(rules, triangle=whole.statistics.is_triangle)
         whole.discard()
+    is_open = directed is None and not (bipartite or rules.mirror)
+    if is_open and rules.min_weight and matrix.statistics.may_be_cut_unevenly(rules.min_weight):
+        matrix = _before_threshold(matrix, parts, rules)
     symmetric = False
     if not (bipartite or directed):
         matrix, symmetric = (matrix, True) if rules.mirror else _folded(matrix, fold, rules)
@@ -115,6 +118,14 @@ def _write(
         _write_transpose(adjacency, f"{url}/transpose")
     totals = matrix.statistics.totals
     store.finish(url, adjacency, nodes, totals, symmetric=symmetric, bipartite=bipartite)
+
+
+def _before_threshold(cut: Sorted, parts: Sequence[Part], rules: Rules) -> Sorted:
+    """The whole matrix if it may be symmetric up to rounding: `_folded` then cuts it evenly."""
+    whole = sort_entries(parts, cut.shape, replace(rules, min_weight=None))
+    is_close = whole.statistics.nearly_symmetric and not whole.statistics.unusable
+    (cut if is_close else whole).discard()
+    return whole if is_close else cut
 
 
 def _folded(matrix: Sorted, fold: bool, rules: Rules) -> tuple[Sorted, bool]:

@@ -10,8 +10,10 @@ from dblock.graph.build.entries import Entries
 from dblock.graph.csr import Csr, Slab, balanced_cuts
 from dblock.runtime.job import current_job
 
-RELATIVE = 1e-5  # about a hundred roundings of a float32, or six significant digits
-ABSOLUTE = 1e-6  # of the typical weight: a correlation near 0 has the error of one near 1
+RELATIVE = (
+    1e-4  # A float32 sum of many terms errs by a tenth of this, and five digits by all of it.
+)
+ABSOLUTE = 1e-4  # of the typical weight: a correlation near 0 has the error of one near 1
 LAST_DIGITS = (1e-3, 1e-4, 1e-5, 1e-6)  # of a number printed with three to six decimals
 LAST_DIGIT_SHARE = 0.01  # Such a digit is rounding only up to this share of the typical weight.
 
@@ -32,12 +34,15 @@ def halved(entries: Entries) -> Entries:
 def _agree(typical: float, read: Callable[[], Slab], read_reverse: Callable[[], Slab]) -> bool:
     # As one complex number, a weight and its reverse stand side by side even if one is absent.
     pairs = (read().to_scipy() + 1j * read_reverse().to_scipy()).data
+    # Float32 holds counts exactly up to 2²⁴, and any float past that is whole.
+    are_counts = (pairs == pairs.round()).all() and np.abs(pairs.real).max(initial=0) < 2**24
     pairs = pairs[pairs.real != pairs.imag]
+    if are_counts:
+        return not len(pairs)
     gaps, sizes = np.abs(pairs.real - pairs.imag), np.maximum(abs(pairs.real), abs(pairs.imag))
     slack = RELATIVE * sizes + ABSOLUTE * typical
     close = gaps <= slack
     for digit in LAST_DIGITS:
         if digit <= LAST_DIGIT_SHARE * typical:
             close |= np.abs(gaps - digit) <= slack / 10
-    are_counts = (pairs == pairs.round()) & (sizes < 2**24)  # which float32 holds exactly
-    return bool((close & ~are_counts).all())
+    return bool(close.all())
