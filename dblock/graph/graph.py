@@ -1,29 +1,26 @@
 """The graph that every method takes."""
 
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property, partial
 from typing import Any
 
 import numpy as np
 import pyarrow as pa
 
-from dblock.errors import InputError
 from dblock.graph.build.builder import build_matrices
 from dblock.graph.build.entries import Part
 from dblock.graph.components import connected_components
-from dblock.graph.csr import Slab
 from dblock.graph.export import as_igraph, as_networkx, as_scipy
 from dblock.graph.matrices import Matrices
 from dblock.graph.nodes import read_table
 from dblock.graph.selection import chosen_nodes
+from dblock.graph.signs import negative_weight, positive_matrices
 from dblock.graph.spool import filtered
-from dblock.graph.statistics import name_edge
 from dblock.graph.store import open_matrices
 from dblock.graph.subgraph import submatrices
-from dblock.graph.weights import reweighted
+from dblock.graph.weights import rescaled, reweighted
 from dblock.runtime import html_repr
-from dblock.runtime.job import job
 from dblock.storage import files
 from dblock.storage.identity import Identity
 
@@ -103,22 +100,29 @@ class Graph(Matrices):
         return self.subgraph(self.components() == 0)
 
     def with_weights(self, kind: str) -> "Graph":
-        """The same graph with its weights ``"raw"``, ``"binary"``, ``"log"`` or ``"rank"``."""
-        return reweighted(self, kind)
+        """The same graph with its weights ``"raw"``, ``"binary"``, ``"log"`` or ``"rank"``.
+
+        The last three start from the `positive_part`.
+        """
+        return reweighted(self if kind == "raw" else self.positive_part(), kind)
+
+    def positive_part(self) -> "Graph":
+        """An undirected graph, such as a correlation matrix, without its negative weights.
+
+        Any other graph stays as it is: its signs may mean inhibition or distrust.
+        """
+        if self.totals.lightest >= 0 or not self.symmetric:
+            return self
+        return replace(self, **vars(positive_matrices(self, self.nodes)))
+
+    def for_fitting(self) -> "Graph":
+        """The `positive_part`, with its weights in a unit that float32 can compute with."""
+        return rescaled(self.positive_part())
 
     def require_nonnegative(self) -> None:
         """Refuse negative weights, naming one: degrees mean nothing with them."""
-        if self.totals.lightest >= 0:
-            return
-        with job():
-            found = self.adjacency.map(_first_negative, self.row_cuts)
-        row, column, weight = next(filter(None, found))
-        raise InputError(
-            f"{name_edge(self.node_ids, row, column, self.shape, self.bipartite)} has the negative "
-            f"weight {weight:g}, and this method needs degrees. Read the graph with "
-            "--min-weight 0 to keep the positive weights, or with --strongest "
-            f"{np.clip(self.n_nodes // 10, 5, 100)} to keep each node's strongest edges."
-        )
+        if self.totals.lightest < 0:
+            raise negative_weight(self, self.node_ids)
 
     def __str__(self) -> str:
         kind = "bipartite" if self.bipartite else "directed" if self.directed else "undirected"
@@ -172,10 +176,3 @@ def build_graph(
 def _stored_nodes(store: Identity) -> pa.Table:
     with store.reading():
         return read_table(f"{store.url}/nodes")
-
-
-def _first_negative(slab: Slab) -> tuple[int, int, float] | None:
-    if slab.weights is None or not (negative := slab.weights < 0).any():
-        return None
-    entry = negative.argmax()
-    return int(slab.rows()[entry]), int(slab.indices[entry]), float(slab.weights[entry])

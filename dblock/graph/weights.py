@@ -15,7 +15,7 @@ from dblock.graph.csr import Csr, Cuts, Slab
 from dblock.graph.matrices import Matrices
 from dblock.graph.nodes import numbered_nodes
 from dblock.graph.statistics import Totals
-from dblock.runtime.job import current_job, job
+from dblock.runtime.job import current_job, job, note
 
 KINDS = ("raw", "binary", "log", "rank")
 MOST_RANKS = 2**21  # Past this many distinct weights, the closest share a rank.
@@ -23,6 +23,8 @@ TALLIES = 8  # Each comes back to this process.
 SAMPLED_SLABS = 8
 SAMPLED_ENTRIES = 50_000  # of each
 AMPLE_DEGREE = 32  # With weights worth this many equal edges a node, no few of them dominate.
+ORDINARY = (1e-6, 1e6)  # With a mean weight in this range, no product leaves that of float32.
+LEAST_MEAN = 1e-43  # Below this, a float32 has fewer than two digits.
 
 G = TypeVar("G", bound=Matrices)
 
@@ -50,6 +52,21 @@ def reweighted(graph: G, kind: str) -> G:
             stacklevel=4,
         )
     return _changed(graph, _without_weights if kind == "binary" else partial(_with_logarithms, 1))
+
+
+@job()
+def rescaled(graph: G) -> G:
+    """The graph with a mean weight of 1, if its weights are extremely small or large."""
+    mean = float(graph.out_degrees.sum()) / graph.adjacency.n_entries
+    if graph.totals.lightest < 0 or ORDINARY[0] <= mean <= ORDINARY[1]:
+        return graph
+    if mean < LEAST_MEAN:
+        raise InputError(
+            f"The mean weight is {mean:.1g}, and the limit is {LEAST_MEAN:g}: a 32-bit float keeps "
+            "too few digits of less. Multiply the weights by a large number."
+        )
+    note(f"The weights are divided by their mean, {mean:.6g}, and results are in that unit.")
+    return _changed(graph, partial(_in_units, mean))
 
 
 def heavy_tailed(graph: Matrices) -> bool:
@@ -107,6 +124,16 @@ def _changed(graph: G, change: Callable[[Csr], Csr]) -> G:
 
 def _without_weights(matrix: Csr) -> Csr:
     return replace(matrix, weights=None, transform=None)
+
+
+def _in_units(unit: float, matrix: Csr) -> Csr:
+    return replace(matrix, transform=partial(_divided, matrix.transform, unit))
+
+
+def _divided(earlier: Callable | None, unit: float, weights: np.ndarray) -> np.ndarray:
+    weights = weights if earlier is None else earlier(weights)
+    # No edge is lost, however light it is beside the mean.
+    return np.maximum(weights / np.float64(unit), np.finfo(np.float32).tiny)
 
 
 def _with_logarithms(unit: float, matrix: Csr) -> Csr:

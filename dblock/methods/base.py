@@ -142,7 +142,7 @@ class Fitting:
         command = python_call(type(model).__name__, changed, data, inputs)
         with unchanged_on_error(model), conventional(data) as taken, job() as running:
             running.converged, before = True, (len(running.notes), running.progress.passes)
-            graph = as_graph(taken)
+            graph = as_graph(taken).for_fitting()
             _ = graph.nodes  # Long ids take room to read, and there is most of it now.
             k = 1 if model.n_clusters is None else model.n_clusters
             check_solver(k, graph.shape, model.tol, model.max_passes, "K (-k, n_clusters)")

@@ -14,6 +14,7 @@ from typing import Any, Self
 import numpy as np
 
 from dblock.errors import InputError
+from dblock.graph.signs import NegativeWeightError
 from dblock.linalg.stopping import MAX_PASSES
 from dblock.runtime.seeds import RandomState
 from dblock.storage.files import Location, redact
@@ -60,7 +61,7 @@ class Conventions:
     def __sklearn_tags__(self) -> Any:
         from sklearn.utils import InputTags, Tags, TargetTags
 
-        graph = InputTags(pairwise=True, sparse=True, positive_only=True)
+        graph = InputTags(pairwise=True, sparse=True)
         return Tags("clusterer", TargetTags(required=False), input_tags=graph)
 
     def set_fit_request(self, **aliases: bool | str | None) -> Self:
@@ -117,7 +118,7 @@ def conventional(data: Any) -> Iterator[Any]:
             raise InputError(f"{error} The matrix has {found}.") from None
         if data.shape == (1, 1):
             raise InputError(f"{error} The matrix has only one sample, or node.") from None
-        if "negative weight" in str(error):
+        if isinstance(error, NegativeWeightError):
             raise InputError(f"Negative values in data. {error}") from None
         raise
 

@@ -7,6 +7,7 @@ import numpy as np
 
 from dblock.clustering.multilevel.fine import FineClusters
 from dblock.graph.graph import Graph
+from dblock.graph.weights import rescaled
 from dblock.linalg.decompositions import check_solver
 from dblock.linalg.eigen.spectra import eigenpairs, singular_triplets, warn_if_crowded
 from dblock.linalg.laplacians import check_undirected, directed_laplacian
@@ -78,6 +79,7 @@ class Positions:
 def adjacency_embedding(graph: Graph, dimensions: int, random_state: RandomState = 0) -> Any:
     """The leading vectors of A, each times the root of its value's magnitude, a row a node."""
     _check(graph, dimensions)
+    graph = rescaled(graph)
     found = Positions.of(graph, dimensions, generator(random_state), STOP)
     warn_if_crowded(found.spectrum, Adjacency.of(graph), STOP)
     return export(found.of_nodes(graph))
@@ -87,7 +89,7 @@ def adjacency_embedding(graph: Graph, dimensions: int, random_state: RandomState
 def laplacian_embedding(graph: Graph, dimensions: int, random_state: RandomState = 0) -> Any:
     """The leading vectors of the regularized Laplacian, a row a node."""
     _check(graph, dimensions)
-    rng = generator(random_state)
+    graph, rng = graph.for_fitting(), generator(random_state)
     if graph.bipartite:
         found = singular_triplets(directed_laplacian(graph), dimensions, rng, STOP)
         return export(Tall.stack(found.left, found.right))

@@ -71,7 +71,7 @@ def test_the_type_of_the_indices_does_not_matter():
 
 def test_a_negative_weight_is_named():
     matrix = cliques(2, 4).tolil()
-    matrix[3, 4] = matrix[4, 3] = -5
+    matrix[3, 4] = -5
     with pytest.raises(InputError, match="from 3 to 4 has the negative weight -5"):
         RegularizedSpectral(2).fit(matrix)
 

@@ -160,7 +160,7 @@ def test_refusals():
     matrix = cliques(2, 4).tolil()
     with pytest.raises(InputError, match="vectors must be"):
         RegularizedSpectral(3, vectors=2).fit(matrix)
-    matrix[0, 7] = matrix[7, 0] = -5
+    matrix[0, 7] = -5
     with pytest.raises(InputError, match="negative"):
         AutoSpectral(2).fit(matrix)
 
