@@ -32,13 +32,14 @@ _IN_PYTHON = {
     "scratch": "dblock.settings(scratch={})",
     "wait": "dblock.settings(wait={})",
 }
-_VALUES = r"none|edges|matrix|adjacency|metis|sif|raw|binary|log|rank|voxel1?|mm|[.,]"
+_VALUES = r"none|edges|matrix|adjacency|metis|sif|neighbors|raw|binary|log|rank|voxel1?|mm|[.,]"
 _MENTION = re.compile(
     rf"""(?<!\w)(?P<quote>['`])[^\n]*?(?P=quote)(?!\w)  # The user's own text stays as it is.
     | \(--?[a-z-]+,\ (?P<pair>\w+)\)
     | (?<![^\s(])--?[a-z-]+(\ [a-z]+)?\ \((?P<given>\w+=\w*|[A-Z]\w+|\w+_\w+)\)
     | (?<![^\s(])(--|-(?=k\b))(?P<flag>[a-z][a-z-]*)(?![\w/]|\.\w)
-      (\ ((?P<text>[\d.]+[kMGT]?B|{_VALUES})|(?P<number>\d+(\.\d+)?)|[A-Z]{{4,}})(?!\w))?""",
+      (\ ((?P<text>[\d.]+[kMGT]?B|{_VALUES})|(?P<literal>\d+(\.\d+)?|'[^'\n]*')|[A-Z]{{4,}})
+      (?!\w))?""",
     re.VERBOSE,
 )
 
@@ -46,7 +47,7 @@ _MENTION = re.compile(
 def _in_python(mention: re.Match[str]) -> str:
     if not mention["flag"]:
         return f"({mention['pair']})" if mention["pair"] else mention["given"] or mention[0]
-    value = f'"{mention["text"]}"' if mention["text"] else mention["number"] or ""
+    value = f'"{mention["text"]}"' if mention["text"] else mention["literal"] or ""
     return _IN_PYTHON.get(mention["flag"], mention["flag"].replace("-", "_") + "={}").format(value)
 
 

@@ -49,7 +49,7 @@ class Reading:
         str | None,
         _option(
             metavar="KIND",
-            help="What a text file is, if in doubt: edges, matrix, adjacency, metis or sif.",
+            help="What a table is, if in doubt: edges, matrix, adjacency, neighbors, metis or sif.",
         ),
     ] = None
     decimal: Annotated[

@@ -37,8 +37,8 @@ def as_graph(data: Any, **options: Any) -> Graph:
         The column of ``nodes`` that holds the ids.
     key : str, optional
         Which matrix, sheet or relation to read from a file that holds several.
-    format : {"edges", "matrix", "adjacency", "metis", "sif"}, optional
-        What a text file is, where its content does not show it.
+    format : {"edges", "matrix", "adjacency", "neighbors", "metis", "sif"}, optional
+        What a text file or a table is, where its content does not show it.
     decimal : {".", ","}, optional
         The decimal mark of a text file, where 1,234 could be read either way.
 

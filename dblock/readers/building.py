@@ -2,6 +2,7 @@
 
 import os
 from dataclasses import replace
+from functools import partial
 from typing import Any
 
 from dblock.errors import InputError
@@ -10,6 +11,8 @@ from dblock.graph.build.sorting import Rules
 from dblock.graph.graph import Graph, build_graph
 from dblock.graph.strongest import strongest_edges
 from dblock.readers.dispatch import read
+from dblock.readers.edges.two_modes import with_two_modes
+from dblock.readers.matrices.rectangular import as_neighbours, checked
 from dblock.readers.nodes.cells import Cells
 from dblock.readers.nodes.extra_nodes import with_node_table
 from dblock.readers.options import Options
@@ -28,7 +31,19 @@ def graph_of(
         )
     with watching() as watch:
         options = with_node_cells(options, watch)  # first, so that a fault there costs no long wait
-        return built(read(data, options, watch), options, watch, store, overwrite)
+        source = understood(read(data, options, watch), options)
+        if isinstance(source, Source) and options.directed is None:
+            source = with_two_modes(source)
+        return built(source, options, watch, store, overwrite)
+
+
+def understood(source: Graph | Source, options: Options) -> Graph | Source:
+    """Read a table of neighbours as that, and check that any other can be a bipartite graph."""
+    if options.format == "neighbors":
+        return as_neighbours(Source.of_graph(source) if isinstance(source, Graph) else source)
+    if isinstance(source, Source) and source.bipartite and source.cells and not options.bipartite:
+        return source.changed(partial(checked, source.shape))
+    return source
 
 
 def with_node_cells(options: Options, watch: Watch) -> Options:

@@ -9,7 +9,6 @@ import numpy as np
 
 from dblock.errors import InputError
 from dblock.graph.graph import Graph, open_graph
-from dblock.graph.in_memory import graph_from_matrix
 from dblock.graph.statistics import no_edges
 from dblock.readers import formats
 from dblock.readers.edges.adjacency import lists_neighbours
@@ -19,7 +18,7 @@ from dblock.readers.inputs import File, find_files
 from dblock.readers.matrices.arrays import check_not_edges
 from dblock.readers.matrices.groups import read_zarr
 from dblock.readers.matrices.numbered import is_metis
-from dblock.readers.matrices.objects import read_anndata, read_dask_array
+from dblock.readers.matrices.objects import read_anndata, read_dask_array, read_matrix
 from dblock.readers.networks.objects import read_igraph, read_networkx
 from dblock.readers.options import EDGE_LIST, Options
 from dblock.readers.source import Source
@@ -60,7 +59,7 @@ def read(data: Any, options: Options, watch: Watch | None = None) -> Graph | Sou
         except ValueError as error:
             raise InputError("The rows of this matrix differ in length.") from error
         check_not_edges(data.shape, options, "The array")
-    return graph_from_matrix(data, directed=options.directed, bipartite=options.bipartite)
+    return read_matrix(data, options)
 
 
 def _read_as(kind: Format, data: Any, options: Options) -> Graph | Source:

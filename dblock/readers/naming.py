@@ -1,5 +1,6 @@
 """What the names of an edge list's columns say, by the vocabulary."""
 
+import re
 from collections.abc import Sequence
 from itertools import permutations
 
@@ -16,6 +17,20 @@ def stems(name: str) -> set[str]:
 
 def is_weight_name(name: str) -> bool:
     return any(squeezed(name) in names for names in known.WEIGHTS)
+
+
+def names_strength(name: str) -> bool:
+    """Whether this names a count or a similarity, such as n_calls or cosine_sim."""
+    parts = words(name)
+    if {"distance", "dist", "length"}.intersection(parts):
+        return False
+    is_count = len(parts) > 1 and parts[0] in known.COUNTING
+    return is_count or squeezed(name) in known.OTHER_WEIGHTS or bool(known.STRENGTHS & set(parts))
+
+
+def is_placeholder(name: str) -> bool:
+    """Whether this is no name, or one that a program gives when there is none, such as V3."""
+    return bool(re.fullmatch(r"((v|x|c|f|col|column|field|var)?\d+)?", squeezed(name)))
 
 
 def is_never_weight(name: str) -> bool:
@@ -40,6 +55,13 @@ def end_named(name: str) -> int:
 def kinds_named(name: str) -> set[int]:
     """The places in `KINDS` of the kinds of thing that a name mentions."""
     return {place for place, kind in enumerate(known.KINDS) if kind & stems(name)}
+
+
+def names_node_ids(name: str) -> bool:
+    """Whether this names a column of nodes, such as bodyId or gene, and not of edges or rows."""
+    parts = stems(name)
+    is_of_edges = bool(parts & {"edge", "link", "row", "synapse", "interaction"})
+    return bool(parts & known.KINDS_OF_NODE) and not is_of_edges
 
 
 def name_two_kinds(first: str, second: str) -> bool:

@@ -8,7 +8,9 @@ from dblock.errors import InputError
 
 EDGE_LIST = ("source", "target", "weight")
 TEXT = ("format", "decimal")
-FORMATS = ("edges", "matrix", "adjacency", "metis", "sif")
+FORMATS = ("edges", "matrix", "adjacency", "metis", "sif", "neighbors")
+TABLES = ("matrix", "neighbors")
+"""The formats that are read as a table of numbers."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -33,7 +35,8 @@ class Options:
     def __post_init__(self) -> None:
         if self.format not in (None, *FORMATS):
             raise InputError(
-                f"--format is edges or matrix, or adjacency, metis or sif, not {self.format!r}."
+                "--format is edges or matrix, or adjacency, neighbors, metis or sif, not "
+                f"{self.format!r}."
             )
         if self.decimal not in (None, ".", ","):
             raise InputError(f"--decimal is '.' or ',', not {self.decimal!r}.")
@@ -50,6 +53,8 @@ class Options:
 
     def allow(self, kind: str, *allowed: str) -> None:
         """Refuse the options that mean nothing for this ``kind`` of input."""
+        if self.format == "neighbors":  # Whatever holds a matrix may hold these.
+            allowed = (*allowed, "format")
         for field in fields(self):
             unusable = field.name in (*EDGE_LIST, *TEXT, "key") and field.name not in allowed
             if unusable and getattr(self, field.name) is not None:

@@ -9,7 +9,7 @@ from dblock.readers.edges.headers import header_judges
 from dblock.readers.inputs import File
 from dblock.readers.matrices.dense_text import read_dense_text
 from dblock.readers.matrices.fsl import is_fsl, read_fsl
-from dblock.readers.matrices.layout import heads_matrix, is_matrix
+from dblock.readers.matrices.layout import check_one_header, heads_matrix, is_matrix
 from dblock.readers.matrices.numeric_names import with_numeric_names
 from dblock.readers.options import Options
 from dblock.readers.source import Source
@@ -29,6 +29,8 @@ def read_delimited(parts: Sequence[File], options: Options, delimiter: str | Non
     if len(parts) == 1 and is_fsl(table, options):
         options.allow("an FSL matrix")
         return read_fsl(parts[0], options)
+    if options.format != "edges" and not options.names_columns:
+        check_one_header(table)
     named = None if is_konect else with_numeric_names(table, options)
     if not (named or is_matrix(table, options)):
         return read_edge_list(table, parts[1:], options)

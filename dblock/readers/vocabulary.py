@@ -82,6 +82,16 @@ WEIGHTS = [
     _set("w count counts value strength streamlines frequency freq rating"),
 ]
 """In order of preference."""
+STRENGTHS = _set(
+    "weight weights wt wgt wght gewicht poids peso strength count counts cnt freq frequency "
+    "synapses streamlines fibers fibres similarity sim affinity correlation corr cor pearson "
+    "spearman coherence cosine jaccard connectivity cooccurrence cooccurrences multiplicity"
+)
+"""A name with one of these words says how strong an edge is, as does n_calls."""
+OTHER_WEIGHTS = _set(
+    "n num r rho fc val score intensity flow volume amount probability prob overlap nos contacts"
+)
+"""These do so only as a whole name."""
 GRAPH_NAMES = _set(
     "graph graphid graphname scan scanid subjectid subject participantid session sessionid animal "
     "animalid mouse mouseid specimen connectome"

@@ -7,7 +7,11 @@ from warnings import warn
 
 from dblock.errors import DblockWarning, InputError
 from dblock.readers import naming
+from dblock.readers.edges import times
+from dblock.readers.edges.cells import check_not_points, check_not_timed, lists_two_neighbours
 from dblock.readers.options import Options
+from dblock.readers.text import headers
+from dblock.readers.text.headers import Row
 from dblock.readers.vocabulary import (
     BOOKKEEPING,
     COUNTING,
@@ -33,6 +37,15 @@ class Header:
     numeric: Collection[int]
     no_ends: Collection[int] = ()
     """The columns whose cells are empty, or show that they hold no ids."""
+    rows: Sequence[Row] = ()
+    """A sample from the top, as text."""
+
+    @property
+    def is_unnamed(self) -> bool:
+        return all(map(naming.is_placeholder, self.names or []))
+
+    def cells(self, column: int) -> list[str]:
+        return headers.column(self.rows, column)
 
     def label(self, column: int) -> str:
         return (self.names[column] if self.names else "") or f"column {column + 1}"
@@ -89,7 +102,11 @@ def choose_columns(header: Header, options: Options) -> Columns:
     by = None if options.by is None else header.find(options.by, "--by")
     if by is not None:
         header, taken = replace(header, numeric=set(header.numeric) - {by}), [*taken, by]
+    if header.is_unnamed and options.source is None:
+        check_not_timed(header.rows, header.where)
     source, target = _ends(header, options, taken)
+    if options.source is None and not naming.names_direction(header.names or []):
+        check_not_points(header.cells(source), header.cells(target), header.where)
     bipartite = options.bipartite or _are_two_kinds(header, (source, target), options)
     chosen = Columns(source, target, choose_weight(header, weight, (source, target)), bipartite, by)
     if len(set(chosen.used)) < len(chosen.used):
@@ -115,34 +132,57 @@ def _warn_of_cohort(header: Header, chosen: Columns) -> None:
             return
 
 
-def choose_weight(
-    header: Header, wanted: str | int | None, ends: Collection[int] = ()
-) -> int | None:
-    """The column that the user names, or that has a known name, or that alone holds numbers."""
+def choose_weight(header: Header, wanted: str | int | None, ends: Sequence[int] = ()) -> int | None:
+    """The column that the user names, or that has a weight's name, or the only other numbers if
+    they have no name and are no times. Any other numbers that could be weights are asked about.
+    """
     if wanted is not None:
         return None if is_no_weight(wanted) else header.find(wanted, "--weight")
     names = header.names or [""] * header.width
     others = [column for column in range(header.width) if column not in ends]
-    groups = [[c for c in others if squeezed(names[c]) in known] for known in WEIGHTS]
-    groups[2] = [column for column in groups[2] if column in header.numeric]
-    groups.append([c for c in others if c in header.numeric and _may_weigh(header, c, ends)])
-    candidates = next(filter(None, groups), [])
+    numbers = [c for c in others if c in header.numeric and _may_weigh(header, c, ends)]
+    named = [[c for c in others if squeezed(names[c]) in known] for known in WEIGHTS]
+    named[2] = [column for column in named[2] if column in header.numeric]
+    named.append([column for column in numbers if naming.names_strength(names[column])])
+    candidates = next(filter(None, named), numbers)
     if len(candidates) > 1:
         raise InputError(
             f"{header.where} has several columns that could be the weights: "
             f"{header.listed(candidates)}. Choose one by its name or number with --weight, or use "
-            f"--weight {NO_WEIGHT}."
-            + " For a matrix, use --format matrix."
-            * (len(header.numeric) >= header.width - 1)
+            f"--weight {NO_WEIGHT}." + _other_formats(header, ends)
         )
-    if candidates and header.names and not naming.is_weight_name(names[candidates[0]]):
-        warn(
-            f"{header.label(candidates[0])} is taken for the weights, as the only other numbers "
-            f"there are. Say --weight {NO_WEIGHT} if it is none, or name it with --weight.",
-            DblockWarning,
-            stacklevel=2,
-        )
+    if candidates and not any(named):
+        _check_unnamed_weight(header, candidates[0], ends)
     return candidates[0] if candidates else None
+
+
+def _check_unnamed_weight(header: Header, column: int, ends: Sequence[int]) -> None:
+    name, cells = header.names[column] if header.names else "", header.cells(column)
+    if not (cells and naming.is_placeholder(name)):
+        called = repr(name) if name else column + 1
+        raise InputError(
+            f"{header.where} has numbers in {header.label(column)}, and nothing says that they are "
+            f"weights. If more means a stronger edge, say --weight {called}; to ignore them, "
+            f"say --weight {NO_WEIGHT}.{_other_formats(header, ends)}"
+        )
+    if lists_two_neighbours(header.rows):
+        raise InputError(
+            f"{header.where} has a row for each node, and nodes' numbers in column 3. If those are "
+            "neighbours, say --format neighbors; if they are weights, say --weight 3."
+        )
+    if times.could_be_times(cells, list(zip(*map(header.cells, ends), strict=False))):
+        raise InputError(
+            f"Column {column + 1} of {header.where} looks like times or years, such as {cells[-1]}"
+            f". Ignore it with --weight {NO_WEIGHT}, or keep it with --weight {column + 1}."
+        )
+
+
+def _other_formats(header: Header, ends: Sequence[int]) -> str:
+    """What else a table may be that is all numbers, and whose ends have no telling names."""
+    if not ends or len(header.numeric) < header.width - 1 or naming.known_pairs(header.names or []):
+        return ""
+    lists = ", and for the indices of nearest neighbours --format neighbors" * header.is_unnamed
+    return f" For a matrix, use --format matrix{lists}."
 
 
 def is_no_weight(wanted: str | int) -> bool:
@@ -210,7 +250,7 @@ def _are_two_kinds(header: Header, ends: tuple[int, int], options: Options) -> b
             "two sets of nodes, or --directed or --undirected for one."
         )
         if (any(kinds) or "id" in stems[0] & stems[1]) and options.source is None:
-            raise InputError(doubt)
+            raise InputError(doubt + _other_formats(header, ends))
         warn(f"{doubt} They are read as one.", DblockWarning, stacklevel=2)
     return False
 
@@ -219,7 +259,11 @@ def _is_index(name: str) -> bool:
     return words(name)[:1] in ([], ["unnamed"])
 
 
-def _may_weigh(header: Header, column: int, ends: Collection[int]) -> bool:
+def _may_weigh(header: Header, column: int, ends: Sequence[int]) -> bool:
+    if header.is_unnamed and ends and column < min(ends):
+        # What comes before the ends, and ascends, numbers or dates the rows.
+        cells = header.cells(column)
+        return not (times.ascend(cells) or times.could_be_times(cells))
     if (names := header.names) is None:
         return True
     pair = [names[end] for end in ends]

@@ -11,7 +11,7 @@ from dblock.errors import InputError
 from dblock.graph.build.batches import Edges
 from dblock.graph.ids import TEXT, as_ids
 from dblock.graph.statistics import no_edges
-from dblock.readers.edges.cells import are_unix_times, check_not_timed, no_ends, without_count_line
+from dblock.readers.edges.cells import no_ends, with_rare_weights, without_count_line
 from dblock.readers.edges.columns import Columns, Header, choose_columns
 from dblock.readers.edges.headers import header_judges
 from dblock.readers.inputs import File
@@ -40,6 +40,7 @@ def read_edge_list(first: Table, others: Sequence[File], options: Options) -> So
                 "with that column in them, or as Parquet."
             )
     first = without_count_line(first, options) if not others else first
+    first = with_rare_weights(first, options)
     tables = [first, *(_further_part(file, first, options) for file in others)]
     tables = [table for table in tables if table.rows or not table.complete]
     if not tables:
@@ -47,7 +48,7 @@ def read_edge_list(first: Table, others: Sequence[File], options: Options) -> So
     konect = KONECT.match(first.comments[0]) if first.comments else None
     header = _header(tables)
     _tell(first, header)
-    chosen = _choose(header, tables[0], options, konect is not None)
+    chosen = _choose(header, options, konect is not None)
     directed, kind = _stated_direction(tables[0], konect, options)
     bipartite = chosen.bipartite or (konect is not None and konect[1] == "bip")
     cells = [] if chosen.weight is None else _sample(tables, header, chosen.weight)
@@ -85,6 +86,11 @@ class EdgeParser:
         sources, targets = _ids(cells[0], "source", block), _ids(cells[1], "target", block)
         if len(cells) == 2:
             return Edges(sources, targets, None, graphs)
+        if not lengths(cells[2]).all():
+            raise BadCell(
+                "the weight is missing. Give it a number, or drop the row, or ignore all weights "
+                "with --weight none"
+            )
         weights = to_floats(cells[2], self.mark, "the weight", dialect.delimiter)
         return Edges(sources, targets, finite(weights), graphs)
 
@@ -156,23 +162,13 @@ def _header(tables: Sequence[Table]) -> Header:
             numeric.append(number)
         if not cells and not (first.names and first.names[number]):
             unfit.append(number)
-    return Header(bare.where, bare.names, bare.width, numeric, unfit)
+    return Header(bare.where, bare.names, bare.width, numeric, unfit, first.rows)
 
 
-def _choose(header: Header, table: Table, options: Options, is_konect: bool) -> Columns:
+def _choose(header: Header, options: Options, is_konect: bool) -> Columns:
     if is_konect and header.width > 2 and not options.names_columns:
         options = replace(options, weight=3)  # A fourth column is the time.
-    if header.names is None and options.source is None and not is_konect:
-        check_not_timed(table)
-    chosen = choose_columns(header, options)
-    if header.names is None and options.weight is None and chosen.weight is not None:
-        cells = column(table.rows, chosen.weight)
-        if are_unix_times(cells):
-            raise InputError(
-                f"Column {chosen.weight + 1} of {table.name} looks like times, such as {cells[0]}. "
-                f"Ignore it with --weight none, or keep it with --weight {chosen.weight + 1}."
-            )
-    return chosen
+    return choose_columns(replace(header, rows=()) if is_konect else header, options)
 
 
 def _stated_direction(

@@ -4,6 +4,7 @@ from collections.abc import Iterator
 from dataclasses import replace
 from functools import partial
 from typing import Any
+from warnings import catch_warnings
 
 import numpy as np
 import pyarrow as pa
@@ -17,9 +18,16 @@ from dblock.readers.edges.cells import no_ends
 from dblock.readers.edges.columns import Columns, Header, choose_columns
 from dblock.readers.matrices.layout import WIDEST_EDGE_LIST, names_edges
 from dblock.readers.matrices.objects import read_matrix_frame
-from dblock.readers.naming import end_named, known_pairs, name_two_kinds
-from dblock.readers.options import EDGE_LIST, Options
+from dblock.readers.naming import (
+    end_named,
+    is_placeholder,
+    known_pairs,
+    name_two_kinds,
+    names_node_ids,
+)
+from dblock.readers.options import EDGE_LIST, TABLES, Options
 from dblock.readers.source import Source
+from dblock.readers.text.headers import Row
 from dblock.readers.text.numbers import BadCell, to_floats
 from dblock.readers.text.sniffing import SAMPLE_ROWS
 from dblock.runtime.job import current_job
@@ -39,10 +47,13 @@ def read_frame(frame: Any, options: Options) -> Source:
         frame = frame.reset_index()  # as after a groupby
     kinds, names = [dtype.kind for dtype in frame.dtypes], [str(name) for name in frame.columns]
     numeric, unfit = ([n for n, kind in enumerate(kinds) if kind in own] for own in ("iuf", "Mm"))
-    if not (is_lazy or known_pairs(names)):
-        unfit += no_ends(frame.iloc[:SAMPLE_ROWS, :3].astype(str).to_numpy().tolist())
+    # A sample of a dask frame costs a partition, so it is taken only if the names say nothing.
+    is_sampled = not is_lazy or any(map(is_placeholder, names))
+    rows = _sample(frame) if is_sampled else []
+    if not known_pairs(names):
+        unfit += no_ends(rows)
     is_named = names != list(map(str, range(len(names))))
-    header = Header("The data frame", names if is_named else None, len(names), numeric, unfit)
+    header = Header("The data frame", names if is_named else None, len(names), numeric, unfit, rows)
     chosen = choose_columns(
         header if not options.names_columns else replace(header, names=names), options
     )
@@ -51,7 +62,7 @@ def read_frame(frame: Any, options: Options) -> Source:
         spill = dask.delayed(partial(_spill_frame, chosen))
         shares = enumerate(frame.to_delayed())
         spilled = dask.compute(
-            *(spill(rows, f"{folder}/{n}", f"Partition {n}") for n, rows in shares)
+            *(spill(share, f"{folder}/{n}", f"Partition {n}") for n, share in shares)
         )
     else:
         spilled = [_spill_frame(chosen, frame, f"{folder}/0", "The data frame")]
@@ -60,7 +71,9 @@ def read_frame(frame: Any, options: Options) -> Source:
 
 def read_arrow(table: pa.Table, options: Options) -> Source:
     where = "The table"
-    chosen = choose_columns(header_of(table.schema, where), options)
+    columns = [column.to_pylist() for column in table[:SAMPLE_ROWS].columns[:WIDEST_EDGE_LIST]]
+    rows = [list(map(str, row)) for row in zip(*columns, strict=True)]
+    chosen = choose_columns(replace(header_of(table.schema, where), rows=rows), options)
     table, starts = table.select(chosen.used), range(0, len(table), BATCH_ENTRIES)
     edges = (
         typed_edges(chosen, table[at : at + BATCH_ENTRIES].columns, where, at) for at in starts
@@ -93,6 +106,12 @@ def typed_edges(chosen: Columns, columns: list[Any], where: str, first_row: int)
     return Edges(as_ids(columns[0]), as_ids(columns[1]), weights, graphs)
 
 
+def _sample(frame: Any) -> list[Row]:
+    with catch_warnings(action="ignore"):  # dask warns if the first partition is short.
+        top = frame.iloc[:, :WIDEST_EDGE_LIST].head(SAMPLE_ROWS)
+    return [list(map(str, row)) for row in top.itertuples(index=False, name=None)]
+
+
 def _weights(column: pa.Array, where: str) -> np.ndarray:
     try:
         if pa.types.is_string(column.type) or pa.types.is_large_string(column.type):
@@ -119,7 +138,7 @@ def _spill_frame(chosen: Columns, frame: Any, url: str, where: str) -> list[Batc
 def _is_matrix(frame: Any, options: Options) -> bool:
     """Whether a frame is all numbers, with names for its rows or a column for each of them."""
     if options.format or options.names_columns or options.by is not None:
-        return options.format == "matrix"
+        return options.format in TABLES
     labels, names = ([str(name) for name in axis[: frame.shape[1] + 1]] for axis in frame.axes)
     is_unnamed = names == list(map(str, range(len(names))))
     is_square = len(frame) == len(names)
@@ -137,5 +156,7 @@ def _is_matrix(frame: Any, options: Options) -> bool:
         return True
     # An index of integers may be what is left of the row numbers of a longer edge list.
     are_ids = frame.index.dtype.kind in "iu" and frame.index.min() > MOST_ROWS
-    is_keyed = frame.index.is_unique and (are_ids or (frame.index.name and len(names) > 3))
+    index = str(frame.index.name or "")
+    names_nodes = names_node_ids(index) and not any(map(names_node_ids, names[:2]))
+    is_keyed = frame.index.is_unique and (are_ids or names_nodes or (index and len(names) > 3))
     return not known_pairs(names) and (is_wide or is_keyed or (is_square and len(names) > 4))

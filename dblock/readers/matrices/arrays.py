@@ -80,11 +80,12 @@ def check_not_edges(shape: tuple[int, ...], options: Options, where: str) -> Non
         len(shape) == 2
         and min(shape) in (2, 3)
         and max(shape) > THIN * min(shape)
-        and not options.bipartite
+        and not (options.bipartite or options.format)
     ):
         raise InputError(
             f"{where} is {shape[0]:,} × {shape[1]:,}, like a list of edges. Give those as a data "
-            "frame or as CSV; or if it is a matrix, say --bipartite."
+            "frame or as CSV; or if it is a matrix, say --bipartite. Of points, make a graph "
+            "first; for the indices of their nearest neighbours, say --format neighbors."
         )
 
 

@@ -1,8 +1,10 @@
 """A dense matrix in delimited text, with or without the names of its rows and columns."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
 from functools import partial
+from itertools import takewhile
+from operator import not_
 from typing import Any
 
 import numpy as np
@@ -34,6 +36,8 @@ def read_dense_text(table: Table, options: Options) -> Source:
     )
     first = int(bool(labels))
     width = len(names) if names else usual_width(rows)
+    if not (labels or names) and _ends_in_blank_nodes(table):
+        width = table.dialect.width
     table = replace(table, line_bytes=table.line_bytes / width * 4)
     reserve_reading(width)
     # A first pass learns each share's rows, and so where its entries belong.
@@ -58,6 +62,30 @@ def read_dense_text(table: Table, options: Options) -> Source:
     if not (labels and names) and height != width:
         options = replace(options, bipartite=True)
     return with_names(replace(source, cells=(height, width), **facts), sides, options, table.name)
+
+
+def _ends_in_blank_nodes(table: Table) -> bool:
+    """Whether the last columns are empty, and as many rows of delimiters alone end the file."""
+    blank = table.dialect.width - max(len(row) - _trailing(row) for row in table.rows)
+    if not blank:
+        return False
+    shares = current_job().map(_listed, table.shares(_filled_lines), phase="Counting rows")
+    return _trailing([is_filled for share in shares for is_filled in share]) == blank
+
+
+def _trailing(cells: Sequence[object]) -> int:
+    """How many at the end are empty."""
+    return sum(1 for _ in takewhile(not_, reversed(cells)))
+
+
+def _filled_lines(dialect: Dialect, block: bytes) -> list[bool]:
+    delimiter = dialect.delimiter.encode()
+    lines = (line for line in block.split(b"\n") if delimiter in line)
+    return [bool(line.strip(delimiter + b' "')) for line in lines]
+
+
+def _listed(share: Share[list[bool]]) -> list[bool]:
+    return [is_filled for block in share() for is_filled in block]
 
 
 def _gathered(share: Share[pa.Array]) -> pa.Array:

@@ -2,18 +2,21 @@
 
 import re
 from collections.abc import Sequence
+from itertools import product
 
 import numpy as np
 
 from dblock.errors import InputError
 from dblock.readers.naming import is_weight_name, known_pairs, names_direction
-from dblock.readers.options import Options
+from dblock.readers.options import TABLES, Options
+from dblock.readers.text.dialect import split_line
 from dblock.readers.text.headers import Row, column, mostly_numbers, usual_width
 from dblock.readers.text.numbers import is_gap, is_number
 from dblock.readers.text.table import Table
 from dblock.readers.vocabulary import KONECT, squeezed, words
 
 WIDEST_EDGE_LIST = 12  # More columns than this, all of numbers, are a matrix.
+DEEPEST_HEADER = 6  # rows in which a matrix's names are looked for
 
 
 def heads_matrix(row: Row, below: Sequence[Row]) -> bool:
@@ -38,7 +41,7 @@ def heads_matrix(row: Row, below: Sequence[Row]) -> bool:
 def is_matrix(table: Table, options: Options) -> bool:
     """Tell a matrix from an edge list."""
     if options.format or options.names_columns:
-        return options.format == "matrix"
+        return options.format in TABLES
     if not table.rows or any(map(KONECT.match, table.comments[:1])):
         return False
     labels, names, rows = apart(table)
@@ -65,6 +68,28 @@ def is_matrix(table: Table, options: Options) -> bool:
     if width == 2 or len(set(labels)) < len(labels):
         return False
     return _small_one_is_matrix(table, rows, square)
+
+
+def check_one_header(table: Table) -> None:
+    """Refuse a matrix whose names stand within further rows or columns, such as their groups."""
+    above = [split_line(title, table.dialect.delimiter) for title in table.titles]
+    rows = [*above, *([table.names] if table.names else []), *table.rows[:200]]
+    for top, left in product(range(min(len(above) + DEEPEST_HEADER, len(rows))), range(4)):
+        names = {name for name in rows[top][left + 1 :] if name and not is_number(name)}
+        body = [row for row in rows[top + 1 :] if left < len(row) and row[left] in names]
+        if len({row[left] for row in body}) < max(4, min(len(names), len(rows) - top) / 2):
+            continue
+        if not _holds_numbers([row[left + 1 :] for row in body]):
+            continue
+        has_words = any(not (is_number(cell) or is_gap(cell)) for cell in rows[top + 1][1:])
+        if left == 0 and rows[top] == table.names and not has_words:
+            return  # Titles above the names do no harm.
+        raise InputError(
+            f"{table.name} looks like a matrix with more than one header row or column, as when "
+            f"its nodes are grouped. Keep only the row of names ({', '.join(sorted(names)[:3])}, "
+            f"…) and column {left + 1}, which has them too, and delete the other headers. Edges "
+            "are read from rows to columns."
+        )
 
 
 def names_edges(names: Sequence[str]) -> bool:

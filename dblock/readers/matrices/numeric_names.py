@@ -7,8 +7,16 @@ from dataclasses import replace
 import numpy as np
 
 from dblock.errors import InputError
-from dblock.readers.matrices.layout import WIDEST_EDGE_LIST, apart, names_edges, rough_values
+from dblock.readers.matrices.layout import (
+    WIDEST_EDGE_LIST,
+    apart,
+    count_up,
+    names_edges,
+    rough_values,
+)
+from dblock.readers.naming import names_node_ids
 from dblock.readers.options import Options
+from dblock.readers.text.headers import Row, column
 from dblock.readers.text.table import Table, count_rows
 from dblock.runtime.job import note
 
@@ -22,6 +30,10 @@ def with_numeric_names(table: Table, options: Options) -> Table | None:
         return None
     labels, names, rows = apart(table)
     width = len(rows[0])
+    if options.format == "neighbors":
+        return _with_numbered_columns(table, rows) if not names else None
+    if names and not labels and _begins_with_ids(names, rows, options):
+        return replace(table, names=["", *names[1:]])
     if (labels and names) or names_edges(names) or width < 3:
         return None
     if (values := rough_values([row[:CORNER] for row in rows[:CORNER]], np.nan)) is None:
@@ -50,6 +62,24 @@ def with_numeric_names(table: Table, options: Options) -> Table | None:
         heads: Sequence[str] = table.names or [f"V{number}" for number in range(width)]
         table = replace(table, names=["", *heads[1:]])
     return table
+
+
+def _with_numbered_columns(table: Table, rows: list[Row]) -> Table | None:
+    """pandas writes 0, 1, 2 above a table of neighbours, which then has a row too many."""
+    listed = {cell for row in rows[1:] for cell in row if cell != "-1"}
+    is_spare = not table.complete or len(listed) < len(rows)
+    if not (count_up(rows[0]) and is_spare):
+        return None
+    return replace(table, names=table.rows[0], skip=table.skip + 1, rows=table.rows[1:])
+
+
+def _begins_with_ids(names: Row, rows: list[Row], options: Options) -> bool:
+    """Whether a matrix's first column is headed as nodes are, such as bodyId, and no other is."""
+    is_matrix = options.format == "matrix" or len(names) > WIDEST_EDGE_LIST
+    ids = column(rows, 0)
+    is_headed = names_node_ids(names[0]) and not any(map(names_node_ids, names[1:3]))
+    is_list = names_edges(names) and not options.format
+    return is_matrix and is_headed and not is_list and len(set(ids)) == len(rows)
 
 
 def _are_distinct(line: np.ndarray) -> bool:

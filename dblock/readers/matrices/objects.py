@@ -1,8 +1,9 @@
-"""A matrix in an object: a dask array of dense or sparse blocks, a pandas frame or an AnnData."""
+"""A matrix in an object: a NumPy, SciPy or dask array, a pandas frame or an AnnData."""
 
 from collections.abc import Iterator
 from dataclasses import replace
 from functools import partial
+from itertools import pairwise
 from typing import Any
 
 import dask
@@ -18,10 +19,27 @@ from dblock.graph.nodes import named
 from dblock.readers.matrices.arrays import check_real, choose_matrix, dense_entries
 from dblock.readers.matrices.groups import NEIGHBOURS
 from dblock.readers.matrices.names import with_names
+from dblock.readers.matrices.rectangular import checked
 from dblock.readers.naming import name_two_kinds
 from dblock.readers.options import Options
 from dblock.readers.source import Source, check_distinct, parts_in_memory
 from dblock.runtime.job import current_job
+
+
+def read_matrix(matrix: Any, options: Options) -> Graph | Source:
+    """A NumPy or SciPy matrix, which stays where it is."""
+    if options.format == "neighbors" and isinstance(matrix, np.ndarray) and matrix.ndim == 2:
+        check_real(matrix.dtype, "The array")
+        rows, columns = matrix.nonzero()
+        entries = Entries(rows, columns, matrix[rows, columns].astype(np.float64))
+        return Source.of_matrix(parts_in_memory(entries), matrix.shape)
+    graph = graph_from_matrix(matrix, directed=options.directed, bipartite=options.bipartite)
+    if graph.bipartite and not options.bipartite:
+        # Without a negative number to find, the first slab is sample enough.
+        cuts = graph.row_cuts if graph.totals.lightest < 0 else graph.row_cuts[:2]
+        for start, stop in pairwise(cuts):
+            checked(graph.shape, Entries.of(graph.adjacency.slab(start, stop)))
+    return graph
 
 
 def read_dask_array(array: Any, options: Options) -> Source:

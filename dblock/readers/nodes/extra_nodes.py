@@ -51,7 +51,8 @@ def _by_side(unknown: pa.Table) -> list[pa.Table]:
     if is_column is None:
         raise InputError(
             f"The node {unknown['node'][0]} has no edges, so its side of the bipartite graph is "
-            "unknown. Give the node table a column side, holding row or column."
+            "unknown. Give the node table a column side, holding row or column; or for one set of "
+            "nodes, say --directed or --undirected."
         )
     return [filtered(unknown, side) for side in (~is_column, is_column)]
 

@@ -140,9 +140,9 @@ class Dialect:
             )
         except pa.ArrowInvalid as error:
             raise BadCell(
-                f"it has more than the {self.width} cells that were expected. Correct it, or put "
-                "quotes around a cell that holds the delimiter. For rows of neighbours, say "
-                "--format adjacency or --format sif"
+                f"it has more than the {self.width} cells that were expected. If it has a weight "
+                "that other rows lack, give each row one. Put quotes around a cell that holds the "
+                "delimiter. For rows of neighbours, say --format adjacency or --format sif"
             ) from error
         return table, ragged
 

@@ -73,6 +73,12 @@ def differs_in_kind(row: Row, below: Sequence[Row]) -> bool:
 def _count_titles(rows: Sequence[Row], *, is_sure: bool) -> int:
     """How many rows could be titles. A pair of words can be one only above a sure header."""
     body = {_pattern(row) for row in rows[MOST_TITLES:][:50] or rows[-1:]}
+    for usual, repeats in Counter(map(_pattern, rows)).most_common(1):
+        if repeats > max(len(rows) / 2, 3):  # The last row may be a total, and unlike the others.
+            body.add(usual)
+    # The last row may be a total, and unlike the others.
+    repeats = Counter(map(_pattern, rows))
+    body |= {pattern for pattern, count in repeats.items() if count > max(len(rows) / 2, 3)}
     for count, row in enumerate(rows[: min(MOST_TITLES, len(rows) - 1)]):
         first = next(cell for cell in row if cell)
         is_id = any(first in other[:3] for other in rows[count + 1 :] if other != row)

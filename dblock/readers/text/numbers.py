@@ -11,6 +11,7 @@ from dblock.graph.arrow import Column, to_numpy
 
 MISSING = ("", "NA", "N/A", "#N/A", "n/a", "NaN", "nan", "NULL", "null", "None", "<NA>")
 MISSING_CELL = f"^({'|'.join(MISSING)})$"
+DECIMAL = r"-?\d+([.,]\d+)?([eE][-+]?\d+)?"  # a number whose digits are not grouped
 
 _SPACES = " '\u2019\u00a0\u202f\u2009"  # Some countries group thousands by these.
 _NUMBER = re.compile(

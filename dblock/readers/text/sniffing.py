@@ -45,6 +45,12 @@ def sniff(file: File, judges: Sequence[Judge], delimiter: str | None = None) -> 
             del marked[line]
     numbers = [line for line, row in cells.items() if any(row) and line not in marked]
     start, has_header = find_start([cells[line] for line in numbers], judges)
+    if has_header and delimiter == SPACES:
+        first, *below = (cells[line] for line in numbers[start:])
+        # Where no cell can be empty, unknown words that outnumber the columns are a title.
+        is_long = bool(below) and len(first) > max(map(len, below))
+        if is_long and not any(judge(first, below) for judge in _by_names(judges)):
+            start, has_header = start + 1, False
     top = numbers[start] if numbers else len(head)
     rows = [cells[line] for line in numbers[start + has_header :]]
     comments = {line: text for line, text in marked.items() if line < top}
@@ -155,18 +161,21 @@ def _commented_header(
     comments: dict[int, str], delimiter: str, rows: Sequence[Row], judges: Sequence[Judge]
 ) -> tuple[str, Row | None]:
     """SNAP, STRING, BioGRID and `numpy.savetxt` write the header as a comment."""
-    # Any remark differs in kind from numbers, so what reads like one must hold known names.
-    by_names = list(takewhile(lambda judge: judge is not differs_in_kind, judges))
     for text in reversed(list(comments.values())[-MOST_TITLES:]):
         for own in dict.fromkeys([delimiter, SPACES]):
             names = split_line(text.lstrip(MARKERS + " \t"), own)
             is_prose = own == SPACES or f"{own} " in text
             spare = usual_width(rows) - len(names)  # A delimiter may end each row.
             if spare in (0, not column(rows, len(names))) and any(
-                judge(names, rows) for judge in (by_names if is_prose else judges)
+                judge(names, rows) for judge in (_by_names(judges) if is_prose else judges)
             ):
                 return text, names
     return "", None
+
+
+def _by_names(judges: Sequence[Judge]) -> list[Judge]:
+    """Any remark differs in kind from numbers, so what reads like one must hold known names."""
+    return list(takewhile(lambda judge: judge is not differs_in_kind, judges))
 
 
 def _check_comments(file: File, dialect: Dialect, comments: dict[int, str]) -> None:

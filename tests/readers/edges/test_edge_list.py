@@ -113,7 +113,7 @@ def test_numbers_between_spaces(text, read):
         ("ego,alter,start,end,weight", "1,2,3,4,5"),
         (":END_ID,:START_ID,weight", "2,1,5"),
         ("gene,partner,score_1,score_2,weight", "1,2,3,4,5"),
-        ("Our little network\nleft right size", "1 2 5\n1 2 0\n1 2 0\n1 2 0"),
+        ("Our little network\nleft right score", "1 2 5\n1 2 0\n1 2 0\n1 2 0"),
         ("Unnamed: 0,weight,p,q", "0,5,1,2"),
     ],
 )
@@ -193,7 +193,7 @@ def test_ids_that_were_rounded_are_refused(spell, read):
         ("a b\n#c d\n", "line 2 .*comment"),
         ("1 2\n2 3 1\n3 4 1\n", "line 1 .*weight is missing"),
         ("a b\nb c 1\nc d 1\n", "line 1 .*weight is missing"),
-        ("1 2\n2 3\n3 4 1\n", "line 3 .*more than the 2 cells"),
+        ("1 2\n2 3\n3 4 1\n", "3 4 1, .*weights are missing"),
         (",2,5\n2,3,1\n3,4,2\n4,1,7\n", "line 1 .*source is missing"),
         ("# one\n\nsource,target\na,b\nc\n", "line 5 .*target is missing"),
         ("source,target\na,b,3\nb,c,4\n", "line 2 .*more than the 2 cells"),

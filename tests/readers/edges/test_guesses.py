@@ -101,10 +101,19 @@ def test_what_cannot_be_told_is_refused(text, message, read):
         read(text)
 
 
-def test_a_weight_without_a_known_name_gets_a_warning(read):
-    text = "source,target,distance\n1,2,7\n"
-    with pytest.warns(DblockWarning, match="distance is taken for the weights"):
-        assert edges_of(read(text)) == {(1, 2): 7}
-    with pytest.warns(DblockWarning, match="distance"):
-        as_graph(pd.DataFrame({"source": [1], "target": [2], "distance": [7]}))
-    assert edges_of(read(text, weight="distance")) == {(1, 2): 7}
+ATTENDED = [("zoe", "E1"), ("zoe", "E2"), ("al", "E1"), ("al", "E3"), ("Bo", "E3"), ("Bo", "E2")]
+
+
+def test_sources_that_are_never_targets_are_a_set_of_their_own(read):
+    text = "source,target\n" + "".join(f"{person},{event}\n" for person, event in ATTENDED)
+    graph = read(text)
+    assert (graph.shape, edges_of(graph)) == ((3, 3), dict.fromkeys(ATTENDED, 1))
+    assert graph.node_ids.to_pylist() == read(text, bipartite=True).node_ids.to_pylist()
+    assert read(text, directed=False).shape == (6, 6)
+    assert not read("a,b\nc,d\ne,f\n").bipartite
+
+
+def test_two_sets_are_checked_against_the_whole_file(read, small_blocks):
+    body = "".join(f"{n % 50} {50 + n // 50}\n" for n in range(1500))
+    assert read(body).shape == (50, 30)
+    assert read(body + "50 0\n").shape == (80, 80)

@@ -158,7 +158,7 @@ def test_each_node_keeps_its_strongest_edges(kind, small_slabs, on_cluster):
     matrix = RNG.integers(-9, 20, (150, 120 if kind == "bipartite" else 150))
     matrix = matrix + matrix.T if kind == "undirected" else matrix
     with on_cluster():
-        graph = as_graph(matrix, strongest=4)
+        graph = as_graph(matrix, strongest=4, bipartite=kind == "bipartite")
     if kind != "bipartite":
         np.fill_diagonal(matrix, 0)
     kept = chosen_by_rows(matrix, 4) | chosen_by_rows(matrix.T, 4).T
@@ -166,13 +166,29 @@ def test_each_node_keeps_its_strongest_edges(kind, small_slabs, on_cluster):
     assert kind in str(graph).split(", ")
 
 
-def test_the_advice_for_negative_weights_works(command, saved):
+def test_a_correlation_matrix_needs_no_option(command, saved):
     saved(text_of(*SIGNED), "r.csv")
-    advice = command("cluster", "r.csv", "-k", 2).stderr
-    for cure in "--min-weight 0", "--strongest 5":
-        assert cure in advice
-        lines = command("cluster", "r.csv", "-k", 2, *cure.split()).stdout.splitlines()
+    assert "only the positive ones" in command("cluster", "r.csv", "-k", 2).stderr
+    for options in "", "--strongest 5":
+        lines = command("cluster", "r.csv", "-k", 2, *options.split()).stdout.splitlines()
         assert [line.split(",")[1] for line in lines[1:]] == ["0"] * 7 + ["1"] * 7
+
+
+@pytest.mark.parametrize("unit", [1, 1000])
+def test_a_float32_product_is_symmetric(unit):
+    series = np.random.default_rng(1).normal(size=(120, 900)).astype(np.float32) * unit
+    series = da.from_array(series, chunks=(50, 200))
+    # The second factor is summed in another order, as another block or machine may do it.
+    product = da.triu(series @ series.T) + da.tril(series[:, ::-1] @ series[:, ::-1].T, -1)
+    assert not as_graph(product, strongest=15).directed
+
+
+def test_a_threshold_between_two_roundings_leaves_the_graph_undirected(read):
+    matrix = SIGNED.copy()
+    matrix[0, 1], matrix[1, 0] = 0.3000002, 0.2999999
+    graph = read(text_of(*matrix), min_weight=0.3)
+    assert not graph.directed
+    assert np.allclose(dense_of(graph), np.where(matrix > 0.2999, matrix, 0))
 
 
 def test_repeated_integers_do_not_wrap_round():
