@@ -21,7 +21,7 @@ from dblock.graph.store import open_matrices
 from dblock.graph.subgraph import submatrices
 from dblock.graph.weights import rescaled, reweighted
 from dblock.runtime import html_repr
-from dblock.storage import files
+from dblock.storage import files, places
 from dblock.storage.identity import Identity
 
 
@@ -40,6 +40,8 @@ class Graph(Matrices):
     positions: np.ndarray | None = None
     """For a subgraph, where each node stood in the whole graph, which had ``whole_nodes``."""
     whole_nodes: int | None = None
+    inputs: tuple[str, ...] = ()
+    """The files and stores that it was read from, which no output may replace."""
 
     @classmethod
     def of(cls, matrices: Matrices, load_nodes: Callable[[], pa.Table], **more: Any) -> "Graph":
@@ -94,7 +96,9 @@ class Graph(Matrices):
         nodes, whole_nodes = filtered(self.nodes, keep), self.whole_nodes or self.n_nodes
         positions = np.flatnonzero(keep) if self.positions is None else self.positions[keep]
         part = submatrices(self, keep, nodes)
-        return Graph.of(part, nodes.slice, positions=positions, whole_nodes=whole_nodes)
+        return Graph.of(
+            part, nodes.slice, positions=positions, whole_nodes=whole_nodes, inputs=self.inputs
+        )
 
     def largest_component(self) -> "Graph":
         return self.subgraph(self.components() == 0)
@@ -158,7 +162,8 @@ def open_graph(store: files.Location) -> Graph:
     """
     identity = Identity.of(url := files.absolute(store))
     with identity.reading():
-        return Graph.of(open_matrices(url, identity), partial(_stored_nodes, identity), url=url)
+        matrices, load_nodes = open_matrices(url, identity), partial(_stored_nodes, identity)
+    return Graph.of(matrices, load_nodes, url=url, inputs=places.origins(url))
 
 
 def build_graph(

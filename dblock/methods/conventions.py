@@ -18,6 +18,7 @@ from dblock.graph.signs import NegativeWeightError
 from dblock.linalg.stopping import MAX_PASSES
 from dblock.runtime.seeds import RandomState
 from dblock.storage.files import Location, redact
+from dblock.storage.urls import redact_text
 
 
 @dataclass(eq=False, repr=False)
@@ -47,7 +48,7 @@ class Conventions:
 
     def __repr__(self) -> str:
         changed = [f"{name}={value!r}" for name, value in self._changed().items()]
-        return f"{type(self).__name__}({', '.join(changed)})"
+        return redact_text(f"{type(self).__name__}({', '.join(changed)})")
 
     def _changed(self) -> dict[str, Any]:
         """The parameters that are not at their defaults."""

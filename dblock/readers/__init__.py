@@ -7,7 +7,7 @@ from dblock.readers.building import graph_of
 from dblock.readers.nodes.tables import Alignment, align_node_table, read_node_table
 from dblock.readers.options import Options
 from dblock.runtime.job import job
-from dblock.storage import files, places, publishing
+from dblock.storage import files, outputs
 
 __all__ = ["Alignment", "align_node_table", "as_graph", "import_graph", "read_node_table"]
 
@@ -56,9 +56,8 @@ def import_graph(
 ) -> Graph:
     """Write whatever `as_graph` reads, with the same options, as a store for `dblock.open_graph`.
 
-    The store appears whole or not at all, and replaces another only with ``overwrite``. It never
-    replaces one of its own inputs.
+    The store appears whole or not at all, and replaces another graph store only with
+    ``overwrite``. It never replaces one of its own inputs.
     """
-    places.check_apart(store, data.url if isinstance(data, Graph) else data, options.get("nodes"))
-    publishing.check_replaceable(store, overwrite=overwrite)
+    outputs.check_store(store, "graph", [data, options.get("nodes")], overwrite=overwrite)
     return graph_of(data, Options(**options), store, overwrite=overwrite)

@@ -18,7 +18,7 @@ from dblock.readers.nodes.extra_nodes import with_node_table
 from dblock.readers.options import Options
 from dblock.readers.source import Source
 from dblock.runtime.job import note
-from dblock.storage import files
+from dblock.storage import files, places
 from dblock.storage.identity import Watch, watching
 
 
@@ -29,12 +29,15 @@ def graph_of(
         raise InputError(
             "--by parts a table into a cohort, which is for dblock cohort (JointSpectral)."
         )
+    inputs = places.origins(data, options.nodes)
     with watching() as watch:
         options = with_node_cells(options, watch)  # first, so that a fault there costs no long wait
         source = understood(read(data, options, watch), options)
         if isinstance(source, Source) and options.directed is None:
             source = with_two_modes(source)
-        return built(source, options, watch, store, overwrite)
+        graph = built(source, options, watch, store, overwrite)
+    inputs = places.origins(graph, *inputs)
+    return graph if inputs == graph.inputs else replace(graph, inputs=inputs)
 
 
 def understood(source: Graph | Source, options: Options) -> Graph | Source:
