@@ -2,12 +2,14 @@
 
 import itertools
 import logging
+import sys
 import threading
 import uuid
 import weakref
 from collections.abc import Callable, Hashable, Iterable, Iterator, Sequence
 from contextlib import ExitStack, contextmanager
 from contextvars import ContextVar
+from dataclasses import replace
 from functools import cached_property
 from typing import Any, TypeVar
 
@@ -55,7 +57,7 @@ class Job:
         self.cache = Cache()
         cleanup.callback(self.cache.clear)
         self._shared: dict[int, ZarrArray] = {}
-        self._tall, self._is_thrifty = 0, False
+        self._planned, self._is_thrifty = Workload(nodes=0, task=0), False
         if self.on_cluster:
             self.require_visible(f"{self.scratch.url}/probe", "scratch space", write=True)
 
@@ -75,17 +77,24 @@ class Job:
 
     def reserve(self, work: Workload) -> None:
         """Plan for a step, or refuse it. The plan for the job's largest tall arrays stands."""
+        work = replace(work, held=max(work.held, self._planned.held))
         stored = scratch_bytes() + mapped_bytes() if scratch_is_memory() else None
-        fitted = plan(work, self.budget, self.scheduler.threads, self.scheduler.workers, stored)
+        threads, workers = self.scheduler.threads, self.scheduler.workers
+        fitted = plan(work, self.budget, threads, workers, stored, "dask_ml" in sys.modules)
         self._mind_the_heap()
-        if work.tall * work.live < self._tall:
+        if work.tall * work.live < self._planned.tall * self._planned.live:
             return
         if fitted.spills:
             self.scratch.check_room(work.tall * work.live)
         if fitted.panel != self.plan.panel or fitted.slab_cache < self.cache.nbytes:
             self.cache.clear()
-        self.plan, self._tall = fitted, work.tall * work.live
+        self.plan, self._planned = fitted, work
         self.scheduler.throttle(fitted.threads)
+
+    def hold(self, nbytes: int) -> None:
+        """Leave room for so many bytes in the present plan and in every later one, or refuse."""
+        if nbytes > self._planned.held:
+            self.reserve(replace(self._planned, held=nbytes))
 
     def regroup(self) -> None:
         """Between passes, share the slabs out anew if a worker has joined or left."""

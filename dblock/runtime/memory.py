@@ -11,8 +11,9 @@ from dblock.errors import BudgetError
 BASELINE = 300_000_000  # the interpreter, its libraries and the compiled kernels
 BYTES_PER_NODE = 64  # ids, degrees, scalings, components and labels
 LATE_IMPORTS = 165_000_000  # dask-ml, which loads when the solver's blocks are gone
-COMPILER = 90_000_000  # Numba, which may load or compile a kernel while a panel is held
+COMPILER = 90_000_000  # what Numba keeps once it has compiled the kernels, in a first run
 
+USUAL_TASK = 160_000_000  # No step's task takes more, unless K is over a hundred or so.
 SMALL_GRAPH = 2**25  # bytes of slabs that are always worth keeping
 MOST_PANELS = 32  # past this, a tiled product does little but rewrite its partial sums
 GRID_COPIES = 6  # On a grid, a worker holds at most so many tall arrays over √workers.
@@ -33,6 +34,10 @@ class Workload:
     """How many tall arrays exist at once, the gathered copy among them."""
     scratch: int = 0
     """The most that it adds to the scratch space, which counts if that is in memory."""
+    held: int = 0
+    """What the job holds beside the step, and does not divide among the workers."""
+    kernels: bool = False
+    """Whether it runs kernels, which it may have to compile. A step with tall arrays does."""
 
 
 @dataclass(frozen=True)
@@ -51,34 +56,48 @@ class Plan:
 
 
 def plan(
-    work: Workload, budget: int, threads: int, workers: int = 1, stored: int | None = None
+    work: Workload,
+    budget: int,
+    threads: int,
+    workers: int = 1,
+    stored: int | None = None,
+    imported: bool = False,
 ) -> Plan:
     """Spend ``budget`` bytes a worker: on tasks, then on tall arrays, then on slabs.
 
-    If the scratch space is in memory, ``stored`` is what it holds already.
+    If the scratch space is in memory, ``stored`` is what it holds already. If dask-ml has been
+    ``imported``, it takes its room beside the tall arrays, and not after them.
     """
-    fixed = BASELINE + BYTES_PER_NODE * work.nodes
+    compiler = COMPILER if work.kernels or work.tall else 0
+    fixed = BASELINE + compiler + BYTES_PER_NODE * work.nodes + work.held
     reserve = max(work.tall // MOST_PANELS, LATE_IMPORTS) if work.tall else 0
     gathered = work.tall * min(workers, 2)  # A worker holds the others' blocks while it gathers.
     resident = gathered + max((work.live - 1) * work.tall // workers, reserve)
     if stored is not None:  # Tall arrays would take no less memory there.
         fixed, reserve = fixed + (stored + work.scratch) // workers, resident
     if budget < (least := fixed + reserve + work.task):
+        # A later step may need more, and a second refusal would come after some of the work.
+        ample = (
+            fixed - compiler + COMPILER + max(reserve, LATE_IMPORTS) + max(work.task, USUAL_TASK)
+        )
         cure = " Or name a disk with --scratch: the scratch space is in memory, and counts."
         raise BudgetError(
             f"This job needs a memory budget of at least {format_size(least)}, and has "
-            f"{format_size(budget)}. Raise it: --memory {format_size(least).replace(' ', '')}."
-            + ("" if stored is None else cure)
+            f"{format_size(budget)}. Raise it, with room for its later steps: "
+            f"--memory {format_size(ample).replace(' ', '')}." + ("" if stored is None else cure)
         )
     threads = min(threads, (budget - fixed - reserve) // max(work.task, 1))
     free = budget - fixed - threads * work.task
+    if imported and work.tall:
+        free, reserve = free - LATE_IMPORTS, work.tall // MOST_PANELS
+        resident = gathered + (work.live - 1) * work.tall // workers
     if resident <= free:
         spare = (free - resident) * workers
         return Plan(threads, spare, nearby_cache=min(spare, 2 * work.tall + SMALL_GRAPH))
     # No worker has room for a whole array, but each may have room for its share of them all.
     spare = free - max((work.live + 1) * work.tall // workers, reserve)
     if spare < 2 * work.tall // MOST_PANELS:
-        panel = max(free - COMPILER, work.tall // MOST_PANELS)
+        panel = max(free, work.tall // MOST_PANELS)
         return Plan(threads, panel=panel, spills=True)
     panel = min(spare, int(GRID_COPIES * work.tall / workers**0.5))
     return Plan(threads, (spare - panel) * workers, panel=panel)

@@ -62,7 +62,8 @@ class Level:
     def reserve(self, tall: int = 0) -> None:
         """Plan the job's memory for passes over this level, and for a tall array of some bytes."""
         entries = min(self.n_entries, csr.SLAB_WORK)
-        current_job().reserve(Workload(len(self), TASK_BYTES_PER_ENTRY * entries, tall, live=3))
+        task = TASK_BYTES_PER_ENTRY * entries
+        current_job().reserve(Workload(len(self), task, tall, live=3, kernels=True))
 
     def slabs(self, which: Sequence[int] | None = None) -> Blocks:
         """All the slabs or some, for one use. A row's columns are in no order, and may repeat."""

@@ -55,7 +55,7 @@ class Profiles:
     def _sums(self, rows: np.ndarray | None, unit: float | None) -> Blocks:
         level, graph, job = self.level, self.level.graph, current_job()
         entries = min(level.n_entries, csr.SLAB_WORK)
-        job.reserve(Workload(len(level), TASK_BYTES_PER_ENTRY * entries))
+        job.reserve(Workload(len(level), TASK_BYTES_PER_ENTRY * entries, kernels=True))
         if graph.directed and not graph.bipartite:
             job.progress.count_share(2)
             sides = [slabs(side, graph.row_cuts) for side in (graph.adjacency, graph.transpose)]

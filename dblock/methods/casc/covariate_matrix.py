@@ -10,8 +10,9 @@ from scipy import sparse
 from dblock.graph.csr import Cuts
 from dblock.linalg.operators import Operator, Precision
 from dblock.methods.casc.pieces import Piece
+from dblock.runtime.job import current_job
 from dblock.tall.array import Tall
-from dblock.tall.blocks import Blocks
+from dblock.tall.blocks import FAN_IN, Blocks
 from dblock.tall.reductions import gram
 
 
@@ -36,12 +37,19 @@ class CovariateMatrix(Operator):
 
     def times(self, small: np.ndarray) -> Tall:
         """X·C."""
-        rows = self.pieces.each(_times, (self.mixing @ small).astype(np.float32, order="C"))
+        mixed = current_job().share((self.mixing @ small).astype(np.float32, order="C"))
+        rows = self.pieces.each(_times, mixed)
         return Tall.of_blocks(rows, self.cuts, small.shape[1:], np.float32)
 
     def inner(self, x: Tall) -> np.ndarray:
         """XᵀY, in double precision."""
         return self.mixing.T @ self.pieces.sum(_inner, x)
+
+    def inner_bytes(self, width: int) -> int:
+        """The memory that `inner` takes for a Y of this width: a part a slab, until it is added."""
+        slabs, threads = len(self.cuts) - 1, current_job().scheduler.threads
+        parts = min(slabs, FAN_IN) + slabs // FAN_IN + min(slabs, threads) + 3
+        return 8 * self.mixing.shape[0] * width * parts
 
     def sample(self, chosen: np.ndarray) -> Any:
         """The rows of [D, S] at which a boolean array is true, as a SciPy matrix."""
@@ -66,7 +74,8 @@ class _Transposed(Operator):
         return self.matrix
 
 
-def _times(pieces: Sequence[Piece], small: np.ndarray) -> np.ndarray:
+def _times(pieces: Sequence[Piece], shared: Any) -> np.ndarray:
+    small = shared[:]
     product = np.zeros((pieces[-1].rows.stop, *small.shape[1:]), np.float32)
     for piece in pieces:
         dense, matrix = piece.load()

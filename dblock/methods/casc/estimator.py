@@ -16,15 +16,15 @@ from dblock.linalg.product.budget import reserve_blocks
 from dblock.methods.base import Estimator
 from dblock.methods.casc.alone import Clustering, graph_alone
 from dblock.methods.casc.covariate_matrix import CovariateMatrix
-from dblock.methods.casc.paper import papers_form
+from dblock.methods.casc.paper import papers_bytes, papers_form
 from dblock.methods.casc.scaling import covariate_matrix
-from dblock.methods.casc.smoothing import leading_axes, smoothed_form
+from dblock.methods.casc.smoothing import axes_bytes, leading_axes, smoothed_form
 from dblock.methods.casc.strays import with_strays
 from dblock.methods.casc.tuning import PROBES, agreement
 from dblock.methods.casc.weighing import weighed
 from dblock.methods.laplacian import Laplacian
 from dblock.readers.nodes.covariates import Names, read_covariates
-from dblock.runtime.job import note
+from dblock.runtime.job import current_job, note
 from dblock.tall.export import export
 
 FORMS = ("auto", "smoothed", "assortative", "squared", "cca", "graph")
@@ -116,6 +116,9 @@ class CovariateAssisted(Estimator):
         may_smooth = is_open or self.form in ("smoothed", "graph")
         x = covariate_matrix(columns, graph.row_cuts, self.scale_covariates, words=may_smooth)
         del columns
+        # Many categories or words take much memory. If it is lacking, say so before any solve.
+        paper = papers_bytes(x, self.n_clusters or 1) if is_open or not may_smooth else 0
+        current_job().hold(max(paper, axes_bytes(x) if may_smooth else 0))
         if may_smooth:
             found, self.agreement_ = self._from_graph_alone(graph, laplacian, x, rng)
             found = replace(found, h=found.h or 0.0, curve=found.curve or NO_CURVE)

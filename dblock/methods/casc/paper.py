@@ -14,13 +14,20 @@ from dblock.linalg.eigen.spectra import (
     singular_triplets,
     warn_if_crowded,
 )
+from dblock.linalg.eigen.subspace import block_width
 from dblock.linalg.laplacians import undirected_degrees
 from dblock.linalg.operators import LowRank, Operator
 from dblock.linalg.stopping import Stopping
 from dblock.methods.casc.alone import Clustering
 from dblock.methods.casc.choice import choose
 from dblock.methods.casc.covariate_matrix import CovariateMatrix
+from dblock.runtime.job import current_job
 from dblock.tall.array import Tall, unit_rows
+
+
+def papers_bytes(x: CovariateMatrix, k: int) -> int:
+    """The memory that `papers_form` takes for the columns of X, most of all in tuning h."""
+    return x.inner_bytes(block_width(k, x.shape[0], x.dtype) + 2 * (k + 1))
 
 
 def papers_form(
@@ -32,6 +39,7 @@ def papers_form(
     rng: np.random.Generator,
 ) -> tuple[Clustering, float]:
     """The clusters, and the covariates' agreement. ``asked`` holds the estimator's parameters."""
+    current_job().hold(papers_bytes(x, k))
     stop, choice = Stopping(asked["tol"], asked["max_passes"]), choose(laplacian, x, k, asked, rng)
     form, h, agreement, curve = choice.form, choice.h, choice.agreement, choice.curve
 

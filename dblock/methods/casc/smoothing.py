@@ -31,6 +31,8 @@ ANCHOR = 0.2  # the length of a cluster's indicator, over the covariates' root m
 VECTORS_PER_CLUSTER = 2
 SAMPLE_ENTRIES, FEWEST_ROWS = 2**21, 500
 SPARE_COLUMNS, POWER_STEPS = 16, 6
+ROWS_AT_ONCE = 2**16  # A sample of categories has a million rows, whose scores would take 340 MB.
+BASIS_BYTES = 48  # for an entry of the basis: it, its image, and the copies in NumPy's QR
 
 
 @dataclass(frozen=True)
@@ -52,19 +54,30 @@ class Smoothing(LoopState):
     hops: int = 0
 
 
+def axes_bytes(x: CovariateMatrix) -> int:
+    """The memory that `leading_axes` takes for the columns of X."""
+    return BASIS_BYTES * x.mixing.shape[0] * (DIRECTIONS + SPARE_COLUMNS)
+
+
 def leading_axes(x: CovariateMatrix, rng: np.random.Generator) -> Axes:
     """By a randomized SVD (Halko, Martinsson and Tropp 2011) of a sample of the rows."""
     share = max(SAMPLE_ENTRIES / max(x.n_entries, 1), FEWEST_ROWS / x.described.sum())
     rows = x.sample(x.described & (rng.random(x.shape[0]) < share))
+    runs = [rows[top : top + ROWS_AT_ONCE] for top in range(0, rows.shape[0], ROWS_AT_ONCE)]
     mixing, width = x.mixing.astype(np.float32), min(DIRECTIONS + SPARE_COLUMNS, x.shape[1])
     basis = rng.standard_normal((x.shape[1], width), np.float32)
     for _ in range(POWER_STEPS if width < x.shape[1] else 1):
-        basis = np.linalg.qr(mixing.T @ (rows.T @ (rows @ (mixing @ basis))))[0]
-    scores = rows @ (mixing @ basis)
-    values, rotation = np.linalg.eigh(gram(scores))
+        basis = mixing @ basis
+        basis = mixing.T @ sum(run.T @ (run @ basis) for run in runs)
+        basis = np.linalg.qr(basis)[0]
+    mixed = mixing @ basis
+    sums, products = map(sum, zip(*(_moments(run @ mixed) for run in runs), strict=True))
+    values, rotation = np.linalg.eigh(products)
     rotation = rotation[:, values >= RANK_TOLERANCE * values[-1]][:, ::-1][:, :DIRECTIONS]
-    spread = np.sqrt((scores @ rotation.astype(np.float32)).var(axis=0, dtype=np.float64).sum())
-    return Axes(basis @ rotation, float(spread))
+    mean = sums / rows.shape[0]
+    covariance = products / rows.shape[0] - np.outer(mean, mean)
+    variance = np.trace(rotation.T @ covariance @ rotation)
+    return Axes(basis @ rotation, float(np.sqrt(max(variance, 0))))
 
 
 def smoothed_form(
