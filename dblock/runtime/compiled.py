@@ -1,11 +1,13 @@
 """Numba's options, set once. Import this, and modules of kernels, only where they are called."""
 
+import inspect
 import os
 import pickle
 import warnings
 from collections.abc import Callable
 from contextlib import suppress
 from functools import wraps
+from pathlib import Path
 from typing import Any
 
 import numba
@@ -15,6 +17,7 @@ from numba.core.caching import FunctionCache
 from numba.extending import intrinsic
 
 from dblock.errors import DblockWarning
+from dblock.runtime.sources import source_digests
 
 Function = Callable[..., Any]
 
@@ -41,6 +44,13 @@ def kernel(*signatures: Any, inline: bool = False) -> Callable[[Function], Any]:
 
 class _OptionalCache(FunctionCache):
     """A cache whose faults, such as a full quota or a torn file, cost only a compilation."""
+
+    def __init__(self, function: Function) -> None:
+        super().__init__(function)
+        # Numba looks only at the kernel's file, but compiles in the functions and the constants
+        # that it imports. After an upgrade that changed just those, it would run the old code.
+        digests = source_digests(function.__module__, Path(inspect.getfile(function)))
+        self._cache_file._source_stamp = self._cache_file._source_stamp, digests
 
     def load_overload(self, *arguments: Any) -> Any:
         try:

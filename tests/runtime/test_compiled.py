@@ -13,7 +13,7 @@ from numba.core import caching, cgutils
 from dblock.errors import DblockWarning
 from dblock.linalg.product import kernel as product
 from dblock.methods.pabm import omp_kernel
-from dblock.runtime import compiled
+from dblock.runtime import compiled, sources
 
 
 def test_plain_loops_give_the_bits_of_those_that_fail_to_compile(monkeypatch):
@@ -85,3 +85,33 @@ def test_a_torn_cache_is_made_again(answer, tmp_path):
     index.write_bytes(b"")
     assert answer() == 1
     assert index.stat().st_size
+
+
+def test_a_kernel_is_compiled_again_only_if_a_file_that_it_imports_changes(tmp_path, monkeypatch):
+    def run(**texts):
+        """What a new process gets once these files are written, and whether from the cache."""
+        for name, text in texts.items():
+            (package / f"{name}.py").write_text(text)
+        sources._read.cache_clear()
+        importlib.invalidate_caches()
+        try:
+            outer = importlib.import_module("upgraded.outer").outer
+            return outer(), bool(outer.stats.cache_hits)
+        finally:
+            for name in [name for name in sys.modules if name.startswith("upgraded")]:
+                del sys.modules[name]
+
+    def kernel(imports, name, value):
+        header = f"from dblock.runtime.compiled import kernel\n{imports}\n"
+        return f"{header}@kernel()\ndef {name}():\n    return {value}\n"
+
+    (package := tmp_path / "upgraded").mkdir()
+    monkeypatch.syspath_prepend(tmp_path)
+    monkeypatch.setattr(sys, "dont_write_bytecode", True)
+    monkeypatch.setattr(numba.config, "CACHE_DIR", str(tmp_path / "cache"))
+    outer = kernel("from upgraded.inner import inner", "outer", "inner()")
+    inner = kernel("from . import sizes", "inner", "sizes.SIZE")
+    assert run(__init__="", outer=outer, inner=inner, sizes="SIZE = 1") == (1, False)
+    assert run(unrelated="SIZE = 7") == (1, True)
+    assert run(sizes="SIZE = 2") == (2, False)
+    assert run(inner=inner.replace("SIZE", "SIZE * 10")) == (20, False)
