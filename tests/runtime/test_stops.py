@@ -50,9 +50,14 @@ def test_a_running_task_ends_before_its_job_does(where, on_cluster, tmp_path):
         "throttled worker": lambda: threaded_client(1, threads=4),
     }[where]
     keys = [("task", 0), ("task", 1)]  # The number chooses the worker.
-    with place(), pytest.raises(ZeroDivisionError), job() as running:
-        running.scheduler.throttle(2)
-        running.compute({key: Task(key, task, key[1]) for key in keys}, keys)
+
+    def fail():
+        with job() as running:
+            running.scheduler.throttle(2)
+            running.compute({key: Task(key, task, key[1]) for key in keys}, keys)
+
+    with place(), pytest.raises(ZeroDivisionError):
+        fail()
     assert (tmp_path / "stopped").exists()
 
 
