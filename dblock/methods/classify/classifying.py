@@ -10,6 +10,7 @@ import pyarrow as pa
 from dblock.errors import InputError
 from dblock.graph.graph import Graph
 from dblock.methods.base import identities
+from dblock.methods.classify.accuracy import Accuracy
 from dblock.methods.classify.known import Known
 from dblock.methods.classify.rules import Rule, Trial, choose_rule
 from dblock.readers import as_graph
@@ -19,7 +20,7 @@ from dblock.runtime.job import job, note
 from dblock.runtime.seeds import RandomState, generator
 from dblock.storage.files import Location
 
-REVISION = 1  # as an estimator's
+REVISION = 2  # as an estimator's
 
 
 @dataclass(frozen=True)
@@ -55,7 +56,8 @@ def classify(
     -------
     pandas.DataFrame
         ``node``, ``label`` and ``confidence``, in the graph's order. A node that nothing reaches
-        has no label. Its ``attrs`` hold the ``rule`` and the ``expected_accuracy``.
+        has no label. Its ``attrs`` hold the ``rule``, a 95% ``accuracy_interval`` for the
+        unknown nodes, and the ``expected_accuracy``, which is None if too few labels are known.
 
     Examples
     --------
@@ -77,7 +79,7 @@ def classify(
 def classified(
     data: Any, source: Any, column: str | None, checkpoint: Location | None, seed: RandomState
 ) -> Classified:
-    graph, rng = as_graph(data), generator(seed)
+    graph, rng = as_graph(data).for_fitting(), generator(seed)
     graph.require_nonnegative()
     known = Known.read(source, graph, column)
     if checkpoint is not None and seed is None:
@@ -85,14 +87,20 @@ def classified(
     with _checkpointing(checkpoint, graph, known, rng):
         trial = choose_rule(graph, known.codes, rng)
         labels, confidence = trial.rule.apply(graph, known.codes, rng)
+    sizes, unknown = np.bincount(known.codes[known.codes >= 0]), labels[known.codes < 0]
+    lone = int(np.count_nonzero(sizes == 1))
+    reached = float(np.mean(unknown >= 0)) if len(unknown) else 1.0
+    accuracy = Accuracy.of(trial.guesses[trial.rule], trial.truths, lone / sizes.sum(), reached)
     facts = {
         "rule": trial.rule.name.lower(),
-        "expected_accuracy": trial.accuracies.get(trial.rule),
+        "expected_accuracy": accuracy.expected,
+        "accuracy_interval": [accuracy.low, accuracy.high],
+        "held_back": len(trial.truths),
         "nodes": len(labels),
         "known": int((known.codes >= 0).sum()),
         "unlabelled": int((labels < 0).sum()),
     }
-    _tell(trial, facts, len(known.names))
+    _tell(trial, accuracy, facts, len(known.names), lone)
     columns = {"label": known.named(labels), "confidence": confidence.astype(np.float32).round(4)}
     return Classified(pa.table(identities(graph) | columns), facts)
 
@@ -106,16 +114,27 @@ def _checkpointing(
     return checkpointing(folder, graph, REVISION, method="classify", **owner)
 
 
-def _tell(trial: Trial, facts: dict[str, Any], labels: int) -> None:
-    note(f"Known: {facts['known']:,} of {facts['nodes']:,} nodes, with {labels:,} labels.")
-    if trial.accuracies:
-        (other,) = set(Rule) - {trial.rule}
+def _tell(trial: Trial, accuracy: Accuracy, facts: dict[str, Any], labels: int, lone: int) -> None:
+    note(
+        f"Known: {facts['known']:,} of {facts['nodes']:,} nodes, with {labels:,} labels."
+        + f" {lone:,} of the labels are known for one node only, and cannot be tested." * bool(lone)
+    )
+    right = {rule: np.count_nonzero(trial.guesses[rule] == trial.truths) for rule in Rule}
+    (other,) = set(Rule) - {trial.rule}
+    scores = (
+        f" Of {len(trial.truths):,} known labels that were held back, it got "
+        f"{right[trial.rule]:,} right, and the other rule {right[other]:,}."
+    )
+    note(f"Rule: {trial.rule}." + scores * bool(len(trial.truths)))
+    interval = f"{accuracy.low:.2f} to {accuracy.high:.2f}"
+    if accuracy.expected is None:
         note(
-            f"Rule: {trial.rule}. Expected accuracy: {facts['expected_accuracy']:.3f}, from "
-            f"{trial.held:,} known labels that were held back. The other rule got "
-            f"{trial.accuracies[other]:.3f}."
+            f"Too few nodes of each label are known to estimate the accuracy: it may be {interval}."
         )
     else:
-        note(f"Rule: {trial.rule}. To estimate the accuracy, give a label to two nodes or more.")
+        note(
+            f"Expected accuracy: {accuracy.expected:.2f} (95% interval {interval}), if the known "
+            "nodes are typical of the rest."
+        )
     if facts["unlabelled"]:
         note(f"{facts['unlabelled']:,} nodes get no label, since no known one reaches them.")

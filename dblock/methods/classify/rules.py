@@ -40,35 +40,34 @@ class Rule(StrEnum):
 @dataclass(frozen=True)
 class Trial:
     rule: Rule
-    held: int
-    accuracies: dict[Rule, float]
-    """Empty if no label is known twice, so that none could be held back."""
+    truths: np.ndarray
+    """The labels that were held back. There are none if no label is known twice."""
+    guesses: dict[Rule, np.ndarray]
 
 
 def choose_rule(graph: Graph, known: np.ndarray, rng: np.random.Generator) -> Trial:
     """Cross-validation, among the labels that are known for two nodes or more."""
     current_job().progress.phase("Holding labels back")
     nodes = ranks_within_labels(known, rng)[0]
-    nodes, right = nodes[np.bincount(known[nodes])[known[nodes]] > 1], np.empty((2, 0), bool)
-    lead = 0.0
+    nodes = nodes[np.bincount(known[nodes])[known[nodes]] > 1]
+    truths, guesses, lead = known[:0], np.empty((2, 0), known.dtype), 0.0
     for fold in range(min(FOLDS, len(nodes))):
         held, rest = nodes[fold::FOLDS], known.copy()
         rest[held] = -1
         with stage(f"fold-{fold}"):
-            # Each label costs diffusion a column, so those that cannot be right are left out.
-            given = np.where(np.isin(rest, known[nodes]), rest, -1), rest
-            runs = [rule.apply(graph, own, rng) for rule, own in zip(Rule, given, strict=True)]
-        found = np.array([labels[held] for labels, _ in runs])
-        right = np.hstack([right, found == known[held]])
+            guessed = [rule.apply(graph, rest, rng)[0][held] for rule in Rule]
+        truths, guesses = np.append(truths, known[held]), np.hstack([guesses, guessed])
+        right = guesses == truths
         # McNemar's statistic: only the nodes on which the rules differ count.
         lead = (right[1].sum() - right[0].sum()) / np.sqrt(max((right[0] != right[1]).sum(), 1))
         if right.shape[1] >= ENOUGH_HELD and (
             abs(lead) > DECISIVE or right.shape[1] > 10 * ENOUGH_HELD
         ):
             break
-    accuracies = dict(zip(Rule, map(float, right.mean(axis=1)), strict=True)) if len(nodes) else {}
     partners = lead > 0 if abs(lead) > 1.5 else _look_like_types(graph, known, rng)
-    return Trial(Rule.PARTNERS if partners else Rule.LIKE, right.shape[1], accuracies)
+    return Trial(
+        Rule.PARTNERS if partners else Rule.LIKE, truths, dict(zip(Rule, guesses, strict=True))
+    )
 
 
 @stage("close-call")

@@ -5,11 +5,12 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 import pytest
-from scipy import sparse
+from scipy import sparse, stats
 
 import dblock
 from dblock.errors import InputError
 from dblock.methods.classify import diffusion
+from dblock.methods.classify.accuracy import Accuracy
 from dblock.runtime.job import job
 from tests.graphs import cliques, path, planted, typed
 
@@ -106,3 +107,24 @@ def test_a_cluster_and_a_checkpoint_give_the_same_labels(on_cluster, small_slabs
 def test_bad_labels_are_refused_with_a_cure(known, cure):
     with pytest.raises(InputError, match=cure):
         dblock.classify(cliques(2, 3), known)
+
+
+def test_one_label_that_is_known_twice_does_not_speak_for_the_rest():
+    truth = np.repeat(np.arange(100), 4)
+    ring = sparse.diags_array(np.full(399, 0.1), offsets=1)
+    known = pd.Series(truth).iloc[[1, *range(0, 76, 4)]]
+    frame = dblock.classify(cliques(100, 4) + ring + ring.T, known)
+    low, high = frame.attrs["accuracy_interval"]
+    assert frame.attrs["expected_accuracy"] is None
+    assert low < (frame["label"] == truth).drop(known.index).mean() < high
+
+
+def test_nodes_that_get_no_label_count_as_wrong():
+    frame = dblock.classify(cliques(4, 60), {n: n // 60 for n in range(0, 120, 2)})
+    assert frame.attrs["expected_accuracy"] == pytest.approx(60 / 180)
+
+
+def test_the_interval_is_clopper_and_pearsons_shared_between_the_two_rules():
+    accuracy = Accuracy.of(np.arange(100) >= 80, np.zeros(100, bool), lone=0, reached=1)
+    expected = stats.binomtest(80, 100).proportion_ci(0.975)
+    assert (accuracy.low, accuracy.high, accuracy.expected) == pytest.approx((*expected, 0.8))
