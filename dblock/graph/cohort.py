@@ -10,8 +10,14 @@ import pyarrow as pa
 from dblock.graph import csr
 from dblock.graph.csr import Csr, Cuts, Slab
 from dblock.graph.matrices import Matrices
+from dblock.runtime.job import current_job
+from dblock.runtime.memory import LATE_IMPORTS, Workload
 
 MOST_STACKED_ROWS = 2**13
+COMPONENTS = 42  # vectors by default. With their spare columns, these fill whole cache lines.
+USUAL_CLUSTERS = 32  # K is taken to be at most this, until it is known.
+TABLE_BYTES, TEST_BYTES = 4000, 8000  # for each graph: its rows of the tables, and its permutations
+STACK_TASK_BYTES = 2**25  # a product with a stack of small graphs
 
 
 @dataclass(frozen=True, eq=False)
@@ -63,6 +69,8 @@ class Cohort:
     """The graphs, in the order of ``names``."""
     subjects: list[str] | None = None
     """Whom each graph is of, where a manifest has said."""
+    inputs: tuple[str, ...] = ()
+    """Where the graphs and their tables were read from. No output replaces them."""
 
     @property
     def directed(self) -> bool:
@@ -81,6 +89,21 @@ class Cohort:
         kind = "directed" if self.directed else "undirected"
         weighted = ", weighted" * any(own.adjacency.weights is not None for own in self.stacks)
         return f"{len(self.names):,} graphs on {len(self.nodes):,} nodes, {kind}{weighted}"
+
+
+def reserve_cohort(
+    count: int, width: int = COMPONENTS, k: int = USUAL_CLUSTERS, matrices: int = 0
+) -> None:
+    """Leave room for what a fit holds of so many graphs, or refuse the job.
+
+    It holds their scores on ``width`` vectors, their weights between ``k`` clusters, any
+    ``matrices`` (in bytes), and first the tests' copies and then the distances. Readers call this
+    once they know the count, so that a refusal is early and its figure is enough for the fit too.
+    """
+    passing = max(8 * count, 56 * k**2 + TEST_BYTES)
+    held = count * (8 * width**2 + 8 * k**2 + passing + TABLE_BYTES) + matrices
+    current_job().reserve(Workload(MOST_STACKED_ROWS, LATE_IMPORTS + STACK_TASK_BYTES, held=held))
+    current_job().hold(held)
 
 
 def stackable(entries: Sequence[int], n: int) -> Iterator[range]:

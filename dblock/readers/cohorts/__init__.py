@@ -1,5 +1,6 @@
 """Files, a table or objects to a `Cohort`."""
 
+from dataclasses import replace
 from typing import Any
 
 from dblock.errors import InputError
@@ -11,6 +12,7 @@ from dblock.readers.cohorts.table import cohort_of_table
 from dblock.readers.options import Options
 from dblock.runtime.job import job, note
 from dblock.storage.identity import watching
+from dblock.storage.places import origins
 
 
 @job()
@@ -36,4 +38,5 @@ def as_cohort(data: Any, *, on: Any = None, weights: str = "raw", **keywords: An
             f"A cohort needs two graphs or more, and {cohort.names[0]} is the only one. If a "
             "column names each edge's graph, give it to --by. For one graph, use dblock cluster."
         )
-    return cohort
+    given = data if isinstance(data, list | tuple) else [data]
+    return replace(cohort, inputs=origins(*given, options.nodes, cohort))

@@ -1,6 +1,8 @@
 """Which group each graph of a cohort is in, and whom it is of."""
 
 import os
+import re
+from collections import Counter
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
@@ -15,10 +17,12 @@ from dblock.readers.edges.columns import Header
 from dblock.readers.nodes.cells import Cells
 from dblock.readers.vocabulary import squeezed
 from dblock.runtime.job import job, note
+from dblock.storage.urls import redact
 
 # In order of preference.
 _GROUPS = ("group", "label", "condition", "diagnosis", "genotype", "treatment", "class")
 _SUBJECTS = ("subject", "subjectid", "participant", "participantid", "animal", "animalid", "mouse")
+_GENOTYPE = re.compile(r"(([a-z])[ /]?\2[ ;]?)+")  # AA, Aa and aa are three.
 Column = list[str | None]
 
 
@@ -39,7 +43,7 @@ def read_groups(data: Any, cohort: Cohort, group: str | None, subject: str | Non
         Header(where, cells.names, len(cells.names), ()),
         list(map(squeezed, cells.names)),
     )
-    columns = list(map(texts_of, cells.columns))
+    columns = [[cell and redact(cell) for cell in texts_of(column)] for column in cells.columns]
     key, rows = _rows(columns, names, cohort.names, where)
 
     def chosen(given: str | None, option: str, usual: Sequence[str]) -> int | None:
@@ -61,10 +65,26 @@ def read_groups(data: Any, cohort: Cohort, group: str | None, subject: str | Non
 
     # Graphs that share a row, as the sessions of a BIDS participant do, are of one subject.
     subjects: Column = list(cohort.subjects or of_graphs(key)) if who is None else of_graphs(who)
-    found = Groups(of_graphs(what), list(cohort.names) if subject == "none" else subjects)
+    subjects = list(cohort.names) if subject == "none" else subjects
+    found = Groups(
+        _spelled_alike(of_graphs(what)),
+        subjects if who in (None, key) else _spelled_alike(subjects),
+    )
     _check(found, header.label(what), where)
     note(f"The graphs' names in {where} come from {header.label(key)}.")
     return found
+
+
+def _spelled_alike(cells: Column) -> Column:
+    """Names that differ only in letter case or spacing take the commonest of their spellings."""
+    usual: dict[str, str] = {}
+    spellings: dict[str | None, str] = {}
+    for name, _ in Counter(filter(None, cells)).most_common():
+        plain = "".join(name.casefold().split())
+        spellings[name] = usual.setdefault(name if _GENOTYPE.fullmatch(plain) else plain, name)
+    if changes := [f"{name} as {common}" for name, common in spellings.items() if name != common]:
+        note(f"Read {', '.join(changes[:5])}: they differ only in letter case or spaces.")
+    return [spellings.get(cell) for cell in cells]
 
 
 def _as_table(data: Any, names: list[str]) -> Any:
@@ -99,19 +119,22 @@ def _rows(
     )
     if names[0] == "0" and found[key][0] is None and str(len(names)) in columns[key]:
         raise InputError(f"{where} counts the graphs from 1, and they count from 0. Subtract 1.")
+    repeats = Counter(columns[key])
     for row in {own for own in found[key] if own is not None}:
-        if columns[key].count(columns[key][row]) > 1:
+        if repeats[columns[key][row]] > 1:
             raise InputError(f"{where} has two rows for {columns[key][row]}. Keep one.")
     return key, found[key]
 
 
 def _matches(column: Column, names: list[str]) -> list[int | None]:
     """A cell names a graph, or its file, or its name's start: sub-01 for sub-01_ses-2."""
-    rows = {spell(own): row for spell in (stem, str) for row, own in enumerate(column) if own}
+    spellings = (lambda cell: stem(cell).casefold(), str.casefold, stem, str)  # The last wins.
+    rows = {spell(own): row for spell in spellings for row, own in enumerate(column) if own}
 
     def row_of(name: str) -> int | None:
         starts = (name[:end] for end in range(len(name), 0, -1) if name[end : end + 1] in "_/")
-        return next((rows[own] for own in starts if own in rows), None)
+        keys = (key for start in starts for key in (start, start.casefold()))
+        return next((rows[key] for key in keys if key in rows), None)
 
     return list(map(row_of, names))
 

@@ -3,7 +3,7 @@
 import os
 import re
 from collections import Counter
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Mapping, Sized
 from dataclasses import dataclass
 from typing import Any
 
@@ -23,9 +23,14 @@ from dblock.readers.text.headers import spans
 from dblock.readers.text.numbers import MISSING
 from dblock.readers.text.sniffing import sniff
 from dblock.readers.vocabulary import GRAPH_NAMES, squeezed
+from dblock.runtime.job import note
 from dblock.storage import files, places, web
 
 _PATHS = ("graph", "path", "file", "filename")
+# What spreadsheets, pandas and R call a margin. ALL in capitals is a diagnosis.
+_TOTAL = re.compile(
+    r"[Aa]ll|(?i:\(all\)|overall|((grand|group|cohort)[ _-]?)?(totals?|sum|mean|average|avg))"
+)
 _ENDINGS = re.compile(r"(\.\w{1,9})?(\.(gz|bz2|xz|zst|lz4|zip))?/?$")
 
 
@@ -40,7 +45,7 @@ class Listed:
 def listed_graphs(data: Any, options: Options) -> Iterable[Listed]:
     """Nothing is read yet, but for a stack of matrices."""
     if isinstance(data, Mapping):
-        return [Listed(str(name), own) for name, own in data.items()]
+        return list(map(Listed, shown_names(list(map(str, data))), data.values()))
     if _is_path(data):
         return _at_locations([data], options)
     if isinstance(data, list | tuple) and all(map(_is_path, data)):
@@ -52,7 +57,8 @@ def listed_graphs(data: Any, options: Options) -> Iterable[Listed]:
             f"This {type(data).__name__} is no cohort. Give a list of graphs, a stack of matrices, "
             "or a table of edges whose column of graphs you name with --by."
         )
-    return (Listed(str(number), own) for number, own in enumerate(data))
+    listed = (Listed(str(number), own) for number, own in enumerate(data))
+    return list(listed) if isinstance(data, Sized) else listed
 
 
 def graph_column(data: Any) -> str | None:
@@ -74,9 +80,30 @@ def listed_paths(locations: list[str]) -> list[str | None]:
     return []
 
 
+def without_totals(names: list[str]) -> list[str]:
+    """The graphs' names, but for one such as Total or mean, which sums up the others."""
+    totals = [name for name in names if _TOTAL.fullmatch(name.strip())]
+    if not totals or len(names) - len(totals) < 2:
+        return names
+    note(
+        f"Left out the graph {', '.join(totals)}, whose name says that it sums up the others. To "
+        "keep it, give it another name."
+    )
+    return [name for name in names if name not in totals]
+
+
+def shown_names(names: list[str]) -> list[str]:
+    """Names without the secrets of any URL. If only those told the URLs apart, numbers do."""
+    shown = list(map(files.redact, names))
+    if len(set(shown)) == len(set(names)):
+        return shown
+    return [f"{name}-{number}" for number, name in enumerate(shown)]
+
+
 def stem(location: str) -> str:
-    """A file's name, without its folders and its ending."""
-    return _ENDINGS.sub("", re.split(r"[/\\]", location.rstrip("/\\"))[-1], count=1)
+    """A file's name, without its folders, its ending and any query."""
+    name = re.split(r"[/\\]", files.redact(location).rstrip("/\\"))[-1]
+    return _ENDINGS.sub("", name, count=1)
 
 
 def texts_of(column: Any) -> list[str | None]:
@@ -92,7 +119,8 @@ def _at_locations(locations: Any, options: Options) -> list[Listed]:
         if (matrices := stack_in_file(file, options)) is not None:
             return [Listed(str(number), own) for number, own in enumerate(matrices)]
     paths = [own for given in locations for own in _expanded(os.fspath(given), len(locations) == 1)]
-    return list(map(Listed, _names(paths), paths))
+    kept = set(without_totals(names := _names(paths)))
+    return [Listed(name, path) for name, path in zip(names, paths, strict=True) if name in kept]
 
 
 def _expanded(location: str, is_alone: bool) -> list[str]:
@@ -118,7 +146,7 @@ def _expanded(location: str, is_alone: bool) -> list[str]:
 
 def _names(paths: list[str]) -> list[str]:
     """The files' stems. Where those repeat, as in 01/edges.csv, what differs in their paths."""
-    shown = [files.redact(own).replace("\\", "/") for own in paths]
+    shown = [path.replace("\\", "/") for path in shown_names(paths)]
     if max(Counter(stems := list(map(stem, shown))).values(), default=1) == 1:
         return stems
     parts = [own.rstrip("/").split("/") for own in shown]
@@ -173,9 +201,10 @@ def _from_manifest(location: str) -> list[Listed]:
     names = next(
         (columns[own] for own in ("scan", "name", "graph") if own in columns), _names(graphs)
     )
+    names = shown_names([name or stem(graph) for name, graph in zip(names, graphs, strict=True)])
     nodes, subjects = (columns.get(name, [None] * len(graphs)) for name in ("nodes", "subject"))
     return [
-        Listed(name or stem(graph), beside(graph), beside(table) or None, subject or None)
+        Listed(name, beside(graph), beside(table) or None, subject or None)
         for name, graph, table, subject in zip(names, graphs, nodes, subjects, strict=True)
     ]
 

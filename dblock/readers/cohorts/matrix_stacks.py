@@ -1,15 +1,19 @@
 """Stacks of adjacency matrices, in NumPy, MATLAB and HDF5 files. They are read into memory."""
 
+import math
 from typing import Any
 
 import numpy as np
 
 from dblock.errors import InputError
+from dblock.graph.cohort import reserve_cohort
 from dblock.readers.dispatch import recognised
 from dblock.readers.inputs import File
 from dblock.readers.matrices import groups, matlab, numpy_files
 from dblock.readers.options import Options
 from dblock.runtime.job import note
+
+SPARSE_BYTES = 8  # of an entry, in the sparse copy of a matrix that may be full
 
 
 def stack_in_file(file: File, options: Options) -> list[Any] | None:
@@ -26,13 +30,20 @@ def stack_in_file(file: File, options: Options) -> list[Any] | None:
             name.removesuffix(".npy"): numpy_files.NpyArray.of(m) for name, m in members.items()
         }
         stacks = {name: own.unpacked() for name, own in arrays.items() if len(own.shape) == 3}
-        found = {name: own[:].T if own.transposed else own[:] for name, own in stacks.items()}
+        found = stacks
     if not (found := {name: own for name, own in found.items() if _is_stack(own)}):
         return None
     if len(chosen := [name for name in found if options.key in (None, name)]) != 1:
         raise InputError(f"Choose one of the stacks in {file.name} with --key: {', '.join(found)}.")
     stack = found[chosen[0]]
-    return list(stack.ravel("F")) if stack.dtype == object else matrices_in(stack, file.name)
+    if stack.dtype == object:
+        return list(stack.ravel("F"))
+    cells, side = math.prod(stack.shape), sorted(stack.shape)[1]
+    matrices = cells * (stack.dtype.itemsize + SPARSE_BYTES)
+    reserve_cohort(cells // max(side**2, 1), matrices=matrices)
+    if isinstance(stack, numpy_files.NpyArray):
+        stack = stack[:].T if stack.transposed else stack[:]
+    return matrices_in(stack, file.name)
 
 
 def matrices_in(stack: np.ndarray, where: str) -> list[np.ndarray]:
@@ -52,6 +63,6 @@ def matrices_in(stack: np.ndarray, where: str) -> list[np.ndarray]:
 
 def _is_stack(array: Any) -> bool:
     if array.dtype != object:
-        return bool(array.ndim == 3)
+        return bool(len(array.shape) == 3)
     shapes: list[Any] = [getattr(own, "shape", ()) for own in array.ravel()]
     return len(shapes) > 1 and all(len(own) == 2 and own[0] == own[1] > 1 for own in shapes)

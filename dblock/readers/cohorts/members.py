@@ -2,7 +2,7 @@
 
 import os
 import re
-from collections.abc import Callable, Iterable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence, Sized
 from dataclasses import dataclass, replace
 from functools import partial
 
@@ -10,21 +10,26 @@ import numpy as np
 import pyarrow as pa
 
 from dblock.errors import InputError
+from dblock.graph.arrow import to_numpy
 from dblock.graph.build.builder import build_matrices, parts_of
 from dblock.graph.build.entries import Entries, Part
-from dblock.graph.cohort import Cohort, Stack, stackable
+from dblock.graph.cohort import Cohort, Stack, reserve_cohort, stackable
 from dblock.graph.graph import Graph
 from dblock.graph.ids import find
 from dblock.graph.nodes import numbered_nodes, read_table
-from dblock.readers.building import graph_of
+from dblock.readers.building import built, understood, with_node_cells
+from dblock.readers.cohorts.direction import undirected_if_listed_once
 from dblock.readers.cohorts.listing import Listed
 from dblock.readers.cohorts.matching import key_columns, keys_of, shared_nodes
+from dblock.readers.dispatch import read
 from dblock.readers.nodes.extra_nodes import with_node_table
 from dblock.readers.options import Options
 from dblock.readers.source import Source
 from dblock.runtime.broadcast import Vector
 from dblock.runtime.job import current_job, note, unnoted
 from dblock.storage.arrays import ZarrArray
+from dblock.storage.identity import watching
+from dblock.storage.places import origins
 
 BIPARTITE_REFUSAL = "The graphs of a cohort have one set of nodes, and {} is bipartite."
 
@@ -35,11 +40,17 @@ class _Member:
     subject: str | None
     edges: Stack
     load_nodes: Callable[[], pa.Table]
+    is_unnamed: bool
+    """Whether it is a matrix whose nodes have only their positions for ids."""
+    says_directed: bool
+    inputs: tuple[str, ...]
 
 
 def cohort_of_members(
     listed: Iterable[Listed], options: Options, on: object, weights: str
 ) -> Cohort:
+    if isinstance(listed, Sized):
+        reserve_cohort(len(listed))
     members: dict[str, _Member] = {}
     told: set[str] = set()
     for own in listed:
@@ -58,6 +69,8 @@ def cohort_of_members(
         raise InputError("There are no graphs in this cohort. Give two or more.")
     tables = {name: own.load_nodes for name, own in members.items()}
     nodes = shared_nodes(tables, columns := key_columns(tables, on))
+    if columns == ["node"]:
+        _check_unnamed(members.values(), len(nodes))
     if options.nodes is not None:
         nodes = with_node_table(Source([], [nodes]), options.nodes, options.id_column).nodes
 
@@ -65,9 +78,25 @@ def cohort_of_members(
     if any(own.subject for own in members.values()):  # A gap is no one else.
         subjects = [own.subject or f"that of {own.name}" for own in members.values()]
     runs = stackable([own.edges.adjacency.n_entries for own in members.values()], len(nodes))
+    is_stated = options.directed or any(member.says_directed for member in members.values())
+    inputs = origins(*members.values())
     # Each graph is let go once it is stacked, so that no cohort is held twice.
     stacks = [_stacked([members.pop(names[n]) for n in run], nodes, columns) for run in runs]
-    return Cohort(names, nodes, stacks, subjects)
+    cohort = Cohort(names, nodes, stacks, subjects, inputs)
+    return cohort if is_stated else undirected_if_listed_once(cohort)
+
+
+def _check_unnamed(members: Iterable[_Member], n: int) -> None:
+    """A matrix that lacks a node has every later one in the wrong place."""
+    for member in members:
+        if member.is_unnamed and (size := member.edges.adjacency.shape[0]) < n:
+            ids = member.load_nodes()["node"]
+            raise InputError(
+                f"Graph {member.name} is a matrix without names, with the {size:,} nodes {ids[0]} "
+                f"to {ids[-1]}, and the cohort has {n:,}. So its rows cannot be matched with the "
+                "others'. Give it a row and a column of zeros for each node that it lacks, give "
+                "every matrix its nodes' names, or match them by node columns with --on."
+            )
 
 
 def _read(listed: Listed, options: Options, weights: str) -> _Member:
@@ -75,16 +104,32 @@ def _read(listed: Listed, options: Options, weights: str) -> _Member:
     if not isinstance(listed.data, str | os.PathLike) and hasattr(listed.data, "ndim"):
         options = replace(options, key=None)  # --key chose the stack, and not its matrices.
     try:
-        graph = graph_of(listed.data, options, None, overwrite=False)
+        with watching() as watch:
+            options = with_node_cells(options, watch)
+            source = understood(read(listed.data, options, watch), options)
+            graph = built(source, options, watch)
     except InputError as error:
         raise type(error)(f"Graph {listed.name}: {error.args[0]}") from error
     if graph.bipartite:
         raise InputError(
             f"{BIPARTITE_REFUSAL.format(listed.name)} Read it with --directed, if it is square."
         )
+    is_matrix = bool(source.cells) if isinstance(source, Source) else hasattr(listed.data, "ndim")
     return _Member(
-        listed.name, listed.subject, Stack.of(graph.with_weights(weights)), _nodes(graph)
+        listed.name,
+        listed.subject,
+        Stack.of(graph.with_weights(weights)),
+        _nodes(graph),
+        is_unnamed=is_matrix and _are_positions(graph.load_nodes()["node"]),
+        says_directed=isinstance(source, Source) and bool(source.directed),
+        inputs=origins(listed.data, listed.nodes),
     )
+
+
+def _are_positions(ids: pa.ChunkedArray) -> bool:
+    if not pa.types.is_integer(ids.type):
+        return False
+    return ids[0].as_py() in (0, 1) and bool((np.diff(to_numpy(ids)) == 1).all())
 
 
 def _nodes(graph: Graph) -> Callable[[], pa.Table]:

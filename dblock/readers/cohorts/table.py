@@ -12,9 +12,11 @@ import numpy as np
 from dblock.errors import InputError
 from dblock.graph.build.batches import graph_numbers
 from dblock.graph.build.entries import Entries, Part
-from dblock.graph.cohort import Cohort, Stack, stackable
+from dblock.graph.cohort import Cohort, Stack, reserve_cohort, stackable
 from dblock.graph.nodes import numbered_nodes
 from dblock.readers.building import built
+from dblock.readers.cohorts.direction import undirected_if_listed_once
+from dblock.readers.cohorts.listing import shown_names, without_totals
 from dblock.readers.cohorts.members import BIPARTITE_REFUSAL
 from dblock.readers.dispatch import read
 from dblock.readers.nodes.extra_nodes import with_node_table
@@ -44,8 +46,9 @@ def cohort_of_table(data: Any, options: Options, watch: Watch, weights: str) -> 
     for batch in batches:
         counts.update(batch.graphs)
 
-    names, n, stacks = list(counts), source.shape[0], list[Stack]()
-    runs = list(stackable([2 * own for own in counts.values()], n))
+    names, n, stacks = without_totals(list(counts)), source.shape[0], list[Stack]()
+    reserve_cohort(len(names))
+    runs = list(stackable([2 * counts[name] for name in names], n))
     if weights == "rank":  # Ranks are taken within a matrix.
         runs = [range(own, own + 1) for own in range(len(names))]
     for run in runs:
@@ -63,7 +66,8 @@ def cohort_of_table(data: Any, options: Options, watch: Watch, weights: str) -> 
         stacks.append(Stack.of(graph.with_weights(weights), len(run)))
     if source.scratch:
         files.remove(source.scratch)
-    return Cohort(names, source.nodes, stacks)
+    cohort = Cohort(shown_names(names), source.nodes, stacks)
+    return cohort if options.directed or source.directed else undirected_if_listed_once(cohort)
 
 
 def _of_graphs(part: Part, url: str, firsts: np.ndarray) -> Iterator[Entries]:

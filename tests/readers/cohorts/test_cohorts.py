@@ -1,5 +1,7 @@
+from functools import partial
 from pathlib import Path
 
+import dask
 import h5py
 import numpy as np
 import pandas as pd
@@ -7,7 +9,7 @@ import pytest
 from scipy import io, sparse
 
 import dblock
-from dblock.errors import DblockWarning, InputError
+from dblock.errors import BudgetError, DblockWarning, InputError
 from dblock.graph.cohort import Cohort
 from dblock.readers.cohorts import as_cohort
 from dblock.readers.cohorts.groups import read_groups
@@ -133,7 +135,7 @@ def test_graphs_in_memory_are_stacked_there_though_only_some_have_weights_or_dir
 
 def test_the_column_of_graphs_is_text_and_is_neither_an_end_nor_a_weight():
     Path("t.csv").write_text("visit,i,j\n007,1,2\n7,2,3\n007,3,1\n")
-    found = as_cohort("t.csv", by="visit")
+    found = as_cohort("t.csv", by="visit", directed=True)
     assert found.names == ["007", "7"]
     assert dense(found).sum(axis=(1, 2)).tolist() == [2, 1]
 
@@ -150,7 +152,7 @@ def test_nodes_are_matched_by_id_and_one_that_is_absent_has_no_edges():
     first = pd.DataFrame({"source": ["c", "b"], "target": ["b", "d"]})
     second = pd.DataFrame({"source": ["a", "c"], "target": ["c", "b"]})
     nodes = pd.DataFrame({"node": list("edcba"), "side": list("LLRRL")})
-    found = as_cohort([first, second], nodes=nodes)
+    found = as_cohort([first, second], nodes=nodes, directed=True)
     assert found.nodes.to_pydict() == {"node": list("abcde"), "side": list("LRRLL")}
     assert np.argwhere(dense(found)).tolist() == [[0, 1, 3], [0, 2, 1], [1, 0, 2], [1, 2, 1]]
 
@@ -196,10 +198,11 @@ def test_what_is_no_cohort_is_refused(data, options, cause):
 def test_a_graph_that_is_read_otherwise_than_the_first_is_told_of(caplog):
     for name in "ab":
         np.save(f"{name}.npy", MATRICES[0])
-    io.mmwrite("c.mtx", sparse.coo_array(MATRICES[0]))
+    edge_frame(MATRICES[0]).to_csv("c.csv", index=False)
     with caplog.at_level("INFO", "dblock"):
-        as_cohort(["a.npy", "b.npy", "c.mtx"])
-    assert [own[-2] for own in caplog.messages if "count from" in own] == ["0", "1"]
+        as_cohort(["a.npy", "b.npy", "c.csv"])
+    assert [own[-2] for own in caplog.messages if "count from" in own] == ["0"]
+    assert any(own.startswith("Graph c: ") for own in caplog.messages)
 
 
 def test_gaps_in_a_manifest_are_no_subject_and_the_sign_of_zero_is_no_place():
@@ -271,3 +274,85 @@ def test_groups_are_joined_by_name(text, groups, subjects):
 def test_groups_that_cannot_be_compared_are_refused(data, cause):
     with pytest.raises(InputError, match=cause):
         read_groups(data, SCANS, None, None)
+
+
+@pytest.mark.parametrize("form", [np.asarray, sparse.csr_array, "csv", "npy"])
+def test_an_unnamed_matrix_that_lacks_a_node_is_refused(form):
+    graphs = [MATRICES[0], MATRICES[1][1:, 1:]]
+    if isinstance(form, str):
+        write = np.save if form == "npy" else partial(np.savetxt, delimiter=",")
+        for number, matrix in enumerate(graphs):
+            write(f"{number}.{form}", matrix)
+    with pytest.raises(InputError, match="Graph 1 is a matrix without names"):
+        as_cohort(f"*.{form}" if isinstance(form, str) else list(map(form, graphs)))
+
+
+def test_matrices_that_count_from_zero_and_from_one_are_refused():
+    np.save("a.npy", MATRICES[0])
+    io.mmwrite("b.mtx", sparse.coo_array(MATRICES[0]))
+    with pytest.raises(InputError, match="nodes 0 to 23, and the cohort has 25"):
+        as_cohort(["a.npy", "b.mtx"])
+
+
+def test_a_named_matrix_may_lack_a_node():
+    ids = [f"r{number:02}" for number in range(N)]
+    frames = [pd.DataFrame(MATRICES[0], ids, ids)]
+    first, second = dense(as_cohort([*frames, frames[0].iloc[1:, 1:]]))
+    assert np.array_equal(first[1:, 1:], second[1:, 1:])
+
+
+@pytest.mark.parametrize("name", ["Total", "Grand Total", "All", "mean"])
+def test_a_graph_that_sums_up_the_others_is_left_out(name):
+    table = long_table([*MATRICES, MATRICES.sum(axis=0)], [*NAMES, name])
+    assert np.array_equal(dense(as_cohort(table)), MATRICES)
+
+
+def test_a_file_of_the_mean_is_left_out_of_a_folder():
+    files()
+    edge_frame(MATRICES.mean(axis=0)).to_csv("scans/group_mean.csv", index=False)
+    assert as_cohort("scans").names == NAMES
+
+
+@pytest.mark.parametrize("form", [long_table, list, lambda some: list(map(edge_frame, some))])
+def test_pairs_that_are_listed_once_are_undirected_unless_a_direction_is_stated(form):
+    whole = np.array(cohort(3, N, 2)[0])
+    once = [np.triu(whole[0]), np.tril(whole[1]), whole[2]]
+    assert np.array_equal(dense(as_cohort(form(once))) > 0, whole)
+    assert np.array_equal(dense(as_cohort(form(once), directed=True)), once)
+    assert as_cohort(form([*once, MATRICES[0]])).directed
+
+
+@pytest.mark.parametrize(
+    ("cells", "last", "groups"),
+    [
+        (["ctl", "ctl", "ctl", "pat", "pat", "Pat "], "", ["ctl"] * 3 + ["pat"] * 3),
+        (["ctl"] * 3 + ["pat"] * 3, "Total,6", ["ctl"] * 3 + ["pat"] * 3),
+        (["AA", "Aa", "aa"] * 2, "", ["AA", "Aa", "aa"] * 2),
+    ],
+)
+def test_groups_as_people_type_them(cells, last, groups):
+    names = [f"sub-{number}" for number in range(6)]
+    rows = map(",".join, zip(["Sub-0", *names[1:]], cells, strict=True))
+    Path("g.csv").write_text("\n".join(["subject,group", *rows, last]))
+    assert read_groups("g.csv", Cohort(names, None, []), None, None).groups == groups
+
+
+def test_thousands_of_graphs_are_refused_before_any_is_read():
+    with dask.config.set({"dblock.memory": "600MB"}), pytest.raises(BudgetError):
+        as_cohort([None] * 8000)
+
+
+@pytest.mark.parametrize(
+    "form", [long_table, lambda graphs, names: dict(zip(names, graphs, strict=True))]
+)
+def test_a_signed_url_names_a_graph_without_its_secrets(form):
+    urls = [f"https://me:secret@example.org/{name}.csv?signature=secret" for name in NAMES]
+    read = as_cohort(form(MATRICES, urls))
+    assert read.names == [f"https://example.org/{name}.csv" for name in NAMES]
+    groups = ["a", "a"] + ["b"] * (len(urls) - 2)
+    assert read_groups(dict(zip(urls, groups, strict=True)), read, None, None).groups == groups
+
+
+def test_urls_that_differ_only_in_their_queries_are_numbered():
+    read = as_cohort({f"https://example.org/get?key={key}": MATRICES[0] for key in "ab"})
+    assert read.names == ["https://example.org/get-0", "https://example.org/get-1"]
