@@ -117,8 +117,9 @@ def cohort(
     from dblock.methods.joint import JointSpectral
     from dblock.readers.cohorts import as_cohort
     from dblock.readers.cohorts.listing import listed_paths
+    from dblock.results.result import amended
     from dblock.runtime.job import job
-    from dblock.storage.places import check_apart
+    from dblock.storage.places import check_apart, origins
 
     given = {name: value for name, value in vars(parameters).items() if value is not None}
     for name in "differences", "group_column", "subject_column", "fdr":
@@ -140,7 +141,7 @@ def cohort(
             neuro.atlas,
             neuro.reference,
         )
-        outputs.check(*inputs, others=tables.by_option())
+        outputs.check(*inputs, others=tables.by_option() | {"--checkpoint": parameters.checkpoint})
         for file in filter(None, vars(tables).values()):
             check_table_target(file, *inputs)
         if parameters.checkpoint:
@@ -153,6 +154,7 @@ def cohort(
         graphs = as_cohort(sources, **options)
         places = neuro.locate(graphs.nodes, graphs.nodes, outputs.image)
         result = JointSpectral(k, random_state=seed, **given).fit(graphs, groups=groups).result_
+        result = amended(result, inputs=origins(*inputs, result))
         if places and outputs.image:
             places.write_labels(result, outputs.image)
     tables.write(result, outputs.exact_ids)

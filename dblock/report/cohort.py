@@ -3,6 +3,7 @@
 from typing import Any
 
 import numpy as np
+import pyarrow as pa
 import pyarrow.compute as pc
 from matplotlib.axes import Axes
 
@@ -16,6 +17,8 @@ from dblock.runtime.html_repr import shortened
 
 MOST_NAMED = 40  # graphs along an axis
 MOST_MARKED = 8  # graphs that stand out
+MOST_DRAWN = 600  # graphs, about one for each pixel
+READ_ROWS = 128
 OPEN_ROWS, MOST_ROWS = 10, 500
 _SOURCE = "dblock cohort (JointSpectral)"
 
@@ -26,18 +29,19 @@ def plot_distances(result: Any, ax: Axes | None = None) -> Axes:
     from scipy.spatial.distance import squareform
 
     result = as_result(result)
-    distances = np.asarray(detail(result, "distances", _SOURCE))
-    groups, names = _groups(result)
+    distances, graphs = _drawn(result)
+    groups, names = _groups(graphs)
     order = leaves_list(linkage(squareform(distances), "average"))
     order = order[np.argsort(groups[order], kind="stable")]
     shown = np.where(np.eye(len(order), dtype=bool), np.nan, distances[np.ix_(order, order)])
     ax = style.axes(ax)
+    _tell_of_sample(ax, graphs, result)
     colours = style.DENSITY.reversed().with_extremes(bad=style.INK)
     style.colour_bar(
         ax, ax.imshow(shown, colours, aspect="auto", interpolation="nearest"), "Distance"
     )
     ticks: np.ndarray
-    ticks, titles = np.arange(len(order)), _titles(result.details["graphs"]["graph"].take(order))
+    ticks, titles = np.arange(len(order)), _titles(graphs["graph"].take(order))
     if len(names) > 1:
         ends = np.cumsum(sizes := np.bincount(groups))
         ticks, titles = ends - (sizes + 1) / 2, names
@@ -55,7 +59,8 @@ def plot_distances(result: Any, ax: Axes | None = None) -> Axes:
 def plot_graph_map(result: Any, ax: Axes | None = None) -> Axes:
     """A point for each of a cohort's graphs, by classical scaling of their distances."""
     result = as_result(result)
-    squares = np.asarray(detail(result, "distances", _SOURCE)) ** 2
+    distances, graphs = _drawn(result)
+    squares = distances**2
     centred = squares - squares.mean(axis=0) - squares.mean(axis=1)[:, None] + squares.mean()
     values, vectors = np.linalg.eigh(-centred / 2)
     values = np.maximum(values[::-1], 0)
@@ -63,7 +68,8 @@ def plot_graph_map(result: Any, ax: Axes | None = None) -> Axes:
     ax = style.axes(
         ax, *(f"Direction {n + 1} ({own:.0%} of the variance)" for n, own in enumerate(shares))
     )
-    groups, names = _groups(result)
+    _tell_of_sample(ax, graphs, result)
+    groups, names = _groups(graphs)
     (xs, ys), size = points.T, np.clip(3000 / len(points), 10, 50)
     dots = [
         ax.scatter(
@@ -74,7 +80,6 @@ def plot_graph_map(result: Any, ax: Axes | None = None) -> Axes:
     if 1 < len(names) <= len(style.PALETTE):
         for text in ax.legend(dots, names, frameon=False).get_texts():
             text.set(**style.VERBATIM)
-    graphs = result.details["graphs"]
     far = np.flatnonzero(graphs["stands_out"].to_numpy())[:MOST_MARKED]
     for name, point in zip(_titles(graphs["graph"].take(far)), points[far], strict=True):
         ax.annotate(name, point, (4, 4), textcoords="offset points", size="small", **style.VERBATIM)
@@ -145,9 +150,25 @@ def difference_table(result: Result, kind: str) -> Table:
     return Table(title, caption, head, rows[:OPEN_ROWS], rows[OPEN_ROWS:])
 
 
-def _groups(result: Result) -> tuple[np.ndarray, list[str]]:
+def _drawn(result: Result) -> tuple[np.ndarray, pa.Table]:
+    """The distances and rows of all graphs, or of a sample with the first that stand out."""
+    distances, graphs = detail(result, "distances", _SOURCE), result.details["graphs"]
+    far = np.flatnonzero(graphs["stands_out"].to_numpy())[:MOST_MARKED]
+    chosen = np.union1d(np.random.default_rng(0).permutation(len(graphs))[:MOST_DRAWN], far)
+    parts = []
+    for first in range(0, len(graphs), READ_ROWS):  # They may be in a store.
+        rows = chosen[(first <= chosen) & (chosen < first + READ_ROWS)] - first
+        parts.append(distances[first : first + READ_ROWS][np.ix_(rows, chosen)])
+    return np.vstack(parts), graphs.take(chosen)
+
+
+def _tell_of_sample(ax: Axes, drawn: pa.Table, result: Result) -> None:
+    if len(drawn) < (count := len(result.details["graphs"])):
+        ax.set_title(f"A sample of {len(drawn):,} of the {count:,} graphs", size="small")
+
+
+def _groups(graphs: pa.Table) -> tuple[np.ndarray, list[str]]:
     """Each graph's group as a number, and the groups' names."""
-    graphs = result.details["graphs"]
     if "group" not in graphs.column_names:
         return np.zeros(len(graphs), int), [""]
     names, groups = np.unique(

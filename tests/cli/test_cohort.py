@@ -71,6 +71,10 @@ def test_the_shared_clusters_are_painted(run):
         ("edges.csv --distances edges.csv", "is an input too"),
         ("edges.csv --distances x.csv -o x.csv", "name one place"),
         ("manifest.csv --distances a.csv", "is an input too"),
+        ("edges.csv --distances a.csv", "is not a table like those"),
+        ("a.csv b.csv --distances edges.csv", "is not a table like those"),
+        ("edges.csv --write-graph-table groups.csv", "is not a table like those"),
+        ("edges.csv --groups groups.csv --differences a.csv", "is not a table like those"),
         ("edges.csv --on x,y,z", "does not go with --by"),
     ],
 )
@@ -88,3 +92,10 @@ def test_scans_given_to_an_option_named_graphs_are_left_alone(run):
         edge_frame(MATRICES[0]).to_csv(f"{name}.csv", index=False)
     assert run("--graphs a.csv b.csv c.csv").returncode == 2
     assert Path("a.csv").read_text() == Path("b.csv").read_text()
+
+
+@pytest.mark.parametrize("ending", ["csv", "tsv.gz", "parquet"])
+def test_a_table_replaces_an_earlier_one_of_its_kind(run, ending):
+    line = "edges.csv -k 3 --groups groups.csv --distances d.{0} --write-graph-table g.{0}"
+    line += " --differences x.{0}"
+    assert [run(line.format(ending)).returncode for _ in range(2)] == [0, 0]

@@ -11,7 +11,15 @@ from dblock.errors import DblockWarning
 from dblock.graph.build.shuffle import Outbox
 from dblock.graph.cohort import Cohort
 from dblock.graph.spool import take
-from dblock.methods.joint.permutations import Design, Tested, permutation_count, tested
+from dblock.methods.joint.permutations import (
+    FEWEST,
+    Design,
+    Tested,
+    means_by,
+    permutation_bytes,
+    permutation_count,
+    tested,
+)
 from dblock.methods.joint.scores import images
 from dblock.runtime.job import current_job, note
 from dblock.runtime.memory import Workload
@@ -21,20 +29,9 @@ from dblock.tall.array import Tall
 from dblock.tall.blocks import Blocks
 
 FAMILIES = 2  # Pairs and nodes each get half of the rate, so that together they keep to it.
-FEATURE_BYTES = 2**24  # of the nodes that one task tests
-
-
-def size_factors(weights: np.ndarray) -> np.ndarray:
-    """Each graph's typical ratio to the mean graph, over the pairs of clusters.
-
-    If graphs were scaled by their totals, one pair that grows would make all the others shrink.
-    """
-    flat = np.abs(weights).reshape(len(weights), -1)
-    shares = flat / np.maximum(flat.sum(axis=1, keepdims=True), 1e-300)
-    mean = shares.mean(axis=0)
-    ratios, votes = flat[:, mean > 0] / mean[mean > 0], np.sqrt(mean[mean > 0])
-    factors = np.quantile(ratios, 0.5, axis=1, weights=votes, method="inverted_cdf")
-    return np.where(factors > 0, factors, np.maximum(flat.sum(axis=1), 1e-300))
+FEATURE_BYTES = 2**22  # of the nodes that one task tests
+FEATURE_COPIES = 20  # Welch's test holds several in float64.
+STEADY = 0.05  # A pair with a larger p-value serves to scale the graphs.
 
 
 def differences(
@@ -49,11 +46,10 @@ def differences(
     """A row for each difference that is found. ``weights`` are those between the clusters."""
     _tell(design, seed)
     current_job().progress.phase("Testing")
-    scales, k = len(labels) / size_factors(weights), weights.shape[1]
+    k = weights.shape[1]
     ends = np.indices((k, k)).reshape(2, -1) if cohort.directed else np.array(np.triu_indices(k))
-    features = (weights[:, *ends] * scales[:, None] / len(labels)).astype(np.float32)
-    pairs = tested(features[:, :, None], design, permutation_count(ends.shape[1]), seed)
-    nodes = _tested_nodes(cohort, design, scales, vectors, seed)
+    pairs, scales = _tested_pairs(weights[:, *ends], design, rate, seed)
+    nodes = _tested_nodes(cohort, design, len(labels) * scales, vectors, seed)
 
     tables = []
     for kind, family in ("pair", pairs), ("node", nodes):
@@ -78,19 +74,73 @@ def differences(
     return pa.concat_tables(tables)
 
 
+def reserve_tests(cohort: Cohort, design: Design, width: int) -> int:
+    """Plan for the tests of the nodes, or refuse them. It returns the bytes of one's features."""
+    n, job = len(cohort.nodes), current_job()
+    node_bytes = 4 * min(width, n) * (1 + cohort.directed) * len(cohort.names)
+    task = FEATURE_COPIES * max(FEATURE_BYTES, node_bytes) + permutation_bytes(design)
+    job.scratch.check_room(n * node_bytes)
+    job.reserve(Workload(n, task, scratch=n * node_bytes))
+    return node_bytes
+
+
 def _tell(design: Design, seed: int) -> None:
     graphs = np.count_nonzero(design.units >= 0)
     if not design.strata.any() and (subjects := len(design.groups)) < graphs:
         note(f"The {graphs:,} graphs are of {subjects:,} subjects, whose graphs move together.")
-    splits = design.permuted(1000, seed)
+    splits = design.permuted(FEWEST, seed)
     same = (splits == splits[:, :1]) == (design.groups == design.groups[0])
-    if same.all(axis=1).mean() > 0.025:
+    if same.all(axis=1).mean() > 0.025 or np.count_nonzero(np.bincount(design.groups) > 1) < 2:
         warn(
-            "The groups have so few subjects that a permutation often repeats them, and no "
-            "difference is likely to be found. It takes about five in each, or seven in both.",
+            "The groups have so few subjects that no difference is likely to be found. "
+            "It takes about five in each, or seven in both.",
             DblockWarning,
             stacklevel=2,
         )
+
+
+def _tested_pairs(
+    weights: np.ndarray, design: Design, rate: float, seed: int
+) -> tuple[Tested, np.ndarray]:
+    """The tests of the pairs' weights, and the factor that scales each graph.
+
+    A graph is divided by a sum of its weights, since a share has the same mean however few the
+    edges are. A median of ratios, a root or a logarithm has not.
+    """
+
+    def test(scales: np.ndarray) -> Tested:
+        features = (weights * scales[:, None]).astype(np.float32)[:, :, None]
+        return tested(features, design, permutation_count(weights.shape[1], design), seed)
+
+    # Negative pairs count by their sign in the cohort: a graph's own magnitudes grow with noise.
+    aligned = weights * np.sign(weights.sum(axis=0))
+    scales = _reciprocal_sums(aligned)
+    pairs = test(scales)
+    if not (FAMILIES * pairs.significance()[1] <= min(rate, STEADY)).any():
+        return pairs, scales
+    # One pair that grows makes all the other shares shrink. So the sum is taken again, over the
+    # pairs that keep in step with the typical one, or else over the half that do so best.
+    p = test(scales / _typical_ratios(aligned * scales[:, None], design)).significance()[0]
+    steady = aligned[:, ~(p < min(STEADY, np.nanmedian(p)))]
+    if (steady.sum(axis=1) > 0)[scales > 0].all():
+        scales = _reciprocal_sums(steady)
+    return test(scales), scales
+
+
+def _reciprocal_sums(weights: np.ndarray) -> np.ndarray:
+    sums = np.abs(weights.sum(axis=1))
+    return 1 / np.where(sums > 0, sums, np.inf)
+
+
+def _typical_ratios(shares: np.ndarray, design: Design) -> np.ndarray:
+    """For each graph, the median over the pairs of its group's share over the cohort's."""
+    means = means_by(design.groups, means_by(design.units, shares))
+    means = means[:, means.mean(axis=0) > 0]
+    overall = means.mean(axis=0)
+    ratios = np.quantile(
+        means / overall, 0.5, axis=1, weights=np.sqrt(overall), method="inverted_cdf"
+    )
+    return np.where(ratios > 0, ratios, 1)[design.groups[design.units]]
 
 
 def _tested_nodes(
@@ -99,9 +149,7 @@ def _tested_nodes(
     """A node's feature is its row of A_g·V, and of A_gᵀ·V. They wait in scratch, by node."""
     job, n, sides = current_job(), len(vectors), 1 + cohort.directed
     folder, stored = Folder(job.scratch.new("features")), list[Outbox]()
-    node_bytes = 4 * vectors.width * sides * len(scales)
-    job.scratch.check_room(n * node_bytes)
-    job.reserve(Workload(n, 6 * FEATURE_BYTES, scratch=n * node_bytes))
+    node_bytes = reserve_tests(cohort, design, vectors.width)
     for reverse in (False, True)[:sides]:
         for stack, graphs in cohort.each():
             image = images(stack, scales[graphs], vectors, reverse=reverse)
@@ -134,5 +182,8 @@ def _test_rows(
     features = np.hstack(parts).reshape(stop - start, sides, -1, width).transpose(2, 0, 1, 3)
     del parts
     return tested(
-        features.reshape(len(features), stop - start, -1), design, permutation_count(n), seed
+        features.reshape(len(features), stop - start, -1),
+        design,
+        permutation_count(n, design),
+        seed,
     )

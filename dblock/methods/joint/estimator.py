@@ -10,16 +10,17 @@ import pyarrow as pa
 from dblock.clustering.kmeans import kmeans
 from dblock.errors import InputError
 from dblock.graph.arrow import to_arrow
-from dblock.graph.cohort import Cohort
+from dblock.graph.cohort import COMPONENTS, Cohort, reserve_cohort
 from dblock.graph.columns import table_of
 from dblock.linalg.decompositions import check_solver
 from dblock.methods.base import Estimator, checkpointed, settings_of, unchanged_on_error
 from dblock.methods.conventions import python_call
 from dblock.methods.direction import check_direction
-from dblock.methods.joint.differences import differences
+from dblock.methods.joint.differences import differences, reserve_tests
 from dblock.methods.joint.permutations import Design
 from dblock.methods.joint.scores import (
     distances_between,
+    nearest_of,
     remoteness_of,
     score_matrices,
     weights_by_graph,
@@ -31,6 +32,7 @@ from dblock.readers.cohorts.groups import Groups, read_groups
 from dblock.results.result import Result
 from dblock.runtime.job import current_job, job, note
 from dblock.runtime.seeds import draw_seed, generator
+from dblock.storage.places import origins
 from dblock.tall.array import row_norms, unit_rows
 from dblock.tall.export import export
 
@@ -119,6 +121,7 @@ class JointSpectral(Estimator):
             running.converged, first_note = True, len(running.notes)
             cohort = as_cohort(graphs, **options)
             self._check(cohort)
+            self._reserve(cohort, self.n_clusters or 1)
             columns = self.group_column, self.subject_column
             found = None if groups is None else read_groups(groups, cohort, *columns)
             first_pass = running.progress.passes
@@ -126,7 +129,7 @@ class JointSpectral(Estimator):
                 details = self._fit_cohort(cohort, found, rng)
             self.n_passes_ = (running.progress.passes - first_pass) // len(cohort.stacks)
             self.converged_, self.n_features_in_ = running.converged, len(cohort.nodes)
-            self.result_ = self._result(cohort, details | {"command": command}, first_note)
+            self.result_ = self._result(cohort, groups, details | {"command": command}, first_note)
         return self
 
     @property
@@ -146,7 +149,9 @@ class JointSpectral(Estimator):
     ) -> dict[str, Any]:
         if given.directed:
             check_direction(next(own for own in given.stacks if own.directed))
-        design, cohort, sums = groups and Design.of(groups), given, (sizes := Sums.of(given))
+        if design := groups and Design.of(groups):
+            reserve_tests(given, design, self.n_components or COMPONENTS)
+        cohort, sums = given, (sizes := Sums.of(given))
         if sizes.heavy_tailed if self.tame is None else self.tame:
             if self.tame is None:
                 note("The weights have a heavy tail, so their square roots are used (--no-tame).")
@@ -158,6 +163,7 @@ class JointSpectral(Estimator):
         vectors, values = pairs.vectors.keep(), pairs.values
         self.spectrum_, self.embedding_ = pairs.spectrum, export(vectors)
         del pairs
+        self._reserve(given, k)
 
         leading = vectors.columns(slice(k))  # 2. the shared clusters
         lengths = row_norms(leading) * (sums.diagonal > 0)
@@ -168,25 +174,29 @@ class JointSpectral(Estimator):
 
         current_job().progress.phase("Scoring")  # 3. each graph
         self.scores_ = score_matrices(cohort, sums.scales, vectors)
-        self.distances_ = distances_between(self.scores_)
         weights = self.cluster_weights_ = weights_by_graph(given, self.labels_)
-        details = {
+        details: dict[str, Any] = {}
+        if design:  # 4. the groups
+            # The fourth roots of their values let the vectors that are mostly noise count for less.
+            shares = np.maximum(values, 0) / abs(values[0]) + 1e-6
+            vectors *= shares.astype(np.float32) ** 0.25
+            # The weights are tested as given: the mean of a root depends on the noise.
+            details["differences"] = differences(
+                given, design, weights, vectors, self.labels_, self.fdr, draw_seed(rng)
+            )
+            details["fdr"] = self.fdr
+        self.distances_ = distances_between(self.scores_)  # last, in the room that the tests leave
+        return {
             "graphs": _graph_table(given, sizes, self.distances_, groups),
             "scores": self.scores_,
             "distances": self.distances_,
             "cluster_weights": weights,
             "block_weights": weights.mean(axis=0),
-        }
-        if design:  # 4. the groups
-            weights = weights if cohort is given else weights_by_graph(cohort, self.labels_)
-            # The fourth roots of their values let the vectors that are mostly noise count for less.
-            shares = np.maximum(values, 0) / abs(values[0]) + 1e-6
-            vectors *= shares.astype(np.float32) ** 0.25
-            details["differences"] = differences(
-                cohort, design, weights, vectors, self.labels_, self.fdr, draw_seed(rng)
-            )
-            details["fdr"] = self.fdr
-        return details
+        } | details
+
+    def _reserve(self, cohort: Cohort, k: int) -> None:
+        width = min(max(self.n_components or COMPONENTS, k), len(cohort.nodes))
+        reserve_cohort(len(cohort.names), width, k)
 
     def _check(self, cohort: Cohort) -> None:
         shape = (len(cohort.nodes),) * 2
@@ -207,7 +217,9 @@ class JointSpectral(Estimator):
         if self.stability:
             raise InputError("A cohort has no refits. Leave stability at 0.")
 
-    def _result(self, cohort: Cohort, details: dict[str, Any], first_note: int) -> Result:
+    def _result(
+        self, cohort: Cohort, groups: Any, details: dict[str, Any], first_note: int
+    ) -> Result:
         found = {
             "cluster": to_arrow(self.labels_),
             "confidence": to_arrow(self.confidence_.round(4)),
@@ -227,6 +239,7 @@ class JointSpectral(Estimator):
             residual=current_job().residual,
             notes=tuple(current_job().notes[first_note:]),
             details=details,
+            inputs=origins(cohort, groups),
         )
 
 
@@ -243,7 +256,7 @@ def _graph_table(
             "nodes": sizes.linked.astype(np.int64),
             "entries": sizes.entries.round().astype(np.int64),
             "weight": sizes.weights,
-            "nearest": names.take(np.argmin(distances + np.diag([np.inf] * len(names)), axis=1)),
+            "nearest": names.take(nearest_of(distances)),
             "remoteness": remoteness.round(3),
             "stands_out": stands_out,
         }

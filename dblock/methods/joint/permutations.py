@@ -1,7 +1,10 @@
-"""Permutation tests of many features at once, with the false discovery rate controlled.
+"""Tests of many features at once, with the false discovery rate controlled.
 
-A test's statistic is the share of its variance that lies between the groups. It is standardized by
-its own permutations, and compared with those of all the tests together (Storey and Tibshirani
+A feature must pass two tests, so its p-value is the larger of theirs. Welch's holds where the
+groups differ in noise. A permutation test holds where they do not, whatever the distribution.
+
+The permuted statistic is the share of the variance that lies between the groups. It is standardized
+by its own permutations, and compared with those of all the tests together (Storey and Tibshirani
 2001). So a few hundred permutations give p-values that are small enough for a million tests.
 """
 
@@ -11,14 +14,17 @@ from dataclasses import dataclass
 from typing import Self
 
 import numpy as np
+from scipy import sparse
 
 from dblock.errors import InputError
+from dblock.methods.joint.welch import welch_p
 from dblock.readers.cohorts.groups import Groups
 from dblock.runtime.job import note
 
 LOWEST, STEP, BINS = -5.0, 0.005, 10_000  # the grid on which standardized statistics are counted
 FEWEST, MOST, DRAWS = 400, 2000, 2 * 10**7  # permutations, and those of all tests together
 WORK_FLOATS = 2**21
+MOST_CONTRASTS = 2**22  # floats. Thousands of subjects get fewer permutations, but at least FEWEST.
 
 
 @dataclass(frozen=True)
@@ -56,8 +62,9 @@ class Design:
 
     def permuted(self, count: int, seed: int) -> np.ndarray:
         """Each row gives the units' groups. The first is the true one."""
-        draws = np.random.default_rng(seed).random((count, len(self.groups)))
-        return np.vstack([self.groups, self.groups[np.argsort(self.strata + draws, axis=1)]])
+        rng, groups = np.random.default_rng(seed), self.groups.astype(np.int32)
+        orders = (np.argsort(self.strata + rng.random(len(groups))) for _ in range(count))
+        return np.array([groups, *(groups[order] for order in orders)])
 
 
 @dataclass(frozen=True)
@@ -69,14 +76,16 @@ class Tested:
     highest: np.ndarray
     lowest: np.ndarray
     """The groups in which the feature is largest and smallest."""
+    welch: np.ndarray
+    """The p-values of Welch's test."""
     null: np.ndarray
     """How many permuted statistics fell in each bin."""
 
     @classmethod
     def join(cls, parts: Sequence["Tested"]) -> Self:
         *each, nulls = zip(*(vars(own).values() for own in parts), strict=True)
-        explained, deviations, highest, lowest = map(np.concatenate, each)
-        return cls(explained, deviations, highest, lowest, np.sum(nulls, axis=0))
+        explained, deviations, highest, lowest, welch = map(np.concatenate, each)
+        return cls(explained, deviations, highest, lowest, welch, np.sum(nulls, axis=0))
 
     def significance(self) -> tuple[np.ndarray, np.ndarray]:
         """The p-values, and Benjamini and Hochberg's q-values."""
@@ -85,22 +94,30 @@ class Tested:
         above = self.null[::-1].cumsum()[::-1] / max(self.null.sum(), 1)
         # One bin lower, so that rounding cannot part the true split from its repeats.
         p[known] = above[np.maximum(_bins(self.deviations[known]) - 1, 0)]
+        p = np.maximum(p, self.welch)
         order = known[np.argsort(-p[known], kind="stable")]
         q[order] = np.minimum.accumulate(p[order] * len(known) / np.arange(len(known), 0, -1))
         return p, q
 
 
-def permutation_count(tests: int) -> int:
-    return int(np.clip(DRAWS // max(tests, 1), FEWEST, MOST))
+def permutation_count(tests: int, design: Design) -> int:
+    affordable = MOST_CONTRASTS // (len(design.names) * len(design.groups))
+    return int(np.clip(min(DRAWS // max(tests, 1), affordable), FEWEST, MOST))
+
+
+def permutation_bytes(design: Design) -> int:
+    """The most that `tested` holds of the permutations."""
+    return 10 * permutation_count(1, design) * len(design.names) * len(design.groups)
 
 
 def tested(features: np.ndarray, design: Design, count: int, seed: int) -> Tested:
     """``features`` has an axis for the graphs, one for the tests, and one for a test's numbers."""
-    units = np.tensordot(_means(design.units), features, 1)
-    sizes = np.tensordot(_means(design.groups), units, 1)
+    units = means_by(design.units, features)
+    welch = welch_p(units, design.groups, design.strata if design.strata.any() else None)
+    sizes = means_by(design.groups, units)
     sizes = sizes[:, :, 0] if features.shape[2] == 1 else np.linalg.norm(sizes, axis=2)
     magnitudes = np.einsum("utd,utd->t", units, units)
-    units -= np.tensordot(_means(design.strata), units, 1)[design.strata]
+    units -= means_by(design.strata, units)[design.strata]
     totals = np.einsum("utd,utd->t", units, units)
     totals[totals <= 1e-10 * magnitudes] = np.inf
 
@@ -119,7 +136,7 @@ def tested(features: np.ndarray, design: Design, count: int, seed: int) -> Teste
         standard = (shares[:, varies] - shares.mean(axis=0)[varies]) / spread[varies]
         explained[first + varies], deviations[first + varies] = shares[0, varies], standard[0]
         null += np.bincount(_bins(standard).ravel(), minlength=BINS)
-    return Tested(explained, deviations, sizes.argmax(axis=0), sizes.argmin(axis=0), null)
+    return Tested(explained, deviations, sizes.argmax(axis=0), sizes.argmin(axis=0), welch, null)
 
 
 def _tell_of_pairs(spans: Counter[str]) -> None:
@@ -136,10 +153,12 @@ def _tell_of_pairs(spans: Counter[str]) -> None:
     )
 
 
-def _means(labels: np.ndarray) -> np.ndarray:
-    """The matrix that averages the rows of each label."""
-    members = (labels == np.arange(labels.max() + 1)[:, None]).astype(np.float32)
-    return members / members.sum(axis=1, keepdims=True)
+def means_by(labels: np.ndarray, values: np.ndarray) -> np.ndarray:
+    """The mean of the rows of each label. Those of the label -1 are left out."""
+    rows = np.flatnonzero(labels >= 0)
+    shares = (1 / np.bincount(labels[rows]))[labels[rows]].astype(values.dtype)
+    means = sparse.csr_array((shares, (labels[rows], rows)), (labels.max() + 1, len(labels)))
+    return (means @ values.reshape(len(labels), -1)).reshape(-1, *values.shape[1:])
 
 
 def _bins(deviations: np.ndarray) -> np.ndarray:

@@ -1,5 +1,7 @@
 """Each graph in the shared coordinates: its scores, its weights between clusters, its distances."""
 
+from itertools import combinations_with_replacement
+
 import numpy as np
 
 from dblock.graph.cohort import Cohort, Stack
@@ -9,6 +11,7 @@ from dblock.tall.array import Tall
 from dblock.tall.blocks import Blocks
 
 DEVIATIONS, LEAST_REMOTENESS = 3.5, 1.5  # A graph stands out if it passes both.
+TILE = 64  # graphs, whose scores fit in a processor's cache
 
 
 def images(stack: Stack, scales: np.ndarray, vectors: Tall, *, reverse: bool = False) -> Tall:
@@ -40,9 +43,24 @@ def weights_by_graph(cohort: Cohort, labels: np.ndarray) -> np.ndarray:
 
 
 def distances_between(scores: np.ndarray) -> np.ndarray:
-    from scipy.spatial.distance import pdist, squareform
+    """They are written a tile at a time, so that no second G × G array is held."""
+    from scipy.spatial.distance import cdist
 
-    return squareform(pdist(scores.reshape(len(scores), -1)))
+    points, distances = scores.reshape(len(scores), -1), np.empty((len(scores),) * 2)
+    for rows, columns in combinations_with_replacement(_runs(len(points)), 2):
+        tile = cdist(points[rows], points[columns])
+        distances[rows, columns], distances[columns, rows] = tile, tile.T
+    return distances
+
+
+def nearest_of(distances: np.ndarray) -> np.ndarray:
+    """Each graph's nearest other graph."""
+    nearest = np.empty(len(distances), np.int64)
+    for rows in _runs(len(distances)):
+        others = distances[rows].copy()
+        np.fill_diagonal(others[:, rows], np.inf)
+        nearest[rows] = others.argmin(axis=1)
+    return nearest
 
 
 def remoteness_of(distances: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
@@ -50,10 +68,15 @@ def remoteness_of(distances: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
 
     The few are a tenth of the cohort, so that a group of like graphs does not stand out as a whole.
     """
-    reach = np.sort(distances, axis=1)[:, min(max(len(distances) // 10, 2), len(distances) - 1)]
+    rank = min(max(len(distances) // 10, 2), len(distances) - 1)
+    reach = np.array([np.partition(row, rank)[rank] for row in distances])
     remoteness = reach / (np.median(reach) or reach.mean() or 1)
     spread = 1.4826 * np.median(np.abs(remoteness - 1))  # a normal's deviation, from its median one
     return remoteness, remoteness > max(1 + DEVIATIONS * spread, LEAST_REMOTENESS)
+
+
+def _runs(count: int) -> list[slice]:
+    return [slice(first, first + TILE) for first in range(0, count, TILE)]
 
 
 def _scores(image: np.ndarray, vectors: np.ndarray) -> np.ndarray:

@@ -6,6 +6,7 @@ import numpy as np
 
 from dblock.clustering.choose_k.elbows import elbows
 from dblock.clustering.choose_k.rank import CAP, GAP_WINDOW, Rank, has_gap
+from dblock.graph.cohort import COMPONENTS
 from dblock.linalg.eigen.spectra import Eigenpairs, as_start, eigenpairs
 from dblock.linalg.eigen.subspace import block_width
 from dblock.linalg.operators import Operator
@@ -15,7 +16,6 @@ from dblock.resume.iteration import stage
 from dblock.runtime.job import note
 from dblock.tall.array import Tall
 
-COMPONENTS = 42  # With their spare columns, these fill whole cache lines.
 UNSEEN = 5  # A gap among the last so many values has too few after it to show.
 FEW_NODES = 400  # Up to so many, one pass with a vector for each node is the quickest solve.
 LIVE_BLOCKS = 10  # the solver's six, the running total, and one term's copy, image and result

@@ -26,6 +26,7 @@ def summed_squares(matrices):
 @pytest.mark.parametrize(("n", "slab"), [(60, 2**22), (60, 2**11), (450, 2**15)])
 def test_everything_is_what_dense_algebra_gives(n, slab, directed, monkeypatch):
     monkeypatch.setattr("dblock.graph.csr.SLAB_WORK", slab)
+    monkeypatch.setattr("dblock.methods.joint.scores.TILE", 2)
     (matrices, blocks), rng = cohort(5, n, directed=directed), np.random.default_rng(1)
     noise = rng.uniform(1, 2, (n, n))
     matrices = [own * (noise + noise.T) * 10.0**power for power, own in enumerate(matrices)]
@@ -39,6 +40,8 @@ def test_everything_is_what_dense_algebra_gives(n, slab, directed, monkeypatch):
     np.testing.assert_allclose(model.scores_, v.T @ scaled(matrices) @ v, atol=1e-5)
     gaps = model.scores_[:, None] - model.scores_
     np.testing.assert_allclose(model.distances_, np.linalg.norm(gaps, axis=(2, 3)))
+    nearest = np.argsort(model.distances_)[:, 1]
+    assert model.graphs_["nearest"].astype(int).tolist() == nearest.tolist()
     np.testing.assert_allclose(model.cluster_weights_, z.T @ np.array(matrices) @ z, 1e-5)
     assert adjusted_rand_score(blocks, model.labels_) == 1
 
