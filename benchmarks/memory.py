@@ -1,12 +1,14 @@
 """The peak memory of every command and method, against its budget.
 
-    python -m benchmarks.memory [CASE ...]
+    python -m benchmarks.memory [--first-run] [CASE ...]
 
-A case may be a pattern, such as 'import-*'. One that states no budget runs in the least that dblock
-accepts: it starts too low, and takes what each refusal asks for.
+A case may be a pattern, such as 'import-*'. It starts from the budget that it states, or else from
+one that is too low, and takes what each refusal asks for. With --first-run, every case has to compile
+its kernels, as after an installation.
 """
 
 import argparse
+import os
 import re
 import subprocess
 import sys
@@ -23,6 +25,7 @@ from dask.utils import parse_bytes
 from benchmarks.measure import Run, high_water_mark, run_dblock, table
 from benchmarks.memory_inputs import (
     BLOCKS,
+    categories,
     edges,
     fitted,
     groups,
@@ -30,6 +33,7 @@ from benchmarks.memory_inputs import (
     labels,
     long_table,
     node_table,
+    pairs,
 )
 from benchmarks.stores import simulated
 from dblock.cli.methods import ESTIMATORS
@@ -45,9 +49,11 @@ class Case:
     arguments: Callable[[], list[Any]]
     """Makes any inputs, and gives the command."""
     budget: int | None = None
-    """In megabytes."""
+    """In megabytes. If it is refused, the case takes the least that is not."""
     where: str = "here"
     """Or ``threads``, `THREADS` of them; or ``worker``, which has as many."""
+    first_run: bool = False
+    """Whether the kernels' cache is empty."""
 
 
 def importing(file: Path, *options: Any) -> list[Any]:
@@ -89,6 +95,12 @@ def scans() -> list[Path]:
     return [simulated("spatial", 100_000, K, DEGREE, "--seed", seed).store for seed in range(10)]
 
 
+def with_categories(count: int, *options: Any) -> list[Any]:
+    graph = simulated("dcsbm", NODES, K, DEGREE)
+    store, covariates = graph.store, categories(graph.truth, count)
+    return clustering(store, "--method", "casc", "-k", K, "--covariates", covariates, *options)
+
+
 def wide_vectors() -> list[Any]:
     return clustering(simulated("dcsbm", NODES, 50, DEGREE).store, "-k", 50)
 
@@ -121,6 +133,11 @@ CASES = {
     "cluster-stability": Case(lambda: clustering(planted(), "-k", K, "--stability", 2)),
     "cluster-threads": Case(lambda: clustering(planted(), "-k", K), 600, "threads"),
     "cluster-worker": Case(lambda: clustering(planted(), "-k", K), 600, "worker"),
+    "cluster-pairs": Case(lambda: clustering(imported(pairs(500_000))), 600),
+    "first-run": Case(lambda: clustering(annotated(), "--with-nodes", *KEEP), first_run=True),
+    "categories": Case(lambda: with_categories(40_000), 600),
+    "categories-many": Case(lambda: with_categories(400_000)),
+    "categories-paper": Case(lambda: with_categories(400_000, "--form", "assortative")),
     "report": Case(lambda: ["report", fitted(annotated()), "-o", "report.html"]),
     "describe": Case(lambda: ["describe", fitted(annotated()), "-o", "clusters.csv"]),
     "cohort": Case(lambda: ["cohort", *scans(), "-k", K, "-o", "labels.csv", *KEEP]),
@@ -134,30 +151,32 @@ CASES = {
 }
 
 
-def measured(case: Case) -> tuple[int, Run]:
-    """The budget in which a case finished, in bytes, and that run."""
-    arguments, budget = case.arguments(), (case.budget or 1) * MB
+def measured(case: Case) -> tuple[list[int], Run]:
+    """The budgets that were tried, in bytes, and the run that finished in the last."""
+    arguments, budgets = case.arguments(), [(case.budget or 1) * MB]
     while True:
         try:
-            return budget, _run(arguments, budget, case.where)
+            return budgets, _run(case, [*arguments, "--memory", budgets[-1]])
         except subprocess.CalledProcessError as failure:
-            if case.budget or not (asked := re.search(r"--memory (\S+B)", failure.stderr)):
+            asked = re.search(r"--memory (\S+B)", failure.stderr)
+            if not asked or parse_bytes(asked[1]) <= budgets[-1]:
                 raise
-            budget = parse_bytes(asked[1])
+            budgets.append(parse_bytes(asked[1]))
 
 
-def _run(arguments: list[Any], budget: int, where: str) -> Run:
-    arguments = [*arguments, "--memory", budget]
-    environment = {"DASK_NUM_WORKERS": str(THREADS)} if where == "threads" else {}
-    if where != "worker":
+def _run(case: Case, arguments: list[Any]) -> Run:
+    environment = {"DASK_NUM_WORKERS": str(THREADS)} if case.where == "threads" else {}
+    if case.first_run:
+        environment["NUMBA_CACHE_DIR"] = tempfile.mkdtemp(dir=Path.cwd())
+    if case.where != "worker":
         return run_dblock(*arguments, environment=environment, quiet=True)
-    with one_worker() as (address, worker):
-        run = run_dblock(*arguments, "--scheduler", address, quiet=True)
+    with one_worker(environment) as (address, worker):
+        run = run_dblock(*arguments, "--scheduler", address, environment=environment, quiet=True)
         return replace(run, peak=max(run.peak, high_water_mark(worker.pid)))
 
 
 @contextmanager
-def one_worker() -> Iterator[tuple[str, subprocess.Popen]]:
+def one_worker(environment: dict[str, str]) -> Iterator[tuple[str, subprocess.Popen]]:
     """A scheduler's address, and its worker. That has no nanny, which would tune its malloc."""
     from distributed import LocalCluster
 
@@ -167,7 +186,9 @@ def one_worker() -> Iterator[tuple[str, subprocess.Popen]]:
         address = stack.enter_context(cluster).scheduler_address
         command = [sys.executable, "-m", "dask", "worker", address, "--nthreads", str(THREADS)]
         command += ["--host", "127.0.0.1", "--dashboard-address", "127.0.0.1:0", "--no-dashboard"]
-        worker = subprocess.Popen([*command, "--no-nanny"], stderr=subprocess.DEVNULL)
+        worker = subprocess.Popen(
+            [*command, "--no-nanny"], env=os.environ | environment, stderr=subprocess.DEVNULL
+        )
         stack.enter_context(worker)
         stack.callback(worker.kill)
         yield address, worker
@@ -176,21 +197,26 @@ def one_worker() -> Iterator[tuple[str, subprocess.Popen]]:
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__, epilog=f"Cases: {', '.join(CASES)}")
     parser.add_argument("cases", nargs="*", default=["*"], metavar="CASE")
-    patterns = parser.parse_args().cases
-    if not (names := [name for name in CASES if any(fnmatch(name, own) for own in patterns)]):
+    parser.add_argument("--first-run", action="store_true")
+    options = parser.parse_args()
+    if not (
+        names := [name for name in CASES if any(fnmatch(name, case) for case in options.cases)]
+    ):
         parser.error("There is no such case.")
     rows, faults, planned = [], [], set()
     for name in names:
         with tempfile.TemporaryDirectory() as folder, chdir(folder):
             try:
-                budget, run = measured(CASES[name])
+                case = replace(CASES[name], first_run=True) if options.first_run else CASES[name]
+                (*refused, budget), run = measured(case)
             except subprocess.CalledProcessError as failure:
                 faults.append(f"{name} failed: {failure.stderr}")
                 continue
             if name.startswith("plan-"):
                 planned.add(Path("labels.csv").read_bytes())
         rows.append((name, budget // MB, -(-run.peak // MB), f"{run.peak / budget:.0%}"))
-        print(*rows[-1], f"in {run.seconds:.0f} s", file=sys.stderr)
+        tried = ", ".join(str(size // MB) for size in refused) or "none"
+        print(*rows[-1], f"in {run.seconds:.0f} s; refused: {tried}", file=sys.stderr)
         faults += [f"{name} went over its budget."] * (run.peak > budget)
     print(table(("case", "budget, MB", "peak, MB", "share"), rows))
     faults += ["The budget changed the labels."] * (len(planned) > 1)

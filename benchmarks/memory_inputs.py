@@ -28,6 +28,23 @@ def edges(nodes: int, rows: int, letters: int = 0) -> Path:
     return _made(f"edges-{nodes}-{rows}-{letters}.csv", parts)
 
 
+def pairs(count: int) -> Path:
+    """An edge list in which no two edges share a node."""
+    ends = {"source": 2 * np.arange(count), "target": 2 * np.arange(count) + 1}
+    return _made(f"pairs-{count}.csv", lambda _: [pa.table(ends)])
+
+
+def categories(truth: Path, count: int) -> Path:
+    """A covariate with so many categories, each of which lies within one planted cluster."""
+
+    def parts(rng: np.random.Generator) -> Iterable[pa.Table]:
+        planted = csv.read_csv(truth)
+        codes = np.argsort(np.argsort(planted["cluster"], kind="stable")) * count // len(planted)
+        yield pa.table({"node": planted["node"], "category": _words(rng, count, 12).take(codes)})
+
+    return _made(f"categories-{truth.stem}-{count}.csv", parts)
+
+
 def node_table(nodes: int, letters: int = 0, numbers: int = 5, ending: str = "csv") -> Path:
     """A row a node, shuffled: a name, a type, a count, and so many more numbers."""
 
