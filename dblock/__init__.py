@@ -6,7 +6,7 @@ Every name loads on first use, so that ``import dblock`` and ``dblock --help`` c
 from importlib import import_module
 from typing import Any
 
-__version__ = "0.1.0"
+__version__ = "0.2.0"
 
 _PACKAGES = ("errors", "linalg", "neuro", "report", "simulate")
 _HOMES = {

@@ -18,6 +18,7 @@ from typing import Any
 
 import dblock
 from dblock.errors import DblockError, InputError
+from dblock.storage.urls import redact_text
 
 if not find_spec("nibabel"):
     print("error: The study needs nibabel. Install dblock with its neuro extra.", file=sys.stderr)
@@ -27,11 +28,11 @@ import pandas as pd
 from brain import group, markers, partitions, summary
 from brain.cohort import simulate_cohort
 from brain.manifest import Scan, read_manifest
-from brain.outputs import notes_in, write_table
+from brain.outputs import check_unprotected, notes_in, withdraw, write_table
 from brain.startup import check_reference, connect, sole_study
 
 PAPER_K, SIMULATED_K = 100, 12
-STATUS = "status.csv"
+STATUS, STATUS_START = "status.csv", b'"scan","subject","folder","status"'
 SIMULATED = "SIMULATED DATA, not real brains"
 
 
@@ -48,7 +49,7 @@ def run(options: argparse.Namespace) -> int:
             rows.append(row | {"status": "finished"} | findings[scan]["facts"])
         except Exception as error:  # One scan must not cost the others their night on the cluster.
             if options.debug:
-                traceback.print_exc()
+                print(redact_text(traceback.format_exc()), end="", file=sys.stderr)
             news = f"FAILED. {_explain(error)}"
             rows.append(row | {"status": "failed", "error": _explain(error)})
         print(news, flush=True)
@@ -84,11 +85,17 @@ def _scans(options: argparse.Namespace) -> tuple[list[Scan], str]:
 
 def _clear_tables(folder: Path, manifest: Path | None) -> None:
     """An earlier run's may be of other scans or settings."""
-    tables = [folder / name for name in (STATUS, *summary.OUTPUTS)]
-    if manifest and any(table.exists() and table.samefile(manifest) for table in tables):
+    # The status is written first and deleted last, so no study's table stands without it.
+    tables = [folder / name for name in (*summary.OUTPUTS, STATUS) if (folder / name).exists()]
+    if manifest and any(table.samefile(manifest) for table in tables):
         raise InputError(f"The study would write over {manifest}. Rename it, or change -o.")
+    status = folder / STATUS
+    if tables and not (status.exists() and status.read_bytes().startswith(STATUS_START)):
+        raise InputError(f"{tables[-1]} is not an earlier study's. Move it, or change -o.")
     for table in tables:
-        table.unlink(missing_ok=True)
+        check_unprotected(table)
+    for table in tables:
+        withdraw(table)
 
 
 def _finish(scan: Scan, reference: str, design: partitions.Design, folder: Path) -> tuple[Any, str]:
@@ -123,7 +130,7 @@ def _finish_group(
             markers.mark(folder, inputs, group.OUTPUTS, found)
     except Exception as error:  # The scans' own results stand all the same.
         if options.debug:
-            traceback.print_exc()
+            print(redact_text(traceback.format_exc()), end="", file=sys.stderr)
         print(f"error: The joint partition failed. {_explain(error)}", file=sys.stderr)
         return False
     print(f"The joint partition of {found['voxels']:,} voxels is in {folder / group.IMAGE}.")
@@ -132,7 +139,7 @@ def _finish_group(
 
 def _explain(error: Exception) -> str:
     text = error.args[0] if isinstance(error, DblockError) else f"{type(error).__name__}: {error}"
-    return "".join(letter if letter.isprintable() else " " for letter in text)
+    return "".join(letter if letter.isprintable() else " " for letter in redact_text(text))
 
 
 def _parse(arguments: Sequence[str] | None) -> argparse.Namespace:

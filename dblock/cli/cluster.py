@@ -44,10 +44,11 @@ def cluster(
 ) -> None:
     """Find a graph's communities, and write each node's cluster."""
     from dblock.methods.base import with_node_columns
-    from dblock.storage.places import check_apart
+    from dblock.results.result import amended
+    from dblock.storage.places import check_apart, origins
 
     sources = location, covariates, reading.nodes, neuro.atlas, neuro.reference
-    outputs.check(*sources)
+    outputs.check(*sources, others={"--checkpoint": solving.checkpoint})
     if solving.checkpoint:
         check_apart(solving.checkpoint, *sources)
     neuro.check(outputs.image, covariates, method.value)
@@ -70,4 +71,5 @@ def cluster(
         if graph.n_nodes < whole.n_nodes:
             result = result.among(with_node_columns(whole), whole.components() == 0)
     del whole, graph, model, inputs, places  # The report needs their room.
+    result = amended(result, inputs=origins(*sources, result))
     outputs.write(result.with_command(command_line(context)))

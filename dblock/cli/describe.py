@@ -40,10 +40,10 @@ def describe(
     from dblock.results.describing import described
     from dblock.results.tables import write_table
 
-    if output:
-        check_table_target(output, store, nodes)
     with budget.started():
         result = open_annotated(store, nodes, id_column)
+        if output:
+            check_table_target(output, nodes, *result.inputs)
         if not result.node_columns.num_columns:
             say("The result has no node columns to describe its clusters by. Give --nodes FILE.")
         write_table([described(result)], output, exact_ids=exact_ids)

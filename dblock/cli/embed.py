@@ -8,7 +8,7 @@ import typer
 from dblock.cli.computing import Computing
 from dblock.cli.groups import GraphArgument, Seed, with_groups
 from dblock.cli.messages import say
-from dblock.cli.outputs import ExactIds, check_file_target, check_table_target
+from dblock.cli.outputs import ExactIds
 from dblock.cli.preparing import Preparing
 from dblock.cli.reading import Reading
 
@@ -41,11 +41,11 @@ def embed(
     from dblock.graph.columns import table_of
     from dblock.methods.base import identities
     from dblock.methods.embedding import adjacency_embedding, laplacian_embedding
-    from dblock.results.tables import is_array_file, write_embedding
+    from dblock.results.tables import embedding_kind, write_embedding
+    from dblock.storage.outputs import check_file
 
     if output:
-        check = check_file_target if is_array_file(output) else check_table_target
-        check(output, location, reading.nodes)
+        check_file(output, embedding_kind(output), [location, reading.nodes])
     with computing.started():
         graph = preparing.apply(reading.read(location))
         method = adjacency_embedding if matrix is Matrix.adjacency else laplacian_embedding

@@ -17,7 +17,7 @@ class Remembered(TyperCommand):
 
 def command_line(context: typer.Context) -> str:
     """Quoted for a shell, and without the credentials in any URL."""
-    from dblock.storage.files import redact
+    from dblock.storage.urls import redact
 
     words = map(redact, context.meta["dblock.arguments"])
     return f"{context.command_path} {shlex.join(words)}"

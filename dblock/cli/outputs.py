@@ -4,7 +4,6 @@ import gc
 from dataclasses import dataclass
 from functools import partial
 from itertools import combinations
-from pathlib import PurePosixPath
 from typing import TYPE_CHECKING, Annotated
 
 import typer
@@ -53,23 +52,24 @@ class Outputs:
         return self.output if (self.output or "").lower().endswith((".nii", ".nii.gz")) else None
 
     def check(self, *inputs: str | None, others: dict[str, str | None] | None = None) -> None:
-        """Refuse, before the work, whatever could not be written after it."""
-        from dblock.results.store import check_target
-        from dblock.storage.places import check_apart
+        """Refuse, before the work, whatever could not be written after it.
+
+        ``others`` are the further places that the command writes, by their options.
+        """
+        from dblock.storage import kinds
+        from dblock.storage.outputs import check_file, check_store
 
         if self.with_nodes and (self.image or (self.json and not self.output)):
             raise InputError("--with-nodes adds to a table of labels. Name one: -o labels.csv.")
-        if self.image:
-            check_file_target(self.image, *inputs)
-        elif self.output:
-            check_table_target(self.output, *inputs)
+        check_distinct(
+            {"-o": self.output, "--save": self.save, "--report": self.report} | (others or {})
+        )
+        if self.output:
+            check_file(self.output, kinds.IMAGE if self.image else kinds.TABLE, inputs)
         if self.save:
-            check_apart(self.save, *inputs)
-            check_target(self.save)
+            check_store(self.save, "result", inputs, overwrite=True)
         if self.report:
-            check_report_target(self.report, *inputs)
-        own = {"-o": self.output, "--save": self.save, "--report": self.report}
-        _check_distinct(own | (others or {}))
+            check_file(self.report, kinds.PAGE, inputs)
 
     def write(self, result: "Result") -> None:
         from dblock.results.result import labels_file
@@ -110,35 +110,19 @@ def write_page(result: "Result", file: str) -> None:
     say(f"Report: {redact(file)}")
 
 
-def check_report_target(file: str, *inputs: str | None) -> None:
-    check_file_target(file, *inputs)
-    if (ending := PurePosixPath(file.partition("?")[0]).suffix.lower()) not in (
-        "",
-        ".html",
-        ".htm",
-    ):
-        raise InputError(f"A report is a web page, and cannot be {ending}. Name it .html.")
-
-
-def _check_distinct(outputs: dict[str, str | None]) -> None:
-    from dblock.storage.files import resolved
+def check_distinct(outputs: dict[str, str | None]) -> None:
+    """Refuse two outputs, given by their options, of which one would replace or hold the other."""
+    from dblock.storage.places import overlap
 
     for (first, one), (second, other) in combinations(outputs.items(), 2):
-        if one and other:
-            outer, inner = sorted(f"{resolved(place)}/" for place in (one, other))
-            if inner.startswith(outer):
-                raise InputError(f"{first} and {second} name one place. Give each its own.")
+        if one and other and overlap(one, other):
+            raise InputError(
+                f"{first} and {second} name one place, or one lies within the other. Give each "
+                "its own."
+            )
 
 
 def check_table_target(file: str, *inputs: str | None) -> None:
-    from dblock.results.tables import table_format
+    from dblock.storage import kinds, outputs
 
-    table_format(file)
-    check_file_target(file, *inputs)
-
-
-def check_file_target(file: str, *inputs: str | None) -> None:
-    from dblock.storage import places, publishing
-
-    publishing.check_file_writable(file)
-    places.check_apart(file, *inputs)
+    outputs.check_file(file, kinds.TABLE, inputs)

@@ -1,5 +1,6 @@
 """``dblock report``"""
 
+import os
 import re
 from typing import Annotated
 
@@ -8,7 +9,8 @@ import typer
 from dblock.cli.computing import Budget
 from dblock.cli.describe import IdColumn, Nodes, ResultArgument, open_annotated
 from dblock.cli.groups import with_groups
-from dblock.cli.outputs import check_report_target, write_page
+from dblock.cli.outputs import write_page
+from dblock.errors import InputError
 
 
 @with_groups
@@ -22,17 +24,19 @@ def report(
             "-o",
             "--output",
             metavar="FILE",
-            help="The page. By default, RESULT.html, in this folder.",
+            help="The page. By default, RESULT.html, in this folder, unless that exists.",
         ),
     ] = None,
     *,
     budget: Budget,
 ) -> None:
     """Write a saved result as one HTML page. It needs no graph."""
-    from dblock.storage import files
+    from dblock.storage import files, kinds, outputs
 
     name = files.redact(files.absolute(store)).rpartition("/")[2]
-    output = output or re.sub(r"\.zarr$", "", name) + ".html"
-    check_report_target(output, store, nodes)
+    page = output or re.sub(r"\.zarr$", "", name) + ".html"
+    if not output and os.path.lexists(page):
+        raise InputError(f"{page} exists. Name it with -o to replace it, or name another page.")
+    outputs.check_file(page, kinds.PAGE, [store, nodes])
     with budget.started():
-        write_page(open_annotated(store, nodes, id_column), output)
+        write_page(open_annotated(store, nodes, id_column), page)

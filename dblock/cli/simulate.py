@@ -1,6 +1,5 @@
 """``dblock simulate``"""
 
-from contextlib import ExitStack
 from dataclasses import dataclass
 from functools import partial
 from typing import Annotated, Any
@@ -10,7 +9,7 @@ import typer
 from dblock.cli.computing import Computing
 from dblock.cli.groups import Seed, with_groups
 from dblock.cli.messages import say
-from dblock.errors import InputError
+from dblock.cli.outputs import check_distinct, check_table_target
 
 simulate = typer.Typer(
     help="Sample a graph with known communities into a store.", no_args_is_help=True
@@ -31,27 +30,24 @@ class Sampling:
     k: Annotated[int, typer.Option("-k", "--clusters", help="The number of clusters.")]
     seed: Seed = 0
     truth: Annotated[
-        str | None, typer.Option(metavar="FILE", help="Write each node's cluster here, as CSV.")
+        str | None, typer.Option(metavar="FILE", help="Write each node's cluster to this table.")
     ] = None
     overwrite: Annotated[bool, typer.Option("--overwrite", help="Replace a store.")] = False
 
     def run(self, model: str, degree: float | None, computing: Computing, **options: Any) -> None:
         from dblock import simulate as models
-        from dblock.simulate.truth import write_truth
-        from dblock.storage import files, publishing
+        from dblock.results.tables import write_table
+        from dblock.simulate.truth import truth_table
+        from dblock.storage import files
 
-        if self.truth and f"{files.absolute(self.truth)}/".startswith(
-            f"{files.absolute(self.store)}/"
-        ):
-            raise InputError("--truth names the store, or a file in it. Choose another name.")
+        check_distinct({"--truth": self.truth, "the store": self.store})
+        if self.truth:
+            check_table_target(self.truth)
         options |= {"store": self.store, "random_state": self.seed, "overwrite": self.overwrite}
-        with ExitStack() as stack:
-            # Taken first, so that a bad path is refused before the work.
-            draft = stack.enter_context(publishing.whole_file(self.truth)) if self.truth else None
-            with computing.started():
-                simulation = getattr(models, model)(self.nodes, self.k, degree, **options)
-            if draft:
-                write_truth(simulation, draft)
+        with computing.started():
+            simulation = getattr(models, model)(self.nodes, self.k, degree, **options)
+        if self.truth:
+            write_table([truth_table(simulation)], self.truth)
         say(f"Wrote {files.redact(self.store)}: {simulation.graph}.")
 
 

@@ -34,7 +34,7 @@ from dblock.resume.iteration import saving_loops
 from dblock.runtime import html_repr
 from dblock.runtime.job import current_job, job, note
 from dblock.runtime.seeds import draw_seed, generator
-from dblock.storage import files
+from dblock.storage import files, places
 
 TreeOf = Callable[[Graph, np.ndarray, np.random.Generator], Tree | None]
 
@@ -47,6 +47,9 @@ class Estimator(Conventions):
 
     revision: ClassVar[int] = 1
     """Raised when the algorithm changes, so that a fit does not resume from the earlier one."""
+
+    uses_direction: ClassVar[bool] = False
+    """Whether a directed graph is clustered as it is, and not as A + Aᵀ."""
 
     labels_: np.ndarray
     confidence_: np.ndarray
@@ -165,7 +168,8 @@ class Fitting:
         model.n_clusters_ = k = int(max(rows.max(), columns.max())) + 1
         if k < (model.n_clusters or 1):
             note(f"The nodes fall into only {k} distinct clusters, not {model.n_clusters}.")
-        details = block_details(graph, rows, columns, k) | model._details()
+        details = block_details(graph, rows, columns, k, uses_direction=model.uses_direction)
+        details |= model._details()
         model.n_passes_ = running.progress.passes - self.first_pass
         model.converged_, model.n_features_in_ = running.converged, graph.shape[1]
         found = {name: to_arrow(values) for name, values in model._columns(graph).items()}
@@ -184,6 +188,7 @@ class Fitting:
             residual=running.residual,
             notes=tuple(running.notes[self.first_note :]),
             details=details | {"command": self.command},
+            inputs=places.origins(graph, *self.inputs.values()),
         )
         if tree:
             model.result_ = with_tree(

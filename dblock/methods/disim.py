@@ -69,6 +69,7 @@ class DiSim(Estimator):
     """
 
     method = "disim"
+    uses_direction = True
 
     n_column_clusters: int | None = None
     stacked: bool = False

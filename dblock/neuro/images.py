@@ -3,7 +3,7 @@
 import gzip
 import os
 import zlib
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass
 from typing import Any
@@ -11,9 +11,8 @@ from typing import Any
 import numpy as np
 
 from dblock.errors import InputError
-from dblock.storage import files, publishing
+from dblock.storage import files, kinds, places, publishing
 
-ENDINGS = (".nii", ".nii.gz")
 _MILLIMETRES = {1: 1000.0, 3: 0.001}  # in a metre and a micron, by their NIfTI codes
 _SPACE_BITS = 0b111  # of xyzt_units; the others are for time
 _GEOMETRY = (
@@ -28,11 +27,13 @@ class Image:
 
     name: str
     content: Any
+    inputs: tuple[str, ...]
+    """Its file, if it has one."""
 
     @classmethod
     def open(cls, source: Any, role: str) -> "Image":
         """From a path, a URL or a nibabel image, which messages then call by its ``role``."""
-        nibabel = _nibabel()
+        nibabel, given = _nibabel(), source
         if isinstance(source, str | os.PathLike):
             with _reading(name := files.redact(source)):
                 source = _load(source)
@@ -43,7 +44,7 @@ class Image:
                 f"Cannot use {name}: a {type(source).__name__} has no grid of voxels with an "
                 "affine. Give a NIfTI volume."
             )
-        return cls(name, source)
+        return cls(name, source, places.origins(given, source.get_filename()))
 
     @property
     def shape(self) -> tuple[int, ...]:
@@ -95,7 +96,9 @@ class Image:
         with _reading(self.name):
             return np.asarray(self.content.dataobj).reshape(self.shape)
 
-    def write_alike(self, labels: np.ndarray, file: files.Location) -> None:
+    def write_alike(
+        self, labels: np.ndarray, file: files.Location, inputs: Iterable[object]
+    ) -> None:
         """Write a volume of labels with this image's geometry, and nothing else of its header."""
         nibabel, own = _nibabel(), self.content.header
         is_wide = isinstance(own, nibabel.Nifti2Header)
@@ -109,9 +112,9 @@ class Image:
                 header[field] = own[field]
             header["pixdim"][:4], header["xyzt_units"] = own["pixdim"][:4], self._space_unit
         content = kind(labels, self.content.affine, header).to_bytes()
-        if os.fspath(file).lower().endswith(".gz"):
+        if kinds.format_of(file)[1]:
             content = gzip.compress(content, 6, mtime=0)  # Equal labels give equal bytes.
-        with publishing.whole_file(file) as draft:
+        with publishing.whole_file(file, kinds.IMAGE, [self, *inputs]) as draft:
             files.write_bytes(draft, content)
 
 

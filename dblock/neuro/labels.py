@@ -1,13 +1,14 @@
 """Labels in any of their forms, as cluster numbers in the order of some nodes, and as an image."""
 
-import os
+import re
+from collections.abc import Iterable
 from typing import Any
 
 import numpy as np
 import pyarrow as pa
 
 from dblock.errors import InputError
-from dblock.neuro.images import ENDINGS, Image
+from dblock.neuro.images import Image
 from dblock.readers import align_node_table
 from dblock.readers.nodes.tables import sides_of
 from dblock.results.labelings import Labeling
@@ -15,10 +16,11 @@ from dblock.runtime.job import note
 from dblock.storage.files import Location, redact
 
 MOST_CLUSTERS = np.iinfo(np.int32).max
+_LEVEL = re.compile(r"cluster_\d+")
 
 
 def label_columns(labels: Any, ids: pa.ChunkedArray, side: slice | None) -> dict[str, np.ndarray]:
-    """A column for each kind of cluster, with -1 for a node that has none.
+    """A column for each kind of cluster and each level of a tree, with -1 for a node that has none.
 
     The ``ids`` may be one ``side`` of a bipartite graph, whose other side is then left out.
     """
@@ -35,6 +37,7 @@ def label_columns(labels: Any, ids: pa.ChunkedArray, side: slice | None) -> dict
         table = table.filter(is_column == bool(side.start))
     names = [name for name in table.column_names if name.endswith("cluster")]
     names = names or [labeling.usual_column(())]
+    names += [name for name in table.column_names if _LEVEL.fullmatch(name) and name not in names]
     if not table["node"].equals(ids):
         found = align_node_table(table, ids)
         placed = np.any([_clusters(found.unknown[name]) >= 0 for name in names], axis=0)
@@ -50,16 +53,18 @@ def label_columns(labels: Any, ids: pa.ChunkedArray, side: slice | None) -> dict
 
 
 def write_image(
-    columns: dict[str, np.ndarray], voxels: tuple[np.ndarray, ...], grid: Image, file: Location
+    columns: dict[str, np.ndarray],
+    voxels: tuple[np.ndarray, ...],
+    grid: Image,
+    file: Location,
+    inputs: Iterable[object],
 ) -> None:
     """Write a volume for each column, which has a cluster for each of the ``voxels``."""
-    if not os.fspath(file).lower().endswith(ENDINGS):
-        raise InputError(f"Cannot write {redact(file)} as NIfTI. Name it .nii or .nii.gz.")
     values = np.column_stack(list(columns.values())) + 1
     kind = np.int16 if values.max() <= np.iinfo(np.int16).max else np.int32
     volumes = np.zeros((*grid.shape, len(columns)), kind, order="F")
     volumes[voxels] = values
-    grid.write_alike(volumes if len(columns) > 1 else volumes[..., 0], file)
+    grid.write_alike(volumes if len(columns) > 1 else volumes[..., 0], file, inputs)
     order = f" Its volumes are {', then '.join(columns)}." if len(columns) > 1 else ""
     note(f"In {redact(file)}, cluster c is c + 1, and 0 is no cluster.{order}")
 

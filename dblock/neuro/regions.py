@@ -16,6 +16,7 @@ from dblock.readers.nodes.covariates import listed
 from dblock.results.labelings import Labeling
 from dblock.runtime.job import note
 from dblock.storage.files import Location
+from dblock.storage.places import origins
 
 _CURE = (
     "If the nodes are regions, name the column of their codes with --regions (column=). If they "
@@ -64,7 +65,7 @@ def locate_regions(nodes: Any, atlas: Any, *, column: str | None = None) -> "Reg
             "Give each node its own, or write the labels as a table."
         )
     note(f"The nodes are {len(distinct):,} of the {len(present):,} regions of {image.name}.")
-    return Regions(ids, codes, image)
+    return Regions(ids, codes, image, origins(nodes))
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -75,6 +76,7 @@ class Regions:
     codes: np.ndarray
     """0 for a node that the atlas lacks."""
     _atlas: Image
+    _inputs: tuple[str, ...]
 
     def write_labels(self, labels: Any, file: Location) -> None:
         """Paint each whole region with its node's cluster, as `Voxels.write_labels` does voxels."""
@@ -82,7 +84,8 @@ class Regions:
         voxels = np.nonzero(np.isin(volume, self.codes[self.codes != 0]))
         nodes = order[np.searchsorted(self.codes[order], volume[voxels])]
         columns = label_columns(labels, self.node_ids, None)
-        write_image({name: own[nodes] for name, own in columns.items()}, voxels, self._atlas, file)
+        painted = {name: clusters[nodes] for name, clusters in columns.items()}
+        write_image(painted, voxels, self._atlas, file, [labels, *self._inputs])
 
     def __repr__(self) -> str:
         return f"<Regions: {len(self.node_ids):,} nodes in {self._atlas.name}>"

@@ -28,6 +28,7 @@ from dblock.neuro.labels import label_columns, write_image
 from dblock.results.labelings import Labeling
 from dblock.runtime.job import note
 from dblock.storage.files import Location
+from dblock.storage.places import origins
 
 REGION = "atlas_region"
 
@@ -72,7 +73,7 @@ def locate(
             f"The coordinates {', '.join(names)} are taken as {UNITS['voxel']} in {image.name}. "
             "If they count from 1 or are millimetres, say --units voxel1 or --units mm."
         )
-    return Voxels(table["node"], points, image, side)
+    return Voxels(table["node"], points, image, list(origins(nodes)), side)
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -82,6 +83,8 @@ class Voxels:
     node_ids: pa.ChunkedArray
     _points: np.ndarray
     _reference: Image
+    _inputs: list[str]
+    """Where the nodes came from, and each atlas that was looked up. No image replaces these."""
     _side: slice | None = None
     """Where these nodes stand in a bipartite graph, if they are one side of it."""
 
@@ -97,6 +100,7 @@ class Voxels:
         An atlas on another grid is looked up through the two images' affines.
         """
         atlas = Image.open(atlas, "atlas")
+        self._inputs.extend(atlas.inputs)
         codes = atlas.codes()[*self._indices_in(atlas).T].astype(np.float64)
         codes[~np.isfinite(codes)] = 0
         if (between := fractional(codes)).any():
@@ -126,11 +130,12 @@ class Voxels:
         """Write clusters as NIfTI, whole or not at all: cluster c is c + 1, and the rest is 0.
 
         ``labels`` is a fitted model, a result or a labels file, joined by id, or else an array in
-        the nodes' order. Sending and receiving clusters make two volumes.
+        the nodes' order. Sending and receiving clusters make two volumes, and each level of a
+        tree one more.
         """
         self.require_distinct()
         columns = label_columns(labels, self.node_ids, self._side)
-        write_image(columns, tuple(self.indices.T), self._reference, file)
+        write_image(columns, tuple(self.indices.T), self._reference, file, [labels, *self._inputs])
 
     def _indices_in(self, atlas: Image) -> np.ndarray:
         reference = self._reference

@@ -16,7 +16,7 @@ from dblock.report import contents, style, summary
 from dblock.report.clusters import cluster_table
 from dblock.report.reading import as_result
 from dblock.results.result import Result
-from dblock.storage import files, publishing
+from dblock.storage import files, kinds, outputs, publishing
 
 WIDTHS = 5.4, 11.3  # inches, of a picture in one column of the page and in both
 DPI = 180  # twice the pixels that the page gives a picture, for dense screens
@@ -32,8 +32,10 @@ _LOOK = {
 
 def write_report(result: Any, file: files.Location) -> None:
     """Write the page of a fitted model, a `dblock.Result` or a saved result. It reads no edges."""
-    page = _page(as_result(result)).encode(errors="backslashreplace")
-    with publishing.whole_file(file) as draft:
+    result = as_result(result)
+    outputs.check_file(file, kinds.PAGE, result.inputs)
+    page = _page(result).encode(errors="backslashreplace")
+    with publishing.whole_file(file, kinds.PAGE) as draft:
         files.write_bytes(draft, page)
 
 

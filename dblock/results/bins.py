@@ -72,8 +72,13 @@ def binned_adjacency(
     return BinnedAdjacency(weights, rows, columns, BlockSums.of(sums))
 
 
-def block_details(graph: Graph, rows: np.ndarray, columns: np.ndarray, k: int) -> dict[str, Any]:
-    """The scores of a partition, and all that a report needs of the edges, from one pass."""
+def block_details(
+    graph: Graph, rows: np.ndarray, columns: np.ndarray, k: int, *, uses_direction: bool = False
+) -> dict[str, Any]:
+    """The scores of a partition, and all that a report needs of the edges, from one pass.
+
+    The scores are of what was clustered: A + Aᵀ, unless the method uses direction.
+    """
     if not k:
         return {}
     binned = binned_adjacency(graph, rows, columns, k)
@@ -87,6 +92,9 @@ def block_details(graph: Graph, rows: np.ndarray, columns: np.ndarray, k: int) -
     details["block_weights"] = sums.weights[: rows.max() + 1, : columns.max() + 1]
     if graph.totals.lightest >= 0:
         scored = sums if rows is columns else sums.matched()
+        if rows is columns and graph.directed and not uses_direction:
+            volumes = sums.sent + sums.received
+            scored = BlockSums(sums.weights + sums.weights.T, volumes, volumes, 2 * sums.total)
         details["modularity"] = scored.modularity
         details["conductance"] = float(scored.conductances.mean())
     return details

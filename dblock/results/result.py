@@ -60,6 +60,8 @@ class Result:
     """Whether the graph was."""
     node_columns: pa.Table = field(default_factory=lambda: table_of({}))
     """The graph's node columns, without the ids, in the table's order."""
+    inputs: tuple[str, ...] = ()
+    """Where the graph and all else that the fit read lie. No output of the result replaces them."""
 
     @property
     def nodes(self) -> pa.Table:
@@ -142,11 +144,14 @@ class Result:
     def write_labels(
         self, file: Location, *, exact_ids: bool = False, with_nodes: bool = False
     ) -> None:
-        """Write the labels as CSV, TSV or Parquet, by the file's name."""
-        write_table([labels_file(self, with_nodes)], file, exact_ids=exact_ids)
+        """Write the labels as CSV, TSV or Parquet, by the file's name.
+
+        It replaces only an earlier table of dblock's, and none of the fit's ``inputs``.
+        """
+        write_table([labels_file(self, with_nodes)], file, exact_ids=exact_ids, inputs=self.inputs)
 
     def save(self, store: Location, *, overwrite: bool = False) -> None:
-        """Write all of the result as a Zarr store."""
+        """Write all of the result as a Zarr store. ``overwrite`` replaces an earlier result."""
         write_fields(vars(self), store, overwrite=overwrite)
 
     def among(self, ids: pa.Table, fitted: np.ndarray) -> "Result":

@@ -1,18 +1,21 @@
 """The format of a result on disk. docs/store.md describes it."""
 
+import os
+import re
+from contextlib import suppress
 from functools import partial
 from typing import Any
 
 import numpy as np
 import pyarrow as pa
 
-from dblock.errors import InputError
-from dblock.graph.columns import table_of
+from dblock.graph.columns import by_name, table_of
 from dblock.graph.nodes import read_table, write_table
 from dblock.runtime.settings import memory_budget
-from dblock.storage import files, manifest, publishing
+from dblock.storage import files, manifest, places, publishing
 from dblock.storage.arrays import ZarrArray
 from dblock.storage.identity import Identity
+from dblock.storage.urls import redact_text
 
 FORMAT_VERSION = 1
 CHUNK_BYTES = 2**23
@@ -20,18 +23,10 @@ _ARRAYS = ("embedding", "spectrum")
 _FACTS = ("method", "parameters", "graph", "n_clusters", "n_passes", "converged", "residual")
 
 
-def check_target(store: files.Location) -> None:
-    """Refuse a place that holds anything but an earlier result, or the start of one."""
-    publishing.check_replaceable(store, overwrite=True)
-    facts = manifest.attributes(files.absolute(store))
-    if facts is not None and facts.get("format") != "dblock-result":
-        raise InputError(f"{files.redact(store)} exists and is not a result. Choose another name.")
-
-
 def write_fields(result: dict[str, Any], store: files.Location, *, overwrite: bool) -> None:
     """Save the fields of a `Result`."""
-    check_target(store)
-    with publishing.whole_folder(store, overwrite=overwrite) as url:
+    places.check_apart(store, *result["inputs"])
+    with publishing.whole_folder(store, "result", overwrite=overwrite) as url:
         manifest.begin(url, "result")
         write_table(f"{url}/labels", result["table"])
         if result["node_columns"].num_columns:
@@ -52,6 +47,7 @@ def write_fields(result: dict[str, Any], store: files.Location, *, overwrite: bo
         facts = {name: result[name] for name in (*_FACTS, "directed", "notes")}
         seed = result["parameters"].get("random_state")
         facts |= {"seed": seed, "details": plain, "stored": stored}
+        facts["inputs"] = _relative_inputs(result["inputs"], files.resolved(store))
         manifest.write(url, "result", FORMAT_VERSION, facts)
 
 
@@ -63,21 +59,64 @@ def read_fields(store: files.Location) -> dict[str, Any]:
 
 
 def _fields(url: str, store: Identity) -> dict[str, Any]:
-    facts = manifest.read(url, "result", FORMAT_VERSION)
+    facts = _without_secrets(manifest.read(url, "result", FORMAT_VERSION))
     readers: dict[str, Any] = {"table": read_table, "array": partial(_open_array, store=store)}
     nodes = f"{url}/node_columns"
     stored = {
         name: readers[kind](f"{url}/details/{name}") for name, kind in facts["stored"].items()
     }
+    if "graphs" in stored and "inputs" not in facts:
+        stored["graphs"], facts["notes"] = _without_queries(stored["graphs"], facts["notes"])
     return {name: facts[name] for name in (*_FACTS, "format_version")} | {
         **{name: _open_array(f"{url}/{name}", store) for name in _ARRAYS},
         "table": read_table(f"{url}/labels"),
         "node_columns": read_table(nodes) if manifest.attributes(nodes) else table_of({}),
         "notes": tuple(facts["notes"]),
         "details": facts["details"] | stored,
+        "inputs": places.origins(url, *_absolute_inputs(facts.get("inputs", []), url)),
         # Early results say it only in the graph's description.
         "directed": facts.get("directed", ", directed" in facts["graph"]),
     }
+
+
+def _relative_inputs(inputs: tuple[str, ...], store: str) -> list[str]:
+    """Relative paths stay true when a project's folder moves, and do not say where it was."""
+    kept = [files.redact(place) for place in inputs if "://" in place]
+    for place in () if "://" in store else inputs:
+        if "://" not in place:
+            with suppress(ValueError):  # On Windows, no relative path leads to another drive.
+                kept.append(os.path.relpath(place, store).replace(os.sep, "/"))
+    return kept
+
+
+def _absolute_inputs(inputs: list[str], store: str) -> list[str]:
+    if not files.is_local(store):
+        return [place for place in inputs if "://" in place]
+    root = files.resolved(store)
+    return [place if "://" in place else os.path.normpath(f"{root}/{place}") for place in inputs]
+
+
+def _without_secrets(facts: Any) -> Any:
+    """Release 0.1 left some passwords and tokens in a result's command and notes."""
+    if isinstance(facts, dict):
+        return {name: _without_secrets(value) for name, value in facts.items()}
+    if isinstance(facts, list):
+        return list(map(_without_secrets, facts))
+    return redact_text(facts) if isinstance(facts, str) else facts
+
+
+def _without_queries(graphs: pa.Table, notes: list[str]) -> tuple[pa.Table, list[str]]:
+    """It also named a cohort's graphs by whole URLs, or by their last parts with any query."""
+    names = graphs["graph"].to_pylist()
+    shown = {name: re.sub(r"\?\S+", "", files.redact(name)) for name in names}
+    for name in names:
+        if name != shown[name]:
+            notes = [text.replace(name, shown[name]) for text in notes]
+    renamed = {
+        column: pa.array([shown.get(name) for name in graphs[column].to_pylist()], pa.string())
+        for column in ("graph", "nearest")
+    }
+    return table_of(by_name(graphs) | renamed), notes
 
 
 def _save_array(url: str, values: Any) -> None:

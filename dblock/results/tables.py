@@ -11,24 +11,25 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from dblock.errors import InputError
 from dblock.graph.arrow import text_array
 from dblock.graph.columns import by_name, table_of
 from dblock.graph.spool import pieces
 from dblock.runtime.job import note
-from dblock.storage import files, publishing
+from dblock.storage import files, kinds, publishing
 
 BATCH_CELLS = 2**19
 
 # What a spreadsheet would run. Quotes do not stop it, and an apostrophe in front does. A bare
 # "@name" or "-1" can call nothing, and is left alone.
 FORMULA = r"^'*\s*(=|[-+@].*[(|!])"
-_COMPRESSIONS = {"gz": "gzip", "bz2": "bz2", "xz": "xz"}
-_OTHER_FORMATS = ("xlsx", "xls", "json", "zarr", "npy", "npz", "mat", "h5", "nii", "html", "zst")
 
 
 def write_table(
-    parts: Iterable[pa.Table], file: files.Location | None, *, exact_ids: bool = False
+    parts: Iterable[pa.Table],
+    file: files.Location | None,
+    *,
+    exact_ids: bool = False,
+    inputs: Iterable[object] = (),
 ) -> None:
     """Write consecutive parts of a table to a file, whole or not at all, or to standard output."""
     if file is None:
@@ -37,24 +38,27 @@ def write_table(
             _write_text(parts, sys.stdout.buffer, ",", exact_ids)
             sys.stdout.buffer.flush()
         return
-    ending, compression = table_format(file)
-    with publishing.whole_file(file) as draft, fsspec.open(draft, "wb", compression) as stream:
-        if ending == "parquet":
+    suffix, compression = kinds.format_of(file)
+    with (
+        publishing.whole_file(file, kinds.TABLE, inputs) as draft,
+        fsspec.open(draft, "wb", compression, expand=False) as stream,
+    ):
+        if suffix in (".parquet", ".pq"):
             _write_parquet(parts, stream)
         else:
-            _write_text(parts, stream, "\t" if ending == "tsv" else ",", exact_ids)
+            _write_text(parts, stream, "\t" if suffix in (".tsv", ".tab") else ",", exact_ids)
 
 
 def write_embedding(
     ids: pa.Table, embedding: Any, file: files.Location | None, *, exact_ids: bool = False
 ) -> None:
     """Write a table of ids and coordinates ``x1``, ``x2``..., or a bare ``.npy`` array."""
-    if file is None or not is_array_file(file):
+    if file is None or embedding_kind(file) is kinds.TABLE:
         write_table(embedding_parts(ids, embedding), file, exact_ids=exact_ids)
         return
     step = max(BATCH_CELLS // embedding.shape[1], 1)
     header = {"descr": embedding.dtype.str, "fortran_order": False, "shape": embedding.shape}
-    with publishing.whole_file(file) as draft, fsspec.open(draft, "wb") as stream:
+    with publishing.whole_file(file, kinds.ARRAY) as draft, files.writing(draft) as stream:
         np.lib.format.write_array_header_1_0(stream, header)
         for start in range(0, len(embedding), step):
             stream.write(embedding[start : start + step].tobytes())
@@ -79,18 +83,8 @@ def among(table: pa.Table, ids: pa.Table, fitted: np.ndarray) -> pa.Table:
     return table_of(by_name(ids) | spread)
 
 
-def is_array_file(file: files.Location) -> bool:
-    return str(file).lower().endswith(".npy")
-
-
-def table_format(file: files.Location) -> tuple[str, str | None]:
-    """The format and the compression that a file's name asks for. It is CSV by default."""
-    endings = str(file).lower().rpartition("/")[2].split(".")[1:]
-    compression = _COMPRESSIONS[endings.pop()] if endings and endings[-1] in _COMPRESSIONS else None
-    ending = endings[-1] if endings else "csv"
-    if ending in _OTHER_FORMATS:
-        raise InputError(f"Cannot write a table as .{ending}. Name it .csv, .tsv or .parquet.")
-    return {"pq": "parquet", "tab": "tsv"}.get(ending, ending), compression
+def embedding_kind(file: files.Location) -> kinds.Kind:
+    return kinds.ARRAY if kinds.format_of(file)[0] == ".npy" else kinds.TABLE
 
 
 def _write_parquet(parts: Iterable[pa.Table], stream: BinaryIO) -> None:

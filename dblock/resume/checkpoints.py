@@ -2,7 +2,7 @@
 
 import os
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from functools import partial
 from typing import Any
 
@@ -13,7 +13,7 @@ from dblock.resume.fingerprints import fingerprint
 from dblock.resume.iteration import saving_loops
 from dblock.resume.states import FORMAT_VERSION, LoopFolders
 from dblock.runtime.job import current_job, note
-from dblock.storage import files, manifest, publishing
+from dblock.storage import files, manifest, outputs, places, publishing
 
 
 @contextmanager
@@ -22,6 +22,7 @@ def checkpointing(
 ) -> Iterator[None]:
     """Save the loops of a block in ``folder``, which belongs to this graph and this ``job``."""
     url = files.absolute(folder)
+    places.check_apart(f"{url}/job", graph)  # The folder itself may hold the input too.
     _create(url)
     with publishing.sole_writer(f"{url}/job"):
         fingerprints = {name: fingerprint(v) for name, v in ({"graph": graph} | job).items()}
@@ -39,13 +40,14 @@ def _create(url: str) -> None:
         raise InputError(
             f"Cannot keep checkpoints in {url}: {error.strerror}. Name another folder."
         ) from error
-    publishing.check_writable(f"{url}/job")
+    outputs.check_writable(f"{url}/job")
 
 
 def _claim(url: str, fingerprints: dict[str, str], revision: int) -> LoopFolders:
     """Start a new folder, or make sure that an old one is this job's."""
     check = partial(_check_owner, url, fingerprints)
     if not any(name.startswith("loop-") for name in files.names_in(url)):
+        _check_vacant(f"{url}/job")
         facts = {"fingerprints": fingerprints, "revision": revision}
         manifest.write(f"{url}/job", "checkpoint", FORMAT_VERSION, facts)
         return LoopFolders(url, check, FORMAT_VERSION)
@@ -57,6 +59,16 @@ def _claim(url: str, fingerprints: dict[str, str], revision: int) -> LoopFolders
         f"left as it is, and this job starts again beside it, in revision-{revision}."
     )
     return _claim(f"{url}/revision-{revision}", fingerprints, revision)
+
+
+def _check_vacant(url: str) -> None:
+    """Refuse to write the job's facts over the root of a store that has the same name."""
+    with suppress(StoreError):  # A job that was killed may have left half of them.
+        facts = manifest.attributes(url)
+        if facts is not None and facts.get("format") != "dblock-checkpoint":
+            raise InputError(
+                f"{files.redact(url)} exists and is no checkpoint. Give this job another folder."
+            )
 
 
 def _check_owner(url: str, fingerprints: dict[str, str]) -> dict[str, Any]:

@@ -13,7 +13,7 @@ from dblock.graph.build.entries import TASK_BYTES
 from dblock.graph.selection import series_places
 from dblock.runtime.job import current_job
 from dblock.runtime.memory import Workload
-from dblock.storage import files, publishing
+from dblock.storage import files, outputs
 
 
 def check_range(name: str, value: float, low: float, high: float = math.inf) -> None:
@@ -63,7 +63,7 @@ def check_job(n_nodes: int, n_clusters: int, store: files.Location | None, overw
     check_count("The number of nodes", n_nodes, 2, MOST_NODES)
     check_count("The number of clusters", n_clusters, 1, n_nodes)
     if store is not None:
-        publishing.check_replaceable(store, overwrite=overwrite)
+        outputs.check_store(store, "graph", overwrite=overwrite)
     reserve(n_nodes)
 
 

@@ -6,6 +6,7 @@ import os
 import re
 import threading
 import time
+import uuid
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
 from typing import IO, Any, TypeVar
@@ -15,6 +16,7 @@ from fsspec.implementations.local import LocalFileSystem
 
 from dblock.errors import DblockError, InputError
 from dblock.storage import network, s3, web
+from dblock.storage.urls import redact, redact_text
 
 Location = str | os.PathLike[str]
 T = TypeVar("T")
@@ -37,7 +39,7 @@ def locate(url: Location) -> tuple[fsspec.AbstractFileSystem, str]:
     try:
         filesystem, path = fsspec.core.url_to_fs(url, **options)
     except (ImportError, ValueError) as error:
-        cause = redact(str(error))
+        cause = redact_text(str(error))
         if on_s3 and isinstance(error, ImportError):
             cause = "s3fs is not installed. Install dblock with its s3 extra, or pip install s3fs."
         raise InputError(f"Cannot reach {redact(url)}: {cause}") from None
@@ -63,11 +65,10 @@ def absolute(url: Location) -> str:
     return locate(url)[1] if is_local(url) else os.fspath(url).rstrip("/")
 
 
-def redact(url: Location) -> str:
-    """A URL fit for messages and results: without a password or a signed query."""
-    return re.sub(
-        r"(://)(?:[^/@\s:]*(?::[^@\s]*)?@)?([^?\s]*)(?:\?\S*=\S*)?", r"\1\2", os.fspath(url)
-    )
+def beside(url: str, kind: str = "partial") -> str:
+    """A hidden name in the same folder. It keeps the suffix, by which libraries choose a format."""
+    folder, _, name = url.rpartition("/")
+    return f"{folder}/.{kind}-{uuid.uuid4().hex[:8]}-{name}"
 
 
 def final_name(url: str) -> str:
@@ -137,8 +138,8 @@ def with_retries(request: Callable[[], T]) -> T:
                 raise
             if (pause := next(pauses, None)) is not None:
                 time.sleep(pause)
-            elif on_network:
-                raise network.Outage.of(redact(str(error) or repr(error))) from error
+            elif on_network:  # A traceback would show the cause, which may quote a whole URL.
+                raise network.Outage.of(redact_text(str(error) or repr(error))) from None
             else:
                 raise
 
@@ -169,7 +170,7 @@ def clear_away(url: str) -> None:
         remove(url)
     except (OSError, DblockError) as error:
         logging.getLogger("dblock").warning(
-            f"Could not remove {redact(url)}, which is of no more use: {redact(str(error))}"
+            f"Could not remove {redact(url)}, which is of no more use: {redact_text(str(error))}"
         )
 
 

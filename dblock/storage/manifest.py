@@ -59,7 +59,7 @@ def read(url: str, kind: str, newest: int) -> dict[str, Any]:
     if "format_version" not in facts:
         raise StoreError(
             f"{shown} has no format version: its writing never finished, or dblock did not write "
-            "it. Write it again, with --overwrite."
+            "it. Check the path, or delete it and write it again."
         )
     if facts.get("format") != f"dblock-{kind}":
         raise StoreError(f"{shown} holds a {facts.get('format')}, and a dblock {kind} is needed.")
@@ -78,6 +78,13 @@ def read(url: str, kind: str, newest: int) -> dict[str, Any]:
         if present_size != size:
             raise damaged(url, f"a chunk of {array} is cut off or altered")
     return facts
+
+
+def file_names(url: str) -> list[str]:
+    """The names of a store's files within it, in order."""
+    filesystem, root = files.locate(url)
+    paths = files.with_retries(lambda: filesystem.find(root))
+    return sorted(path.removeprefix(root).lstrip("/") for path in paths)
 
 
 def _sizes(url: str) -> dict[str, int]:

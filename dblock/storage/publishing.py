@@ -4,18 +4,16 @@ import errno
 import json
 import os
 import re
-import uuid
-from collections.abc import Iterator
+import shutil
+from collections.abc import Iterable, Iterator
 from contextlib import contextmanager, suppress
 
 from dblock.errors import DblockError, InputError
-from dblock.storage import s3
 from dblock.storage.files import (
     Location,
     absolute,
-    check_literal,
+    beside,
     clear_away,
-    details,
     is_local,
     is_stream,
     locate,
@@ -28,43 +26,27 @@ from dblock.storage.files import (
     with_retries,
     write_bytes,
 )
+from dblock.storage.kinds import Kind
+from dblock.storage.outputs import check_file, check_store, check_writable
 
 LOCK_SECONDS = 60.0  # for another job to finish writing a file of the same name
 # NFS without its lock service gives one of the first three, and Lustre without flock the last.
 _NO_LOCKS = (errno.ENOLCK, errno.EOPNOTSUPP, errno.ENOTSUP, errno.ENOSYS)
 
 
-def check_writable(url: Location) -> None:
-    """Refuse now an output that could not be written after hours of work."""
-    if not is_local(url):
-        _try_writing(absolute(url))
-        return
-    folder = os.path.dirname(absolute(url))
-    if not os.path.isdir(folder):
-        raise InputError(f"Cannot write {url}: there is no folder {folder}. Create it first.")
-    if not os.access(folder, os.W_OK | os.X_OK):
-        raise InputError(f"Cannot write {url}: {folder} is read-only. Choose another folder.")
-
-
-def check_file_writable(url: Location) -> None:
-    if is_local(url) and os.path.isdir(absolute(url)):
-        raise InputError(f"Cannot write {url}: it is a folder. Give a file's name.")
-    if not is_stream(url):
-        check_writable(url)
-
-
 @contextmanager
-def whole_file(url: Location) -> Iterator[str]:
+def whole_file(url: Location, kind: Kind, inputs: Iterable[object] = ()) -> Iterator[str]:
     """Yield a temporary URL to write; it takes the name ``url`` if the block succeeds."""
-    check_file_writable(url)
+    check_file(url, kind, inputs)
     if is_stream(url):
         with naming(absolute(url)):
             yield absolute(url)
         return
     target = resolved(url)
-    draft = _beside(target)
+    draft = beside(target)
     with sole_writer(target, LOCK_SECONDS), naming(target):
         try:
+            _inherit_permissions(draft, target)
             yield draft
             if is_local(target):
                 with open(draft, "rb+") as file:  # or a crash could leave the name on an empty file
@@ -77,31 +59,20 @@ def whole_file(url: Location) -> Iterator[str]:
             clear_away(draft)
 
 
-def check_replaceable(url: Location, *, overwrite: bool) -> None:
-    """Refuse to replace a store without leave, and anything but a store at all."""
-    check_writable(url)
-    place = absolute(url)
-    if not (own := details(place)) or (own["type"] == "directory" and not names_in(place)):
-        return
-    if not details(f"{place}/zarr.json"):
-        raise InputError(f"{redact(url)} exists and is not a Zarr store. Choose another name.")
-    if not overwrite:
-        raise InputError(
-            f"{redact(url)} exists. Choose another name, or replace it with --overwrite."
-        )
-
-
 @contextmanager
-def whole_folder(url: Location, *, overwrite: bool) -> Iterator[str]:
+def whole_folder(url: Location, kind: str = "graph", *, overwrite: bool) -> Iterator[str]:
     """Yield a URL at which to build a Zarr store. It stands at ``url`` if the block succeeds."""
     check_writable(url)
     target = resolved(url)
     with sole_writer(target):
-        draft, before = _beside(target), _root_of(target)
-        check_replaceable(url, overwrite=overwrite)
+        draft, before = beside(target), _root_of(target)
+        check_store(url, kind, overwrite=overwrite)
         try:
+            _inherit_permissions(draft, target)
             yield draft
             _check_unchanged(target, before)
+            if names_in(target):  # Files may have been put there in the meantime.
+                check_store(url, kind, overwrite=overwrite)
             if is_local(target):
                 _swap(draft, target)
                 return
@@ -144,18 +115,21 @@ def sole_writer(target: str, wait: float = 0) -> Iterator[None]:
         lock.release()
 
 
-def _try_writing(url: str) -> None:
-    check_literal(url)
-    if "/" not in locate(url)[1].strip("/") and url.startswith(s3.PROTOCOLS):
-        raise InputError(f"Cannot write {url}: it is a bucket. Give a name within it.")
-    try:
-        write_bytes(trial := _beside(url, "trial"), b"")
-        remove(trial)
-    except (PermissionError, NotImplementedError):
-        raise InputError(
-            f"Cannot write {redact(url)}: it is read-only. Choose another place, or use "
-            "credentials that may write and delete there."
-        ) from None
+def _inherit_permissions(draft: str, target: str) -> None:
+    """Start an empty draft with the owner, mode and ACL of what it will replace, if anything."""
+    if not (is_local(target) and os.path.exists(target)):
+        return
+    # It is private at first, since whoever opens it then could read it later.
+    if os.path.isdir(target):
+        os.mkdir(draft, 0o700)
+    else:
+        os.close(os.open(draft, os.O_CREAT | os.O_EXCL, 0o600))
+    earlier = os.stat(target)
+    for owner in (-1, earlier.st_uid) if hasattr(os, "chown") else ():
+        with suppress(OSError):  # Only a member may set the group, and only root the owner.
+            os.chown(draft, owner, earlier.st_gid)
+    with suppress(OSError):  # Some disks have no modes.
+        shutil.copystat(target, draft)
 
 
 def _check_unchanged(target: str, root: bytes | None) -> None:
@@ -176,7 +150,7 @@ def _root_of(store: str) -> bytes | None:
 
 def _swap(draft: str, target: str) -> None:
     # A rename refuses to replace a full folder, so the earlier one steps aside first.
-    earlier = _beside(target, "earlier")
+    earlier = beside(target, "earlier")
     with suppress(FileNotFoundError):
         os.rename(target, earlier)
     try:
@@ -199,7 +173,7 @@ def _copy_over(draft: str, target: str) -> None:
         if path != f"{source}/zarr.json"
     ]
     root = read_bytes(f"{draft}/zarr.json")
-    # A result's place may be taken only by another result, so the kind stays in sight.
+    # A store's place may be taken only by one of its kind, so the kind stays in sight.
     facts = {"format": json.loads(root)["attributes"].get("format"), "copy_of": redact(draft)}
     claim = json.dumps({"zarr_format": 3, "node_type": "group", "attributes": facts}).encode()
     try:
@@ -224,9 +198,3 @@ def _left_beside(url: str, kind: str) -> list[str]:
     with suppress(PermissionError):  # a folder that may be written but not listed
         return [f"{folder}/{left}" for left in names_in(f"{folder}/") if pattern.fullmatch(left)]
     return []
-
-
-def _beside(url: str, kind: str = "partial") -> str:
-    # The name keeps its ending, by which some libraries choose a format.
-    folder, _, name = url.rpartition("/")
-    return f"{folder}/.{kind}-{uuid.uuid4().hex[:8]}-{name}"

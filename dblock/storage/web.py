@@ -5,7 +5,7 @@ import os
 import re
 import socket
 import ssl
-from http.client import HTTPException, IncompleteRead
+from http.client import HTTPException, IncompleteRead, InvalidURL
 from typing import Any
 from urllib.parse import unquote, urlsplit
 
@@ -38,15 +38,20 @@ def download(url: str, shown: str, copy: Any) -> None:
     """Write a whole file to a stream, in one request, since a server need not send ranges."""
     from urllib.request import Request, urlopen
 
-    parts = urlsplit(url)
-    request = Request(parts._replace(netloc=parts.netloc.rpartition("@")[2]).geturl())
-    if parts.username:
-        login = unquote(f"{parts.username}:{parts.password or ''}").encode()
-        request.add_unredirected_header(
-            "Authorization", f"Basic {base64.b64encode(login).decode()}"
-        )
     try:
+        parts = urlsplit(url)
+        request = Request(parts._replace(netloc=parts.netloc.rpartition("@")[2]).geturl())
+        if parts.username:
+            login = unquote(f"{parts.username}:{parts.password or ''}").encode()
+            request.add_unredirected_header(
+                "Authorization", f"Basic {base64.b64encode(login).decode()}"
+            )
         response = urlopen(request, timeout=SILENT_SECONDS)
+    except (InvalidURL, ValueError):  # Their messages quote the query, or a part of the password.
+        raise InputError(
+            f"Cannot download {shown}: it is not a valid URL. Percent-encode any space or accent "
+            "in it, and any /, ?, # or [ in its password."
+        ) from None
     except (OSError, HTTPException) as error:
         if _is_mistake(error):
             raise InputError(f"Cannot download {shown}: {error}. Check the address.") from error

@@ -3,6 +3,7 @@
 import csv
 import logging
 import re
+import shutil
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
@@ -10,16 +11,38 @@ from typing import Any
 
 import pandas as pd
 
+from dblock.errors import InputError
+
 
 @contextmanager
 def whole_file(file: Path) -> Iterator[Path]:
     """Yield a temporary name with the same ending, which becomes ``file`` if the block succeeds."""
-    draft = file.with_name(f".partial-{file.name}")
+    draft = _start_draft(file)
     try:
         yield draft
         draft.replace(file)
     finally:
         draft.unlink(missing_ok=True)
+
+
+def withdraw(file: Path) -> None:
+    """Delete an earlier output. Its mode waits in an empty draft for the file that follows it."""
+    _start_draft(file)
+    file.unlink(missing_ok=True)
+
+
+def check_unprotected(file: Path) -> None:
+    if file.exists() and not file.stat().st_mode & 0o222:
+        raise InputError(f"{file} is write-protected. Change -o, or allow writing with chmod.")
+
+
+def _start_draft(file: Path) -> Path:
+    check_unprotected(file)
+    draft = file.with_name(f".partial-{file.name}")
+    if file.exists():
+        draft.touch(0o600)
+        shutil.copymode(file, draft)
+    return draft
 
 
 @contextmanager

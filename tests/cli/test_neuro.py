@@ -102,3 +102,25 @@ def test_a_shared_voxel_is_refused_before_the_fit(command, brain, monkeypatch):
     assert done.returncode == 2
     assert "A voxel holds one label" in done.stderr
     assert not Path("labels.nii").exists()
+
+
+def test_each_level_is_a_volume(command, brain):
+    line = *GRAPH, "--undirected", "--levels", "1,3", "--reference", "atlas.nii.gz"
+    done = command(*line, "-o", "labels.nii.gz", "--save", "result.zarr")
+    assert "Its volumes are cluster, then cluster_1, then cluster_3." in done.stderr
+    saved = dblock.open_result("result.zarr").to_frame().set_index("node").loc[brain.index]
+    assert np.array_equal(
+        at_voxels("labels.nii.gz"), saved[["cluster", "cluster_1", "cluster_3"]] + 1
+    )
+
+
+def test_an_image_replaces_only_labels_that_are_no_input(command, brain):
+    voxels, labels = dblock.neuro.locate("nodes.csv", "atlas.nii.gz"), np.arange(50) % 2
+    Path("scan.nii.gz").write_bytes(scan := Path("atlas.nii.gz").read_bytes())
+    with pytest.raises(dblock.errors.InputError, match="not an image of labels"):
+        voxels.write_labels(labels, "scan.nii.gz")
+    assert Path("scan.nii.gz").read_bytes() == scan
+    for _ in range(2):
+        voxels.write_labels(labels, "labels.nii.gz")
+    with pytest.raises(dblock.errors.InputError, match="is an input"):
+        dblock.neuro.locate("nodes.csv", "labels.nii.gz").write_labels(labels, "labels.nii.gz")

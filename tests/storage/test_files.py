@@ -12,14 +12,15 @@ import pytest
 from dblock.errors import InputError
 from dblock.graph.arrow import save_columns
 from dblock.results.tables import write_table
-from dblock.storage import files, places, publishing
+from dblock.storage import files, kinds, places, publishing
 
 
 def write_store(url, content, overwrite=True):
     with publishing.whole_folder(url, overwrite=overwrite) as draft:
         files.write_bytes(f"{draft}/{content}/c/0", b"")
         files.write_bytes(
-            f"{draft}/zarr.json", json.dumps({"attributes": {"of": content}}).encode()
+            f"{draft}/zarr.json",
+            json.dumps({"attributes": {"format": "dblock-graph", "of": content}}).encode(),
         )
 
 
@@ -30,7 +31,10 @@ def store(request, tmp_path):
 
 def test_a_failed_write_leaves_the_earlier_file(tmp_path):
     (tmp_path / "labels.csv").write_text("earlier")
-    with pytest.raises(ZeroDivisionError), publishing.whole_file(tmp_path / "labels.csv") as draft:
+    with (
+        pytest.raises(ZeroDivisionError),
+        publishing.whole_file(tmp_path / "labels.csv", kinds.TABLE) as draft,
+    ):
         Path(draft).write_text("half") / 0
     assert [(p.name, p.read_text()) for p in tmp_path.iterdir()] == [("labels.csv", "earlier")]
 
@@ -84,7 +88,7 @@ def test_outputs_are_written_where_the_system_spells_paths_with_backslashes(tmp_
     monkeypatch.chdir(tmp_path)
     for content in "first", "second":
         write_store("g.zarr", content)
-        with publishing.whole_file("labels.csv") as draft:
+        with publishing.whole_file("labels.csv", kinds.TABLE) as draft:
             Path(draft).write_text(content)
     assert sorted(os.listdir()) == ["g.zarr", "labels.csv"]
     assert (Path("labels.csv").read_text(), Path("g.zarr/second").exists()) == ("second", True)
@@ -97,7 +101,7 @@ def test_a_draft_lies_beside_its_target_on_a_drive_or_a_share(monkeypatch, folde
     as_on_windows(monkeypatch, ntpath.normpath)
     windows = SimpleNamespace(**vars(os) | {"sep": "\\", "path": ntpath})
     monkeypatch.setattr("fsspec.implementations.local.os", windows)
-    draft = publishing._beside(target := files.resolved(f"{folder}labels.csv"))
+    draft = files.beside(target := files.resolved(f"{folder}labels.csv"))
     assert ntpath.normpath(draft).partition(".partial-")[0] == folder
     assert files.final_name(draft) == target == folder.replace("\\", "/") + "labels.csv"
 
@@ -115,16 +119,3 @@ def test_a_full_disk_names_the_file(write):
     with pytest.raises(OSError, match="No space") as full:
         write("/dev/full")
     assert full.value.filename == "/dev/full"
-
-
-@pytest.mark.parametrize(
-    ("url", "shown"),
-    [
-        ("s3://key:se/cret@bucket/g.zarr", "s3://bucket/g.zarr"),
-        ("https://host/e.csv?X-Amz-Signature=abc", "https://host/e.csv"),
-        ("s3://bucket/run@2/g.zarr", "s3://bucket/run@2/g.zarr"),
-        ("parts/e?.csv", "parts/e?.csv"),
-    ],
-)
-def test_credentials_are_taken_out_of_urls(url, shown):
-    assert files.redact(url) == shown

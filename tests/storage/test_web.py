@@ -12,6 +12,7 @@ import pytest
 
 import dblock
 from dblock.storage import files
+from tests.cohorts import cohort, edge_frame
 from tests.graphs import cliques
 
 FIT = ("-k", 3, "--method", "regularized")
@@ -113,3 +114,29 @@ def test_a_download_may_be_packed_need_a_login_and_break_once(command, server, e
 def test_what_cannot_be_done_is_refused(command, server, edges, arguments, words):
     run = command(*(word.format(server.url) for word in arguments))
     assert (run.returncode, words in run.stderr) == (2, True), run.stderr
+
+
+@pytest.mark.parametrize(
+    "form",
+    [
+        "http://me@lab.org:SECRET@{host}/{name}?SECRET",
+        "http://me:pa@SECRET@{host}/{name}?sig=a/SECRET.b&SECRET#SECRET",
+    ],
+)
+def test_no_secret_reaches_what_is_shown_or_stored(command, server, monkeypatch, form):
+    monkeypatch.setattr("dblock.report.page._png", lambda *_: "")
+    for number, matrix in enumerate(cohort(3, 20, 2)[0]):
+        edge_frame(matrix).to_csv(f"s{number}.csv", index=False)
+    *graphs, absent = (form.format(host=server.url[7:], name=f"s{n}.csv") for n in range(4))
+    outputs = "--save", "r.zarr", "--report", "r.html"
+    for arguments, code in [
+        (("cluster", graphs[0], *FIT, *outputs), 0),
+        (("cohort", *graphs, "-k", 2, *outputs, "--distances", "d.csv"), 0),
+        (("cluster", absent, "--debug"), 2),
+    ]:
+        run = command(*arguments)
+        assert run.returncode == code, run.stderr
+        stored = [path.read_text("latin-1") for path in Path().rglob("*") if path.is_file()]
+        assert "SECRET" not in "".join([run.stdout, run.stderr, *stored])
+    assert f"{server.url}/s0.csv" in Path("r.html").read_text("utf-8")
+    assert dblock.open_result("r.zarr").details["graphs"]["graph"].to_pylist() == ["s0", "s1", "s2"]

@@ -86,6 +86,7 @@ class HermitianMLE(Estimator):
     """
 
     method = "hermitian"
+    uses_direction = True
 
     solver: str = "sdp"
     refine: bool = True

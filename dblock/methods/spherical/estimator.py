@@ -92,6 +92,7 @@ class SphericalMixture(Estimator):
     """
 
     method = "spherical"
+    uses_direction = True
 
     max_clusters: int = 20
     n_components: int | None = None

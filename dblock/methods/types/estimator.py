@@ -57,6 +57,7 @@ class ConnectivityTypes(Estimator):
     """
 
     method = "types"
+    uses_direction = True
 
     levels: Levels = None
 
