@@ -92,11 +92,11 @@ def restored(ids: Column) -> Column:
     It is a judgement of a graph's ids together, never of one batch.
     """
     if ids.type == TEXT:
-        for spelled in (own for some in _matching(ids, _LONG_FLOAT) for own in some.to_pylist()):
+        for spelled in (own for some in matching(ids, _LONG_FLOAT) for own in some.to_pylist()):
             number = Decimal(spelled.replace(",", "."))
             if abs(number) >= EXACT_FLOATS or int(number.as_tuple().exponent) > 0:
                 raise rounded(spelled)
-        if not len(ids) or any(map(len, _matching(ids, _WHOLE_NUMBER, invert=True))):
+        if not len(ids) or any(map(len, matching(ids, _WHOLE_NUMBER, invert=True))):
             return ids
         floats = pa.concat_arrays([piece.cast(pa.float64()) for piece in pieces(ids)])
         ids = _from_floats(floats, otherwise=ids)
@@ -107,7 +107,7 @@ def restored(ids: Column) -> Column:
 
 def remark_on(ids: Column) -> None:
     """Warn of distinct text ids that were probably not meant so. They are kept as they are."""
-    found = (some[: FEW_STRAYS + 1] for some in _matching(ids, r"^-?\d+$", invert=True))
+    found = (some[: FEW_STRAYS + 1] for some in matching(ids, r"^-?\d+$", invert=True))
     others = list(islice((own for some in found for own in some.to_pylist()), FEW_STRAYS + 1))
     if 0 < len(others) <= min(FEW_STRAYS, len(ids) // 4):
         strays = ", ".join(repr(stray[:40]) for stray in others)
@@ -142,7 +142,7 @@ def _first_places(count: int, codes: np.ndarray) -> np.ndarray:
     return places
 
 
-def _matching(ids: Column, pattern: str, invert: bool = False) -> Iterator[pa.Array]:
+def matching(ids: Column, pattern: str, invert: bool = False) -> Iterator[pa.Array]:
     """For each piece of a column, the ids that match a pattern, or those that do not."""
     for piece in pieces(ids):
         matches = pc.match_substring_regex(piece, pattern)

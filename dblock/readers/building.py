@@ -17,6 +17,7 @@ from dblock.readers.nodes.cells import Cells
 from dblock.readers.nodes.extra_nodes import with_node_table
 from dblock.readers.options import Options
 from dblock.readers.source import Source
+from dblock.readers.spreadsheet_dates import check_no_dates
 from dblock.runtime.job import note
 from dblock.storage import files, places
 from dblock.storage.identity import Watch, watching
@@ -65,6 +66,8 @@ def built(
     store: files.Location | None = None,
     overwrite: bool = False,
 ) -> Graph:
+    for side in source.sides if isinstance(source, Source) else ():
+        check_no_dates(side["node"])
     if options.strongest is None:
         return _built(source, options, watch, store, overwrite)
     whole = _built(source, options, watch, None, False)

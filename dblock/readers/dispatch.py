@@ -13,7 +13,6 @@ from dblock.graph.statistics import no_edges
 from dblock.readers import formats
 from dblock.readers.edges.adjacency import lists_neighbours
 from dblock.readers.edges.frames import read_arrow, read_frame
-from dblock.readers.formats import Format
 from dblock.readers.inputs import File, find_files
 from dblock.readers.matrices.arrays import check_not_edges
 from dblock.readers.matrices.groups import read_zarr
@@ -21,6 +20,7 @@ from dblock.readers.matrices.numbered import is_metis
 from dblock.readers.matrices.objects import read_anndata, read_dask_array, read_matrix
 from dblock.readers.networks.objects import read_igraph, read_networkx
 from dblock.readers.options import EDGE_LIST, Options
+from dblock.readers.signatures import Format, binary_format, format_by_ending
 from dblock.readers.source import Source
 from dblock.readers.text.lines import decoded_start
 from dblock.runtime.job import current_job
@@ -132,12 +132,9 @@ def recognised(file: File, options: Options) -> tuple[File, Format | None]:
                 return file, kind
         file = file.only_member()
     start = file.start()
-    for kind in formats.BINARY:
-        if kind.magic and re.match(kind.magic, start, re.DOTALL):
-            return file, kind
+    if binary := binary_format(file, start, formats.BINARY):
+        return file, binary
     text = re.sub(r"\r\n?", "\n", decoded_start(start))
-    if "\0" in text.partition("\n")[0] or text.count("\0") > 8:
-        return file, _by_ending(file, formats.BINARY) or formats.UNKNOWN
     is_empty = not text.strip() and len(start) < 4096
     return file, None if is_empty else _kind_of_text(file, text, options)
 
@@ -148,12 +145,8 @@ def _kind_of_text(file: File, text: str, options: Options) -> Format:
             return kind
     if options.format or options.names_columns:
         return formats.NAMED.get(options.format or "", formats.DELIMITED)
-    if named := _by_ending(file, formats.TEXTUAL):
+    if named := format_by_ending(file, formats.TEXTUAL):
         return named
     if is_metis(file, text):
         return formats.METIS
     return formats.ADJACENCY if lists_neighbours(file, text) else formats.DELIMITED
-
-
-def _by_ending(file: File, among: list[Format]) -> Format | None:
-    return next((kind for kind in among if kind.ending and file.has_ending(kind.ending)), None)

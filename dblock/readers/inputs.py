@@ -1,8 +1,8 @@
 """The files that a location names, and their bytes, however they are compressed."""
 
+import codecs
 import csv
 import errno
-import io
 import lzma
 import os
 import re
@@ -20,6 +20,7 @@ from urllib.parse import unquote
 import pyarrow as pa
 
 from dblock.errors import DblockError, InputError
+from dblock.readers import lake_tables
 from dblock.runtime.job import current_job
 from dblock.storage import files, places, streams, web
 
@@ -46,7 +47,7 @@ class File:
     compression: str | None = None
     member: str | None = None
     """The one that is meant, in a zip archive."""
-    partition: tuple[tuple[str, str], ...] = ()
+    partition: lake_tables.Partition = ()
     """The columns and values that the folders above a part name, as ``source=a/`` does."""
 
     @contextmanager
@@ -137,9 +138,12 @@ def find_files(location: files.Location) -> list[File]:
 
 
 def written_as_csv(rows: Iterable[list[str]], name: str) -> File:
-    """Cells that are in memory, as a file in scratch for the readers of text."""
-    csv.writer(text := io.StringIO(), lineterminator="\n").writerows(rows)
-    return _copied(io.BytesIO(text.getvalue().encode()), name)
+    """Rows of cells, as a file in scratch for the readers of text."""
+
+    def write(copy: IO[bytes]) -> None:
+        csv.writer(codecs.getwriter("utf-8")(copy), lineterminator="\n").writerows(rows)
+
+    return _in_scratch(write, name)
 
 
 def _is_systems(error: object) -> bool:
@@ -160,15 +164,25 @@ def _parts(given: str, shown: str) -> list[File]:
         is_absent = root == path and not files.details(given)
         lack = "is no file or folder at" if is_absent else "are no files in or matching"
         raise InputError(f"There {lack} {shown}. Check the path.")
-    found = []
-    for part, details in listed.items():
+    is_local = files.is_local(given)
+
+    def url_of(part: str) -> str:
         # A chained URL, such as zip://*.csv::parts.zip, keeps its later links.
         links = "".join(given.partition("::")[1:])
-        url = part if files.is_local(given) else filesystem.unstrip_protocol(part) + links
-        folders = re.findall(r"([^/=]+)=([^/]*)(?=/)", part.removeprefix(root))
-        partition = tuple((unquote(name), unquote(value)) for name, value in folders)
-        found.append(File(url, files.redact(url), details["size"], partition=partition))
-    return found
+        return part if is_local else filesystem.unstrip_protocol(part) + links
+
+    partitions = lake_tables.current_parts(root, listed, url_of, is_whole=root == path)
+    if partitions is None:
+        partitions = {part: _partition(part.removeprefix(root)) for part in listed}
+    return [
+        File(url := url_of(part), files.redact(url), listed[part]["size"], partition=partition)
+        for part, partition in partitions.items()
+    ]
+
+
+def _partition(path: str) -> lake_tables.Partition:
+    folders = re.findall(r"([^/=]+)=([^/]*)(?=/)", path)
+    return tuple((unquote(name), unquote(value)) for name, value in folders)
 
 
 def _recognised(file: File) -> File:

@@ -14,12 +14,12 @@ from dblock.graph.build.entries import BATCH_ENTRIES
 from dblock.readers.edges.columns import Columns, choose_columns
 from dblock.readers.edges.frames import header_of, typed_edges
 from dblock.readers.inputs import File
+from dblock.readers.lake_tables import NULL_FOLDER
 from dblock.readers.naming import is_never_end, is_weight_name
 from dblock.readers.options import Options
 from dblock.readers.source import Reader, Source
 
 FEATHER = rb"ARROW1|FEA1|\xff\xff\xff\xff..\0\0"  # versions 2 and 1, and Arrow's stream
-_NULL_FOLDER = "__HIVE_DEFAULT_PARTITION__"
 
 
 def read_parts(parts: Sequence[File], options: Options) -> Source:
@@ -97,7 +97,7 @@ def _edges(
 ) -> Iterator[Edges]:
     stored, step = [name for name in names if name not in folders], BATCH_ENTRIES // 8
     values = {
-        name: pa.scalar(None if value == _NULL_FOLDER else value, pa.string())
+        name: pa.scalar(None if value == NULL_FOLDER else value, pa.string())
         for name, value in folders.items()
     }
     with open_columnar(file) as opened:

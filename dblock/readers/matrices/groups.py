@@ -18,6 +18,7 @@ from dblock.readers.source import Source, check_distinct
 from dblock.storage import files
 
 NEIGHBOURS = "obsp/connectivities"
+OLD_NEIGHBOURS = "uns/neighbors/connectivities"  # before AnnData 0.7
 DEEPEST = 8  # Groups can link to themselves.
 
 
@@ -88,10 +89,13 @@ def _read(opener: arrays.Opener, options: Options, where: str) -> Source:
         top = root["/"]
         found = dict(_matrices(top, ""))
         is_anndata = not hasattr(top, "shape") and "obs" in top and "var" in top
-        key = options.key or (NEIGHBOURS if is_anndata else None)
+        usual = (
+            OLD_NEIGHBOURS if NEIGHBOURS not in found and OLD_NEIGHBOURS in found else NEIGHBOURS
+        )
+        key = options.key or (usual if is_anndata else None)
         name = arrays.choose_matrix({n: matrix.shape for n, matrix in found.items()}, key, where)
         matrix = found[name]
-        ids = _annotated_ids(top, name) if is_anndata else []
+        ids = _annotated_ids(top, name, matrix.shape, where) if is_anndata else []
         if matrix.compressed:
             parts = arrays.compressed_parts(opener, matrix.compressed, matrix.shape, where)
         else:
@@ -138,16 +142,45 @@ def _matrices(node: Any, path: str) -> Iterator[tuple[str, _Matrix]]:
                 yield from _matrices(child, inside + name)
 
 
-def _annotated_ids(top: Any, name: str) -> list[Any]:
+def _annotated_ids(top: Any, name: str, shape: tuple[int, ...], where: str) -> list[Any]:
     """The ids of the observations, the variables or both, as the matrix has them."""
     group = name.partition("/")[0]
+    if group == "uns":  # It may hold any matrix, and once held the graphs of the observations.
+        ids = _index(top["obs"], where)
+        return [ids] if shape == (len(ids), len(ids)) else []
     axes = {"obsp": ["obs"], "varp": ["var"], "X": ["obs", "var"], "layers": ["obs", "var"]}
-    sides = []
-    for axis in axes.get(group, []):
-        index = top[axis][_text(top[axis].attrs.get("_index", "index"))]
-        index = index if hasattr(index, "shape") else index["values"]  # a nullable text column
-        sides.append(ids_of([_text(label) for label in np.asarray(index[:]).tolist()]))
-    return sides
+    return [_index(top[axis], where) for axis in axes.get(group, [])]
+
+
+def _index(frame: Any, where: str) -> Any:
+    """The index of one of AnnData's data frames, as ids."""
+    if hasattr(frame, "shape"):  # Before version 0.7 it was an array of records, the index first.
+        labels = frame[:][frame.dtype.names[0]] if frame.dtype.names else frame[:]
+    else:
+        labels = _labels(frame, _text(frame.attrs.get("_index", "index")), where)
+    return ids_of([_text(label) for label in np.asarray(labels).tolist()])
+
+
+def _labels(frame: Any, name: str, where: str) -> np.ndarray:
+    """A column that is plain, categorical or nullable."""
+    column = frame[name]
+    if hasattr(column, "shape"):
+        if "categories" not in column.attrs:
+            return column[:]
+        codes, categories = column[:], frame["__categories"][name][:]  # as version 0.7 wrote it
+    elif "codes" in column:
+        codes, categories = column["codes"][:], _labels(column, "categories", where)
+    elif "values" in column:
+        return column["values"][:]
+    else:
+        encoding = _text(column.attrs.get("encoding-type"))
+        raise InputError(
+            f"{where} encodes its names as {encoding}, which dblock does not read. Make the index "
+            "plain text, with astype(str), and write it again."
+        )
+    if (codes < 0).any():
+        raise InputError(f"{where} has a gap among the names in its index. Fill it in.")
+    return categories[arrays.check_within(codes, len(categories), where)]
 
 
 def _text(value: object) -> str:

@@ -18,6 +18,7 @@ from dblock.readers.source import Source, check_distinct, parts_in_memory
 from dblock.runtime.job import note
 
 _SIDE_ATTRIBUTES = ("bipartite", "type")  # NetworkX's and igraph's
+_COLOUR = frozenset("rgb")  # Gephi writes an edge's colour so. Alone, r is a correlation.
 
 
 @dataclass(frozen=True)
@@ -32,28 +33,6 @@ class Listed:
     node_attributes: Mapping[str, Sequence[Any]] = field(default_factory=dict)
     is_column: np.ndarray | None = None
     """Of each node, if the graph says that it is bipartite."""
-
-    @classmethod
-    def of_records(
-        cls,
-        where: str,
-        nodes: Sequence[tuple[Any, Mapping[str, Any]]],
-        edges: Sequence[tuple[Any, Any, Mapping[str, Any]]],
-        directed: np.ndarray | bool | None,
-    ) -> "Listed":
-        """From nodes and edges with their attributes. An edge may name a node not listed."""
-        listed = {name for name, _ in nodes}
-        ends = [end for source, target, _ in edges for end in (source, target)]
-        nodes = [*nodes, *((end, {}) for end in dict.fromkeys(ends) if end not in listed)]
-        positions = {name: position for position, (name, _) in enumerate(nodes)}
-        return cls(
-            where,
-            [name for name, _ in nodes],
-            np.array([positions[end] for end in ends], np.int32).reshape(-1, 2),
-            directed,
-            _by_attribute([attributes for _, _, attributes in edges]),
-            _by_attribute([attributes for _, attributes in nodes]),
-        )
 
     def source(self, options: Options) -> Source:
         ids = ids_of(self.names)
@@ -91,7 +70,12 @@ class Listed:
 
     def _weights(self, options: Options) -> np.ndarray | None:
         names, columns = list(map(str, self.edge_attributes)), list(self.edge_attributes.values())
-        numeric = [number for number, values in enumerate(columns) if _are_numbers(values)]
+        colour = _COLOUR if _COLOUR.issubset(names) else ()
+        numeric = [
+            number
+            for number, values in enumerate(columns)
+            if names[number] not in colour and _are_numbers(values)
+        ]
         chosen = choose_weight(Header(self.where, names, len(names), numeric), options.weight)
         if chosen is None:
             return None
@@ -103,7 +87,7 @@ class Listed:
         except (ValueError, TypeError, OverflowError) as error:
             raise InputError(
                 f"{self.where} has a weight in {names[chosen]} that is not a number ({error}). "
-                "Correct it, or choose another attribute with --weight."
+                "Correct it, choose another attribute with --weight, or say --weight none."
             ) from error
 
     def _two_sided(self, entries: Entries, nodes: pa.Table) -> Source:
@@ -130,12 +114,6 @@ class Listed:
             if all(value in (0, 1) for value in values):
                 return np.array(values, bool)
         return np.bincount(entries.columns, minlength=len(self.names)) > 0
-
-
-def _by_attribute(records: Sequence[Mapping[str, Any]]) -> dict[str, list[Any]]:
-    """Each attribute of some nodes or edges, with None where one lacks it."""
-    names = dict.fromkeys(name for record in records for name in record)
-    return {name: [record.get(name) for record in records] for name in names}
 
 
 def _are_numbers(values: Sequence[Any]) -> bool:

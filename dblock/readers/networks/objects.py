@@ -5,13 +5,18 @@ from typing import Any
 import numpy as np
 
 from dblock.readers.networks.listed import Listed
+from dblock.readers.networks.records import Records
 from dblock.readers.options import Options
 from dblock.readers.source import Source
 
 
-def list_networkx(graph: Any, where: str) -> Listed:
-    nodes, edges = list(graph.nodes(data=True)), list(graph.edges(data=True))
-    return Listed.of_records(where, nodes, edges, graph.is_directed())
+def list_networkx(graph: Any, where: str, reserved: int | None = None) -> Listed:
+    records = Records(where, reserved)
+    for name, attributes in graph.nodes(data=True):
+        records.add_node(name, attributes)
+    for source, target, attributes in graph.edges(data=True):
+        records.add_edge(source, target, attributes)
+    return records.listed(graph.is_directed())
 
 
 def read_networkx(graph: Any, options: Options) -> Source:

@@ -1,60 +1,71 @@
-"""Pajek networks, ``.net`` and ``.paj``, of one mode or two."""
+"""Pajek networks, ``.net`` and ``.paj``, of one mode or two, and Infomap's kind of them."""
 
 import re
-from collections.abc import Iterator
+from array import array
+from typing import Any, cast
 
 import numpy as np
 
+from dblock.graph.build.builder import MOST_NODES
 from dblock.readers.inputs import File
 from dblock.readers.networks.listed import Listed
 from dblock.readers.options import Options
+from dblock.readers.parsing_memory import Tally, reserve_parsing
 from dblock.readers.source import Source, check_relations, check_size
 from dblock.readers.text.lines import Lines
 from dblock.readers.text.numbers import BadCell
 from dblock.readers.text.table import bad_line
 
-_LINKS = ("*arcs", "*edges", "*arcslist", "*edgeslist", "*matrix")
+_LINKS = ("*arcs", "*edges", "*arcslist", "*edgeslist", "*matrix", "*links", "*bipartite")
+_UNDIRECTED = ("*edges", "*edgeslist")
 _VALUES = ("*partition", "*vector", "*permutation", "*cluster", "*hierarchy")
+_NO_RELATION = -1
 
 
 def read_pajek(file: File, options: Options) -> Source:
-    network = _Network()
+    network = _Network(Tally.of(file, " 0 ", words=True))
+    lines = (line for block in Lines.of(file).blocks() for line in block.decode().split("\n")[:-1])
     number, line = 0, ""
     try:
-        for number, line in enumerate(Lines.of(file).text().split("\n"), 1):  # noqa: B007
+        for number, line in enumerate(lines, 1):  # noqa: B007
             if line.strip()[:1] not in "%#":
                 network.read([word.strip('"') for word in re.findall(r'"[^"]*"|\S+', line)])
         network.end_section()
     except BadCell as fault:
         raise bad_line(file.name, number, line, fault) from None
-    names = {own: network.relations.get(own, own) for own in sorted(set(network.of_links) - {""})}
-    key = names.get(options.key or "", options.key)
+    of_links = np.asarray(network.of_links)
+    numbers = np.unique(of_links[of_links != _NO_RELATION]).tolist()
+    names = {relation: network.relations.get(relation, str(relation)) for relation in numbers}
+    key = next((name for n, name in names.items() if str(n) == options.key), options.key)
     check_relations(list(names.values()), key, file.name)
-    kept = [key is None or names.get(own) == key for own in network.of_links]
-    return network.listed(file.name, np.array(kept, bool)).source(options)
+    wanted = [relation for relation, name in names.items() if name == key]
+    kept = slice(None) if key is None else np.isin(of_links, wanted)
+    return network.listed(file.name, kept).source(options)
 
 
 class _Network:
-    def __init__(self) -> None:
+    def __init__(self, tally: Tally) -> None:
+        self.tally = tally
         self.size = self.first_mode = 0
         self.labels: dict[int, str] = {}
-        self.links: list[tuple[int, int, float, bool]] = []
-        self.of_links: list[str] = []
+        self.ends, self.weights, self.directed = array("i"), array("d"), array("b")
+        self.of_links = array("i")
         """The number of each link's relation."""
-        self.relations: dict[str, str] = {}
+        self.relations: dict[int, str] = {}
         """The names that some of those have."""
-        self.section = self.relation = ""
+        self.section, self.relation = "", _NO_RELATION
         self.cells = 0
         """How many of a matrix's have been read."""
-        self.has_matrix = False
+        self.states_direction = True
+        """A matrix does not, and nor do Infomap's links."""
 
     def read(self, words: list[str]) -> None:
-        prefixed = self.section in _LINKS and re.fullmatch(r"(\d+):(.*)", words[0])
+        prefixed = self.section in _LINKS and re.fullmatch(r"(\d{1,9}):(.*)", words[0])
         if prefixed:
             words = [*filter(None, [prefixed[2], *words[1:]])] or [""]
         self._read(words)
-        relation = prefixed[1] if prefixed else self.relation
-        self.of_links += [relation] * (len(self.links) - len(self.of_links))
+        relation = int(prefixed[1]) if prefixed else self.relation
+        self.of_links.extend([relation] * (len(self.weights) - len(self.of_links)))
 
     def _read(self, words: list[str]) -> None:
         if words[0].startswith("*"):
@@ -63,11 +74,12 @@ class _Network:
         elif self.section == "*vertices":
             self.labels[self._vertex(words[0])] = "".join(words[1:2])
         elif self.section == "*matrix":
-            self.links.extend(self._matrix_links(words))
+            self._read_cells(words)
         elif self.section in _LINKS:
-            source, directed = self._vertex(words[0]), self.section.startswith("*arcs")
+            source = self._vertex(words[0])
             if self.section.endswith("list"):
-                self.links.extend((source, self._vertex(word), 1.0, directed) for word in words[1:])
+                for word in words[1:]:
+                    self._link(source, self._vertex(word), 1.0)
                 return
             # Words after the ends, such as c Blue, say how to draw the line.
             weight = (
@@ -75,9 +87,14 @@ class _Network:
                 if len(words) < 3 or re.fullmatch(r"[a-z]{1,2}\d?|fos|lphi", words[2])
                 else _number(words[2])
             )
-            self.links.append((source, self._vertex("".join(words[1:2])), weight, directed))
+            self._link(source, self._vertex("".join(words[1:2])), weight)
         elif self.section not in _VALUES:
             raise BadCell("a line such as *Vertices was expected")
+
+    def _link(self, source: int, target: int, weight: float) -> None:
+        self.ends.extend((source, target))
+        self.weights.append(weight)
+        self.directed.append(self.section not in _UNDIRECTED)
 
     def end_section(self) -> None:
         rows, columns = self._matrix_shape()
@@ -86,17 +103,16 @@ class _Network:
                 f"the matrix above has {self.cells} of its {rows * columns} cells. Complete it"
             )
 
-    def listed(self, where: str, kept: np.ndarray) -> Listed:
-        links = np.array(self.links, float).reshape(-1, 4)[kept]
+    def listed(self, where: str, kept: np.ndarray | slice) -> Listed:
+        weights, directed = np.asarray(self.weights)[kept], np.asarray(self.directed, bool)[kept]
         labels = [self.labels.get(vertex) for vertex in range(self.size)] if self.labels else []
         are_names = len(set(labels) - {None, ""}) == self.size
-        directed = links[:, 3] > 0
         return Listed(
             where,
             labels if are_names else range(1, self.size + 1),
-            links[:, :2].astype(np.int32),
-            None if self.has_matrix and directed.all() else directed,
-            {"weight": links[:, 2].tolist()} if (links[:, 2] != 1).any() else {},
+            np.asarray(self.ends).reshape(-1, 2)[kept],
+            directed if self.states_direction or not directed.all() else None,
+            {"weight": cast(Any, weights)} if (weights != 1).any() else {},
             {} if are_names or not labels else {"label": labels},
             np.arange(self.size) >= self.first_mode if self.first_mode else None,
         )
@@ -111,25 +127,35 @@ class _Network:
             if not sizes or max(sizes) > sizes[0]:
                 raise BadCell("the number of vertices was expected")
             self.size, self.first_mode = [*sizes, 0][:2]
-            check_size((self.size, self.size))
+            self._reserve()
+        elif section == "*bipartite":  # Infomap names the first vertex of the second mode.
+            self.first_mode = self._vertex("".join(words[:1]))
         elif section not in (*_LINKS, *_VALUES, "*network"):
             raise BadCell(f"dblock does not know the section {section}")
-        numbered = re.match(r":\s*(\d+)\s*(.*)", " ".join(words))
-        self.section, self.cells, self.relation = section, 0, numbered[1] if numbered else ""
+        numbered = re.match(r":\s*(\d{1,9})\s*(.*)", " ".join(words))
+        self.section, self.cells = section, 0
+        self.relation = int(numbered[1]) if numbered else _NO_RELATION
         if numbered and numbered[2]:
-            self.relations[numbered[1]] = numbered[2]
-        self.has_matrix |= section == "*matrix"
+            self.relations[self.relation] = numbered[2]
+        self.states_direction &= section not in ("*matrix", "*links", "*bipartite")
+
+    def _reserve(self) -> None:
+        if self.size > MOST_NODES:
+            check_size((self.size, self.size))
+        # Any word may be a link, as in a list, but for the zeros of a matrix.
+        links = self.tally.words - self.tally.marks[" 0 "]
+        reserve_parsing(2 * self.tally.text_bytes + 30 * links + 300 * self.size, self.size)
 
     def _matrix_shape(self) -> tuple[int, int]:
         return self.first_mode or self.size, self.size - self.first_mode
 
-    def _matrix_links(self, words: list[str]) -> Iterator[tuple[int, int, float, bool]]:
+    def _read_cells(self, words: list[str]) -> None:
         rows, columns = self._matrix_shape()
         if self.cells + len(words) > rows * columns:
             raise BadCell(f"the matrix has more than its {rows * columns} cells")
         for cell, word in enumerate(words, self.cells):
             if weight := _number(word):
-                yield cell // columns, self.first_mode + cell % columns, weight, True
+                self._link(cell // columns, self.first_mode + cell % columns, weight)
         self.cells += len(words)
 
     def _vertex(self, word: str) -> int:

@@ -13,6 +13,7 @@ from dblock.graph.spool import filtered, take
 from dblock.readers.nodes.cells import Cells
 from dblock.readers.nodes.tables import align_node_table, read_node_table, sides_of
 from dblock.readers.source import Source, reserve_reading
+from dblock.readers.spreadsheet_dates import check_no_dates
 from dblock.runtime.job import note
 
 
@@ -27,6 +28,8 @@ def with_node_table(source: Source, cells: Cells, id_column: str | int | None) -
     if cells.side and source.bipartite:
         table = table.append_column("side", pa.repeat(cells.side, len(table)))
     aligned = align_node_table(table, nodes["node"], rows if source.bipartite else None)
+    if len(aligned.unknown):
+        check_no_dates(table["node"])
     columns = aligned.columns.drop_columns(["side"] if cells.side and source.bipartite else [])
     for name, column in zip(columns.column_names, columns.columns, strict=True):
         nodes = nodes.drop_columns([name] if name in nodes.column_names else []).append_column(

@@ -73,9 +73,6 @@ def differs_in_kind(row: Row, below: Sequence[Row]) -> bool:
 def _count_titles(rows: Sequence[Row], *, is_sure: bool) -> int:
     """How many rows could be titles. A pair of words can be one only above a sure header."""
     body = {_pattern(row) for row in rows[MOST_TITLES:][:50] or rows[-1:]}
-    for usual, repeats in Counter(map(_pattern, rows)).most_common(1):
-        if repeats > max(len(rows) / 2, 3):  # The last row may be a total, and unlike the others.
-            body.add(usual)
     # The last row may be a total, and unlike the others.
     repeats = Counter(map(_pattern, rows))
     body |= {pattern for pattern, count in repeats.items() if count > max(len(rows) / 2, 3)}

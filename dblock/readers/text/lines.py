@@ -1,11 +1,12 @@
 """A text file as blocks of whole lines, in UTF-8 and ending in line feeds, however it was saved."""
 
 import codecs
+import io
 import math
 import re
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
-from itertools import islice, pairwise
+from itertools import chain, islice, pairwise
 from typing import IO, Self
 
 from dblock.errors import InputError
@@ -104,7 +105,15 @@ class Lines:
 
     def text(self) -> str:
         """The whole file, with lines of any length."""
-        return _normalised(b"".join(self._reads(BLOCK_BYTES))).decode().rstrip("\x1a")
+        return "".join(self.pieces())
+
+    def pieces(self) -> Iterator[str]:
+        """The whole file, in pieces that may end within a line."""
+        utf8 = codecs.getincrementaldecoder("utf-8")("dblock-1252")
+        decoder = io.IncrementalNewlineDecoder(utf8, translate=True)
+        for raw in chain(self._reads(BLOCK_BYTES), [b""]):
+            check_stop()
+            yield decoder.decode(raw, final=not raw).replace("\ufeff", "").rstrip("\x1a")
 
     def count_before(self, block: int) -> int:
         """How many lines of the file come before one of these blocks. Only errors ask."""

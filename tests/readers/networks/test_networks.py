@@ -91,7 +91,7 @@ def test_pajek_sections(read):
         (graphml('<edge source="a" target="b"><data key="w">x</data></edge>'), "not a number"),
         ('<!DOCTYPE g [<!ENTITY a "b">]><gexf>&a;</gexf>', "entity"),
         ('{"nodes": [{"id": "a"}], "links": [{"source": "a", "target": null}]}', "no such node"),
-        ("<gexf><graph>", "not GEXF"),
+        ("<gexf><graph>", "well-formed"),
         ("graph [ " + "a [ " * 200, "limit of 100"),
         ("graph [ edge [ source 1 target 2 ] ]", "not valid GML"),
         ("*Vertices 2\n*Edges\n1 3\n", "line 3 .*from 1 to 2"),
