@@ -50,11 +50,11 @@ def run(arguments: Sequence[str]) -> int:
             say("Stopped.")
         return code
     except Exception as error:
-        from dblock.storage.files import redact  # Other libraries' errors quote URLs whole.
+        from dblock.storage.urls import redact_text  # Other libraries' errors quote URLs whole.
 
         if "--debug" in arguments:
-            print(redact(traceback.format_exc()), end="", file=sys.stderr)
-        say(f"error: {redact(_explain(error))}")
+            print(redact_text(traceback.format_exc()), end="", file=sys.stderr)
+        say(f"error: {redact_text(_explain(error))}")
         return MISTAKE if _is_mistake(error) else FAILURE
     return 0
 

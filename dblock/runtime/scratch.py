@@ -15,6 +15,7 @@ from dblock.errors import BudgetError, InputError
 from dblock.runtime.memory import format_size
 from dblock.runtime.settings import setting
 from dblock.storage import files
+from dblock.storage.urls import redact, redact_text
 
 
 class Scratch:
@@ -81,8 +82,8 @@ def local_root() -> str:
 
 def unwritable(root: str, error: OSError) -> InputError:
     return InputError(
-        f"Cannot write to the scratch space {files.redact(root)}: "
-        f"{error.strerror or error}. Choose another with --scratch."
+        f"Cannot write to the scratch space {redact(root)}: "
+        f"{error.strerror or redact_text(str(error))}. Choose another with --scratch."
     )
 
 

@@ -12,6 +12,7 @@ from typing import Any
 from dblock.errors import ClusterError, DblockError
 from dblock.runtime.cluster.faults import is_cut_off, lost_scheduler
 from dblock.runtime.cluster.preflight import wait_seconds
+from dblock.storage.urls import redact, redact_text
 
 _TLS_SETTINGS = (
     "Name them in dask's configuration: ca-file, client.cert and client.key, under "
@@ -36,17 +37,19 @@ def connect(scheduler: str) -> Iterator[Any]:
         client = Client(address, timeout=wait_seconds(), security=security)
     except FatalCommClosedError as error:
         raise ClusterError(
-            f"The scheduler at {address} and this process do not trust each other's certificates. "
-            f"Use those of one authority on both sides. {_TLS_SETTINGS}"
+            f"The scheduler at {redact(address)} and this process do not trust each other's "
+            f"certificates. Use those of one authority on both sides. {_TLS_SETTINGS}"
         ) from error
     except OSError as error:
         raise ClusterError(
-            f"No scheduler answered at {address} within {wait_seconds():g} s. Check the address, "
-            "that `dask scheduler` is running there, and whether it wants tcp:// or tls://."
+            f"No scheduler answered at {redact(address)} within {wait_seconds():g} s. Check the "
+            "address, that `dask scheduler` is running there, and whether it wants tcp:// or "
+            "tls://."
         ) from error
     except (ValueError, RuntimeError) as error:
         raise ClusterError(
-            f"Cannot connect to {address}: {error}. Write it like tcp://host:8786 or tls://host:8786."
+            f"Cannot connect to {redact(address)}: {redact_text(str(error))}. "
+            "Write it like tcp://host:8786 or tls://host:8786."
         ) from error
     with client:
         try:
@@ -74,8 +77,9 @@ def _address_in(file: str) -> str:
         except (OSError, ValueError, LookupError, TypeError) as error:
             if time.monotonic() >= deadline:
                 raise ClusterError(
-                    f"{file} is neither a scheduler file nor an address such as tcp://host:8786. "
-                    "`dask scheduler --scheduler-file` writes one; --wait gives it longer."
+                    f"{redact(file)} is neither a scheduler file nor an address such as "
+                    "tcp://host:8786. `dask scheduler --scheduler-file` writes one; --wait gives "
+                    "it longer."
                 ) from error
         time.sleep(0.1)
 
@@ -90,8 +94,10 @@ def _security(address: str) -> Any:
         context = security.get_connection_args("client")["ssl_context"]
     except OSError as error:
         raise ClusterError(
-            f"Cannot load the certificates for {address}: {error.strerror}. {_TLS_SETTINGS}"
+            f"Cannot load the certificates for {redact(address)}: {error.strerror}. {_TLS_SETTINGS}"
         ) from error
     if context is None:
-        raise ClusterError(f"{address} needs certificates, and dask has none. {_TLS_SETTINGS}")
+        raise ClusterError(
+            f"{redact(address)} needs certificates, and dask has none. {_TLS_SETTINGS}"
+        )
     return security
