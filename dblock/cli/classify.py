@@ -7,7 +7,7 @@ import typer
 from dblock.cli.computing import Computing
 from dblock.cli.groups import Checkpoint, GraphArgument, Json, Seed, with_groups
 from dblock.cli.messages import print_json
-from dblock.cli.outputs import ExactIds, WithNodes, check_table_target
+from dblock.cli.outputs import ExactIds, WithNodes, check_distinct, check_table_target
 from dblock.cli.preparing import Preparing
 from dblock.cli.reading import Reading
 
@@ -45,6 +45,7 @@ def classify(
     from dblock.results.tables import among, write_table
     from dblock.storage.places import check_apart
 
+    check_distinct({"-o": output, "--checkpoint": checkpoint})
     if output:
         check_table_target(output, location, known, reading.nodes)
     if checkpoint:
