@@ -1,13 +1,18 @@
-"""Cohorts: ``python -m benchmarks.cohort [peer] [tests] [scale]``.
+"""Cohorts: ``python -m benchmarks.cohort [peer] [nulls] [power] [scale]``.
 
-``peer`` is beside graspologic's MultipleASE, which `make bench` installs. ``tests`` shuffles groups
-and plants differences. ``scale`` fits scans of 200,000 voxels.
+``peer`` is beside graspologic's MultipleASE, which `make bench` installs. ``nulls`` compares groups
+that do not differ, and ``power`` plants differences. ``scale`` fits scans of 200,000 voxels.
 """
 
 import sys
 import tempfile
 import warnings
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import partial
+from itertools import product
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -20,6 +25,8 @@ from tests.cohorts import block_chances, sampled
 
 COHORTS, ROUNDS, RUNS = ("mice", "hnu1"), 3, 200
 NODES, K, DEGREE, BUDGET = 200_000, 50, 100, "2GB"
+BLOCKS = np.arange(300) % 5
+CONTROL = block_chances(BLOCKS, 0.3, 0.05)
 
 # It runs in the peer's own environment too, so it imports nothing of the benchmarks.
 CONTEND = """
@@ -88,55 +95,97 @@ def peer() -> str:
     return table(["", *header], [[title, *own] for title, own in cells.items()])
 
 
-def tests() -> str:
-    rng, blocks, halves = np.random.default_rng(0), np.arange(300) % 5, ["a", "b"] * 10
+@dataclass(frozen=True)
+class Design:
+    """The subjects of a simulated study. A patient has one scan."""
+
+    controls: int
+    patients: int
+    control_scans: int = 1
+    patient_edges: float = 1
+    """The share of their edges that the patients' graphs keep."""
+
+    def differences(self, patient: np.ndarray, rng: np.random.Generator) -> pd.DataFrame:
+        """What is found in one study. ``patient`` has the chances of a patient's edges."""
+        subjects = [*range(self.controls)] * self.control_scans
+        graphs = [sampled(CONTROL, rng) for _ in subjects]
+        graphs += [sampled(self.patient_edges * patient, rng) for _ in range(self.patients)]
+        subjects += range(self.controls, self.controls + self.patients)
+        groups = np.where(np.array(subjects) < self.controls, "control", "patient")
+        return differences(graphs, groups, subjects, rng)
+
+
+DESIGNS = {
+    "10 and 10 alike": Design(10, 10),
+    "30 with two scans, 8 with one": Design(30, 8, control_scans=2),
+    "30, and 8 with half the edges": Design(30, 8, patient_edges=0.5),
+}
+
+
+def differences(graphs: Any, groups: Any, subjects: Any, rng: np.random.Generator) -> pd.DataFrame:
+    rows = pd.DataFrame({"graph": range(len(graphs)), "group": groups, "subject": subjects})
+    return dblock.JointSpectral(5, random_state=rng).fit(graphs, groups=rows).differences_
+
+
+def nulls() -> str:
+    rng = np.random.default_rng(0)
     (mice, _), (scans, people) = map(real_cohort, COHORTS)
-    control, subjects = block_chances(blocks, 0.3, 0.05), pd.factorize(people)[0]
+    subjects = pd.factorize(people)[0]
 
-    def by_subject() -> pd.DataFrame:
-        groups = rng.permutation(["a", "b"] * 15)[subjects]
-        return pd.DataFrame({"graph": range(len(scans)), "group": groups, "subject": people})
-
-    def found(graphs: object, groups: object) -> pd.DataFrame:
-        model = dblock.JointSpectral(5, random_state=rng)
-        return model.fit(graphs, groups=groups).differences_
-
-    nothing = {
-        "simulated, no difference": lambda: found([sampled(control, rng) for _ in halves], halves),
-        "`mice`, shuffled": lambda: found(mice, rng.permutation(["a", "b"] * 16)),
-        "`hnu1`, subjects shuffled": lambda: found(scans, by_subject()),
-    }
-    rows = [
-        [title, RUNS, f"{np.mean([len(run()) > 0 for _ in range(RUNS)]):.1%}", "", ""]
-        for title, run in nothing.items()
-    ]
-
-    # One pair of blocks is linked a fifth more, or six nodes give a third of their edges away.
-    ends, strays = np.isin(blocks, [0, 1]), np.arange(300) < 6
-    denser = control * (1 + 0.2 * np.outer(ends, ends) * (blocks[:, None] != blocks))
-    torn = (2 * control + block_chances(np.where(strays, (blocks + 1) % 5, blocks), 0.3, 0.05)) / 3
-    for kind, case, count in ("pair", denser, 1), ("node", torn, 6):
-        runs = [
-            found([sampled(case if own == "b" else control, rng) for own in halves], halves)
-            for _ in range(RUNS // 4)
-        ]
-        runs = [own[own["kind"] == kind] for own in runs]
-        is_true = "node < 6" if kind == "node" else "cluster == 0 and other_cluster == 1"
-        true, every = np.array([(len(own.query(is_true)), len(own)) for own in runs]).T
-        shares = (
-            np.mean(every > 0),
-            true.mean() / count,
-            np.mean((every - true) / np.maximum(every, 1)),
-        )
-        rows.append(
+    def two_scans_or_one() -> pd.DataFrame:
+        is_patient = rng.permutation(30) < 8
+        kept = np.concatenate(
             [
-                f"simulated, {count} planted {kind}{'s' * (count > 1)}",
-                len(runs),
-                *(f"{s:.1%}" for s in shares),
+                rng.choice(np.flatnonzero(subjects == subject), 1 if patient else 2, replace=False)
+                for subject, patient in enumerate(is_patient)
             ]
         )
+        return differences(scans[kept], is_patient[subjects[kept]].astype(int), people[kept], rng)
+
+    studies: dict[str, Callable[[], pd.DataFrame]] = {
+        title: partial(design.differences, CONTROL, rng) for title, design in DESIGNS.items()
+    } | {
+        "`mice`, shuffled": lambda: differences(mice, rng.permutation(32) % 2, range(32), rng),
+        "`hnu1`, subjects shuffled": lambda: differences(
+            scans, rng.permutation(30)[subjects] % 2, people, rng
+        ),
+        "`hnu1`, 22 with two scans, 8 with one": two_scans_or_one,
+    }
+    rows = []
+    for title, study in studies.items():
+        rows.append([title, RUNS, f"{np.mean([len(study()) > 0 for _ in range(RUNS)]):.1%}"])
+        print(*rows[-1], file=sys.stderr)
+    return table(["no true difference", "runs", "find any"], rows)
+
+
+def power() -> str:
+    rng, rows = np.random.default_rng(0), []
+    # One pair of blocks is linked a fifth more, or six nodes give a third of their edges away.
+    ends, strays = np.isin(BLOCKS, [0, 1]), np.arange(len(BLOCKS)) < 6
+    denser = CONTROL * (1 + 0.2 * np.outer(ends, ends) * (BLOCKS[:, None] != BLOCKS))
+    torn = (2 * CONTROL + block_chances(np.where(strays, (BLOCKS + 1) % 5, BLOCKS), 0.3, 0.05)) / 3
+    planted = {
+        "pair": (denser, 1, "cluster == 0 and other_cluster == 1"),
+        "node": (torn, 6, "node < 6"),
+    }
+    for (title, design), (kind, (patient, count, is_true)) in product(
+        DESIGNS.items(), planted.items()
+    ):
+        runs = [design.differences(patient, rng) for _ in range(RUNS // 4)]
+        runs = [run[run["kind"] == kind] for run in runs]  # A pair changes its nodes too.
+        true, listed = np.array([(len(run.query(is_true)), len(run)) for run in runs]).T
+        shares = true.mean() / count, np.mean((listed - true) / np.maximum(listed, 1))
+        rows.append(
+            [
+                title,
+                f"{count} {kind}{'s' * (count > 1)}",
+                len(runs),
+                *(f"{share:.1%}" for share in shares),
+            ]
+        )
+        print(*rows[-1], file=sys.stderr)
     return table(
-        ["cohort", "runs", "find any", "of the planted, found", "of those found, false"], rows
+        ["subjects", "planted", "runs", "of the planted, found", "of those found, false"], rows
     )
 
 
@@ -158,5 +207,6 @@ def scale() -> str:
 
 if __name__ == "__main__":
     warnings.simplefilter("ignore", dblock.errors.DblockWarning)
-    for piece in sys.argv[1:] or ["peer", "tests", "scale"]:
-        print({"peer": peer, "tests": tests, "scale": scale}[piece](), end="\n\n", flush=True)
+    pieces = {"peer": peer, "nulls": nulls, "power": power, "scale": scale}
+    for piece in sys.argv[1:] or pieces:
+        print(pieces[piece](), end="\n\n", flush=True)

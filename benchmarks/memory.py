@@ -3,8 +3,8 @@
     python -m benchmarks.memory [--first-run] [CASE ...]
 
 A case may be a pattern, such as 'import-*'. It starts from the budget that it states, or else from
-one that is too low, and takes what each refusal asks for. With --first-run, every case has to compile
-its kernels, as after an installation.
+one that is too low, and takes what each refusal asks for. With --first-run, every case has to
+compile its kernels, as after an installation.
 """
 
 import argparse
@@ -23,6 +23,7 @@ from typing import Any
 from dask.utils import parse_bytes
 
 from benchmarks.measure import Run, high_water_mark, run_dblock, table
+from benchmarks.memory_files import WRITERS, parsed_file
 from benchmarks.memory_inputs import (
     BLOCKS,
     categories,
@@ -42,6 +43,7 @@ MILLION, MB = 10**6, 10**6
 NODES, K, DEGREE = 500_000, 10, 40
 MODELS = ("dcsbm", "scbm", "ncsbm", "dsbm", "pabm", "spatial")
 THREADS = 16
+MANY_GRAPHS = 8000
 
 
 @dataclass(frozen=True)
@@ -95,6 +97,20 @@ def scans() -> list[Path]:
     return [simulated("spatial", 100_000, K, DEGREE, "--seed", seed).store for seed in range(10)]
 
 
+def scan_groups() -> Path:
+    return groups([store.stem for store in scans()])
+
+
+def many_graphs() -> Path:
+    return long_table(MANY_GRAPHS, 60, 300)
+
+
+def comparing_many() -> list[Any]:
+    names = [f"scan-{number}" for number in range(MANY_GRAPHS)]
+    outputs = "--distances", "distances.csv", "--differences", "differences.csv", *KEEP
+    return ["cohort", many_graphs(), "--groups", groups(names), *outputs]
+
+
 def with_categories(count: int, *options: Any) -> list[Any]:
     graph = simulated("dcsbm", NODES, K, DEGREE)
     store, covariates = graph.store, categories(graph.truth, count)
@@ -115,6 +131,10 @@ CASES = {
     "nodes-long-ids": Case(lambda: with_table(1_500_000, 66)),
     "nodes-wide": Case(lambda: with_table(100_000, 0, 500)),
     "nodes-parquet": Case(lambda: with_table(2 * MILLION, 0, 5, "parquet")),
+    **{
+        f"parse-{name}": Case(lambda name=name: importing(parsed_file(name)), 600)
+        for name in WRITERS
+    },
     "compare": Case(lambda: ["compare", *(labels(2 * MILLION, 66, seed) for seed in (1, 2))]),
     "demo": Case(lambda: ["demo"]),
     "info": Case(lambda: ["info", long_ids()]),
@@ -141,8 +161,10 @@ CASES = {
     "report": Case(lambda: ["report", fitted(annotated()), "-o", "report.html"]),
     "describe": Case(lambda: ["describe", fitted(annotated()), "-o", "clusters.csv"]),
     "cohort": Case(lambda: ["cohort", *scans(), "-k", K, "-o", "labels.csv", *KEEP]),
-    "cohort-groups": Case(lambda: ["cohort", *scans(), "-k", K, "--groups", groups(scans())]),
+    "cohort-groups": Case(lambda: ["cohort", *scans(), "-k", K, "--groups", scan_groups()]),
     "cohort-table": Case(lambda: ["cohort", long_table(200, 400, 20_000), "-o", "labels.csv"]),
+    "cohort-many": Case(lambda: ["cohort", many_graphs(), "-o", "labels.csv"], 550),
+    "cohort-many-outputs": Case(comparing_many, 550),
     **{f"method-{name}": Case(lambda name=name: by_method(name)) for name in ESTIMATORS},
     **{f"simulate-{name}": Case(lambda name=name: simulating(name)) for name in MODELS},
     "simulate-worker": Case(lambda: simulating("dcsbm"), 600, "worker"),

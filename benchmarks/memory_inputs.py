@@ -84,10 +84,10 @@ def long_table(graphs: int, nodes: int, rows: int) -> Path:
     return _made(f"cohort-{graphs}-{nodes}-{rows}.csv", parts)
 
 
-def groups(stores: list[Path]) -> Path:
-    """Two groups of a cohort's stores."""
-    rows = {"graph": [own.stem for own in stores], "group": np.arange(len(stores)) % 2}
-    return _made(f"groups-{stores[0].stem}-{len(stores)}.csv", lambda _: [pa.table(rows)])
+def groups(names: list[str]) -> Path:
+    """Two groups of a cohort's graphs."""
+    rows = {"graph": names, "group": np.arange(len(names)) % 2}
+    return _made(f"groups-{names[0]}-{len(names)}.csv", lambda _: [pa.table(rows)])
 
 
 def imported(file: Path, nodes: Path | None = None) -> Path:

@@ -12,6 +12,7 @@ PIECES = {
     "cluster": methods.on_a_cluster,
     "checkpoints": methods.from_a_checkpoint,
     "worker": kills.of_a_worker,
+    "walltime": kills.of_all_workers,
     "command": kills.of_the_command,
     "signals": kills.with_warning,
     "resume": kills.at_70_percent,

@@ -52,6 +52,35 @@ def of_a_worker(trials: Trials) -> Iterator[str]:
     )
 
 
+def of_all_workers(trials: Trials) -> Iterator[str]:
+    """Both workers end at once, as at a wall time, by SIGKILL or SIGTERM. Two others start."""
+    rng, kills = random.Random(trials.seed), 0
+    with SeparateCluster(Path("cluster").resolve()) as cluster:
+        expected, _ = _unbroken()
+        _, seconds = _unbroken("--scheduler", cluster.file)
+        while kills < trials.moments:
+            LABELS.unlink()
+            command = _at_work(*_fit(), "--scheduler", cluster.file)
+            if struck := command.runs_for(rng.uniform(0, seconds)):
+                number = (signal.SIGKILL, signal.SIGTERM)[kills % 2]
+                for worker in cluster.workers:
+                    worker.send_signal(number)
+                for worker in cluster.workers:
+                    worker.wait()
+                cluster.await_workers(0)
+                cluster.workers = [cluster.start_worker() for _ in range(2)]
+            command.finish()
+            assert LABELS.read_bytes() == expected
+            assert not litter(), litter()
+            cluster.await_workers(2)
+            if struck:
+                kills += 1
+                yield f"{number.name} {kills}: the same labels, in {command.seconds:.0f} s"
+            else:
+                seconds *= 0.8
+    yield f"the same labels after each of {kills} replacements of all the workers"
+
+
 def of_the_command(trials: Trials) -> Iterator[str]:
     """Every other run is on a cluster, which lives on. Each is resumed on threads."""
     rng, kills, resumed = random.Random(trials.seed), 0, 0
