@@ -14,11 +14,12 @@ from dblock.cli.describe import describe
 from dblock.cli.embed import embed
 from dblock.cli.import_ import import_
 from dblock.cli.info import info
-from dblock.cli.invocation import Remembered
+from dblock.cli.invocation import Redacting, Remembered
 from dblock.cli.report import report
 from dblock.cli.simulate import simulate
 
 app = typer.Typer(
+    cls=Redacting,
     no_args_is_help=True,
     add_completion=False,
     pretty_exceptions_enable=False,

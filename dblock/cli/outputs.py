@@ -114,6 +114,8 @@ def check_distinct(outputs: dict[str, str | None]) -> None:
     """Refuse two outputs, given by their options, of which one would replace or hold the other."""
     from dblock.storage.places import overlap
 
+    if folder := outputs.get("--checkpoint"):  # Nothing else in it is touched, so it may hold them.
+        outputs = outputs | {"--checkpoint": f"{folder}/job"}
     for (first, one), (second, other) in combinations(outputs.items(), 2):
         if one and other and overlap(one, other):
             raise InputError(

@@ -47,6 +47,7 @@ def _claim(url: str, fingerprints: dict[str, str], revision: int) -> LoopFolders
     """Start a new folder, or make sure that an old one is this job's."""
     check = partial(_check_owner, url, fingerprints)
     if not any(name.startswith("loop-") for name in files.names_in(url)):
+        _check_vacant(url)
         _check_vacant(f"{url}/job")
         facts = {"fingerprints": fingerprints, "revision": revision}
         manifest.write(f"{url}/job", "checkpoint", FORMAT_VERSION, facts)
@@ -62,7 +63,7 @@ def _claim(url: str, fingerprints: dict[str, str], revision: int) -> LoopFolders
 
 
 def _check_vacant(url: str) -> None:
-    """Refuse to write the job's facts over the root of a store that has the same name."""
+    """Refuse to write into a store, or over its root."""
     with suppress(StoreError):  # A job that was killed may have left half of them.
         facts = manifest.attributes(url)
         if facts is not None and facts.get("format") != "dblock-checkpoint":

@@ -14,9 +14,11 @@ from dblock.storage import files
 
 START_BYTES = 2**20  # enough for the header of the distances between 10,000 graphs
 _COMPRESSIONS = {".gz": "gzip", ".bz2": "bz2", ".xz": "xz"}
-_SUFFIXES = re.compile(r"(?P<format>\.[^./]+?)??(?P<compression>\.(gz|bz2|xz))?$")
-# Nothing, or a few words: what `touch` or `echo` leaves to reserve a name.
-_PLACEHOLDER = rb"[\w ,.-]{0,80}\s*\Z"
+# CIFTI is another format than NIfTI, and says so with a suffix of two parts.
+_CIFTI = r"\.[dp]+(label|scalar|tseries|conn)\.nii"
+_SUFFIXES = re.compile(rf"(?P<format>{_CIFTI}|\.[^./]+?)??(?P<compression>\.(gz|bz2|xz))?$")
+# A few words and no cells: what `echo` leaves to reserve a name.
+_PLACEHOLDER = rb"([A-Za-z][\w .-]{0,79})?\r?\n?\Z"
 # How dblock's tables begin. Edge lists, matrices and node tables begin otherwise.
 _TABLE_STARTS = rb"""(?x)
       node,(side,)?((send_)?cluster|label,confidence|x1)\b  # labels, or an embedding
@@ -24,12 +26,18 @@ _TABLE_STARTS = rb"""(?x)
     | kind,node,cluster\b | graph,.*\bstands_out\b  # a cohort's differences, or its graphs
     | graph,(?P<name>[^,\n]*),.*\n(?P=name),  # its distances
 """
-# The fields intent_code and magic of NIfTI-1, then of NIfTI-2. The intent 1002 means labels.
-_LABEL_IMAGE = rb"(?s).{68}\xea\x03.{274}n\+1\0|.{4}n\+2\0.{496}\xea\x03"
+# The intent 1002 means labels. An atlas may have it too, but the programs that make atlases fill in
+# the description, or add an extension with the regions' names.
+_LABEL_IMAGE = rb"""(?sx)
+      .{68} \xea\x03 .{78} \0{104} .{92} n\+1\0 \0  # NIfTI-1: intent, descrip, magic, extension
+    | .{4} n\+2\0 .{232} \0{104} .{160} \xea\x03 .{34} \0  # NIfTI-2, which has its magic first
+"""
+# An embedding is float32, and has fewer columns than rows, where a square array may be a graph.
+_EMBEDDING = rb"(?s)\x93NUMPY.{,20}'<f4'.{,60}\((\d+), (?!\1\))\d+\)"
 # A store is a folder, whose name may end in anything that does not promise another format.
 _FILE_SUFFIXES = re.compile(
     r"\.(csv|tsv|txt|parquet|feather|xlsx?|json|html?|np[yz]|mat|mtx|h5(ad)?|hdf5|[ng]ii|graphml"
-    r"|gml|gexf|pkl|rds|zip|tar)"
+    rf"|gml|gexf|pkl|rds|loom|mgz|annot|pdf|png|svg|zip|tar)|{_CIFTI}"
 )
 
 
@@ -113,7 +121,6 @@ TABLE = Kind(
     _TABLE_STARTS,
     _start_as_csv,
 )
-# An embedding has fewer columns than rows, where a square array may be a graph.
-ARRAY = Kind("an embedding", (".npy",), (), ".npy", rb"(?s)\x93NUMPY.{,99}\((\d+), (?!\1\))\d+\)")
+ARRAY = Kind("an embedding", (".npy",), (), ".npy", _EMBEDDING)
 IMAGE = Kind("an image of labels", (".nii",), (".gz",), ".nii or .nii.gz", _LABEL_IMAGE)
 PAGE = Kind("a web page", ("", ".html", ".htm"), (), ".html", rb"(?i)\s*<(!doctype html|html|\w+>)")

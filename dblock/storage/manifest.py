@@ -39,9 +39,11 @@ def attributes(url: str) -> dict[str, Any] | None:
 
 def _attributes(url: str) -> dict[str, Any] | None:
     try:
-        return dict(json.loads(read_root(url)).get("attributes", {}))
+        root = read_root(url)
     except (FileNotFoundError, NotADirectoryError):
         return None
+    try:
+        return dict(json.loads(root).get("attributes", {}))
     except (ValueError, AttributeError) as error:
         raise damaged(url, "zarr.json is unreadable") from error
 

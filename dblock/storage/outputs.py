@@ -26,6 +26,8 @@ _PARTS = {
 def check_file(file: Location, kind: Kind, inputs: Iterable[object] = ()) -> None:
     """Refuse a file that could not be written, or whose writing would lose something."""
     files.check_literal(os.fspath(file))
+    if file == "-":
+        raise InputError("Cannot write a file called -. For standard output, name /dev/stdout.")
     if files.is_local(file) and os.path.isdir(files.absolute(file)):
         raise InputError(f"Cannot write {file}: it is a folder. Give a file's name.")
     check_apart(file, *inputs)

@@ -21,7 +21,8 @@ def brain(command):
     pairs = np.argwhere(np.triu(np.random.default_rng(1).random((48, 48)) < chances, 1))
     edges = pd.DataFrame([*pairs, [48, 49]], columns=["source", "target"]).map("v{}".format)
     edges.to_csv("edges.csv", index=False)
-    table = pd.DataFrame(VOXELS, pd.Index([f"v{n}" for n in range(50)], name="node"), list("xyz"))
+    ids = pd.Index([f"v{n}" for n in range(50)], name="node")
+    table = pd.DataFrame(VOXELS, ids, list("xyz"), copy=True)
     table[list("ras")] = nibabel.affines.apply_affine(AFFINE, VOXELS)
     table.to_csv("nodes.csv")
     codes = np.int16([1001, 1001, 2035, 2035])[np.indices(SHAPE)[0]]
@@ -114,12 +115,18 @@ def test_each_level_is_a_volume(command, brain):
     )
 
 
-def test_an_image_replaces_only_labels_that_are_no_input(command, brain):
-    voxels, labels = dblock.neuro.locate("nodes.csv", "atlas.nii.gz"), np.arange(50) % 2
-    Path("scan.nii.gz").write_bytes(scan := Path("atlas.nii.gz").read_bytes())
-    with pytest.raises(dblock.errors.InputError, match="not an image of labels"):
-        voxels.write_labels(labels, "scan.nii.gz")
-    assert Path("scan.nii.gz").read_bytes() == scan
+@pytest.mark.parametrize("kind", [nibabel.Nifti1Image, nibabel.Nifti2Image])
+def test_an_image_replaces_only_labels_that_are_no_input(command, brain, kind):
+    voxels = dblock.neuro.locate("nodes.csv", kind(np.zeros(SHAPE), AFFINE))
+    labels = np.arange(50) % 2
+    for intent, description in ("none", b""), ("label", b"FSL5.0"):
+        other = kind(np.ones(SHAPE, np.int16), AFFINE)
+        other.header.set_intent(intent)
+        other.header["descrip"] = description
+        nibabel.save(other, "other.nii")
+        with pytest.raises(dblock.errors.InputError, match="not an image of labels"):
+            voxels.write_labels(labels, "other.nii")
+        assert Path("other.nii").read_bytes() == other.to_bytes()
     for _ in range(2):
         voxels.write_labels(labels, "labels.nii.gz")
     with pytest.raises(dblock.errors.InputError, match="is an input"):

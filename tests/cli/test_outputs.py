@@ -68,13 +68,14 @@ def mode(path):
         f"{FIT} -o m.label.gii",
         f"{FIT} -o labels.csv.zst",
         f"{FIT} -o labels.nii.xz",
+        f"{FIT} -o parcels.dlabel.nii",
         f"{FIT} --report page.pdf",
         f"{FIT} --save new.h5ad",
         "import e.csv graph.csv.gz",
         "embed e.csv -d 2 -o x.npz",
         "classify e.csv --known known.csv -o cells.h5ad",
         f"{SCANS} --distances d.mat",
-        "simulate dcsbm g.zarr --nodes 50 -k 2 --truth truth.xlsx",
+        "simulate dcsbm g.zarr --nodes 50 -k 2 --degree 8 --truth truth.xlsx",
     ],
 )
 def test_a_suffix_that_dblock_does_not_write(refused, line):
@@ -87,15 +88,19 @@ def test_a_suffix_that_dblock_does_not_write(refused, line):
     [
         f"{FIT} -o s0.csv",
         f"{FIT} --report notes",
+        f"{FIT} -o row.csv",
         "embed e.csv -d 2 -o adjacency.npy",
+        "embed e.csv -d 2 -o points.npy",
         "cohort --distances s0.csv s1.csv s2.csv s3.csv",
         "cohort --write-graph-table s0.csv s1.csv s2.csv s3.csv",
-        "simulate dcsbm g.zarr --nodes 50 -k 2 --truth e.csv",
+        "simulate dcsbm g.zarr --nodes 50 -k 2 --degree 8 --truth e.csv",
     ],
 )
 def test_a_file_of_another_kind_stays(refused, line):
     Path("notes").write_text("buy milk")
-    np.save("adjacency.npy", np.eye(3))
+    Path("row.csv").write_text("1,2,3\n")
+    np.save("adjacency.npy", np.eye(3, dtype=np.float32))
+    np.save("points.npy", np.ones((6, 2)))
     refused(line, "exists, and is not")
 
 
@@ -140,7 +145,7 @@ def test_only_a_store_of_the_same_kind_is_replaced(result, refused):
     result.save("r.zarr")
     refused("import e.csv cells.zarr --overwrite", "not a graph")
     refused("import e.csv r.zarr --overwrite", "not a graph")
-    refused("simulate dcsbm cells.zarr --nodes 50 -k 2 --overwrite", "not a graph")
+    refused("simulate dcsbm cells.zarr --nodes 50 -k 2 --degree 8 --overwrite", "not a graph")
     refused(f"{FIT} --save cells.zarr", "not a result")
 
 
@@ -159,13 +164,27 @@ def test_a_result_and_its_checkpoint_stay_apart(refused, fit):
     refused(f"{fit} --save r.zarr --checkpoint r.zarr/steps", "one lies within the other")
 
 
+def test_a_checkpoint_shares_its_folder_with_outputs(run):
+    os.mkdir("out")
+    for _ in range(2):
+        done = run(f"{FIT} --checkpoint out -o out/l.csv --save out/r.zarr")
+        assert done.returncode == 0, done.stderr
+    assert {"job", "l.csv", "r.zarr"} < set(os.listdir("out"))
+
+
+def test_a_dash_names_no_file(refused):
+    refused(f"{FIT} -o -", "/dev/stdout")
+
+
 def test_a_checkpoint_may_stand_beside_a_store_but_not_on_it(run):
     graph = dblock.import_graph("e.csv", "g.zarr", directed=False)
     assert dblock.RegularizedSpectral(2, checkpoint=".").fit(graph).n_clusters_ == 2
     shutil.copytree("g.zarr", "other/job")
-    with pytest.raises(InputError, match="is no checkpoint"):
-        dblock.RegularizedSpectral(2, checkpoint="other").fit(graph)
-    assert dblock.open_graph("other/job").n_edges == 7
+    before = contents()
+    for folder in "other", "other/job":
+        with pytest.raises(InputError, match="is no checkpoint"):
+            dblock.RegularizedSpectral(2, checkpoint=folder).fit(graph)
+    assert contents() == before
 
 
 def test_a_report_replaces_only_a_page_that_is_named(run, result, refused, blank_pictures):

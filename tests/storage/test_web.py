@@ -108,6 +108,7 @@ def test_a_download_may_be_packed_need_a_login_and_break_once(command, server, e
         (("cluster", "edges.csv", "-o", "zip://l.csv::a.zip"), "only read"),
         (("info", "edges.csv", "--scratch", "{}/room"), "only read"),
         (("info", "{}/g.zarr?token=a"), "has a query"),
+        (("compare", "{}/r.zarr?token=a", "edges.csv"), "has a query"),
         (("info", "zip://g.zarr::a.zip"), "Unpack it first"),
     ],
 )
@@ -133,6 +134,8 @@ def test_no_secret_reaches_what_is_shown_or_stored(command, server, monkeypatch,
         (("cluster", graphs[0], *FIT, *outputs), 0),
         (("cohort", *graphs, "-k", 2, *outputs, "--distances", "d.csv"), 0),
         (("cluster", absent, "--debug"), 2),
+        (("cluster", *graphs), 2),
+        ((graphs[0],), 2),
     ]:
         run = command(*arguments)
         assert run.returncode == code, run.stderr
