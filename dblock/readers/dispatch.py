@@ -20,7 +20,7 @@ from dblock.readers.matrices.numbered import is_metis
 from dblock.readers.matrices.objects import read_anndata, read_dask_array, read_matrix
 from dblock.readers.networks.objects import read_igraph, read_networkx
 from dblock.readers.options import EDGE_LIST, Options
-from dblock.readers.signatures import Format, binary_format, format_by_ending
+from dblock.readers.signatures import NESTED_ARCHIVE, Format, binary_format, format_by_ending
 from dblock.readers.source import Source
 from dblock.readers.text.lines import decoded_start
 from dblock.runtime.job import current_job
@@ -123,20 +123,26 @@ def folder_kind(url: str, options: Options) -> str | None:
 
 def recognised(file: File, options: Options) -> tuple[File, Format | None]:
     """A file, or the only one in its zip archive, and its format. An empty one has none."""
-    if file.compression == "zip":
-        members = file.members()
-        if members and all(name.endswith(".npy") for name in members):
-            return file, formats.NPZ
-        for kind in formats.BINARY:
-            if kind.member and any(re.match(kind.member, name) for name in members):
-                return file, kind
+    if file.is_archive and not _kind_of_archive(file):
         file = file.only_member()
+    if file.is_archive:
+        return file, _kind_of_archive(file) or NESTED_ARCHIVE
     start = file.start()
     if binary := binary_format(file, start, formats.BINARY):
         return file, binary
     text = re.sub(r"\r\n?", "\n", decoded_start(start))
     is_empty = not text.strip() and len(start) < 4096
     return file, None if is_empty else _kind_of_text(file, text, options)
+
+
+def _kind_of_archive(file: File) -> Format | None:
+    names = file.members()
+    if names and all(name.endswith(".npy") for name in names):
+        return formats.NPZ
+    for kind in formats.BINARY:
+        if kind.member and any(re.match(kind.member, name) for name in names):
+            return kind
+    return None
 
 
 def _kind_of_text(file: File, text: str, options: Options) -> Format:

@@ -15,7 +15,6 @@ from contextlib import ExitStack, contextmanager
 from dataclasses import dataclass, replace
 from functools import partial
 from typing import IO, Any
-from urllib.parse import unquote
 
 import pyarrow as pa
 
@@ -49,6 +48,11 @@ class File:
     """The one that is meant, in a zip archive."""
     partition: lake_tables.Partition = ()
     """The columns and values that the folders above a part name, as ``source=a/`` does."""
+
+    @property
+    def is_archive(self) -> bool:
+        """Whether it is a whole zip archive, and not a member of one."""
+        return self.compression == "zip" and self.member is None
 
     @contextmanager
     def open(self) -> Iterator[IO[bytes]]:
@@ -95,7 +99,7 @@ class File:
                 f"{self.name} holds {len(members)} files ({', '.join(list(members)[:5])}). Unpack "
                 f"it, or name one as zip://NAME::{self.name}."
             )
-        return next(iter(members.values()))
+        return _archive_within(next(iter(members.values())))
 
     def damaged(self, cause: object) -> DblockError:
         """The error for a file that its reader could not make out, unless the disk is at fault."""
@@ -143,7 +147,7 @@ def written_as_csv(rows: Iterable[list[str]], name: str) -> File:
     def write(copy: IO[bytes]) -> None:
         csv.writer(codecs.getwriter("utf-8")(copy), lineterminator="\n").writerows(rows)
 
-    return _in_scratch(write, name)
+    return in_scratch(write, name)
 
 
 def _is_systems(error: object) -> bool:
@@ -152,7 +156,7 @@ def _is_systems(error: object) -> bool:
 
 def _downloaded(url: str) -> File:
     shown = files.redact(url)
-    return files.with_retries(lambda: _in_scratch(partial(web.download, url, shown), shown))
+    return files.with_retries(lambda: in_scratch(partial(web.download, url, shown), shown))
 
 
 def _parts(given: str, shown: str) -> list[File]:
@@ -172,23 +176,23 @@ def _parts(given: str, shown: str) -> list[File]:
         return part if is_local else filesystem.unstrip_protocol(part) + links
 
     partitions = lake_tables.current_parts(root, listed, url_of, is_whole=root == path)
-    if partitions is None:
-        partitions = {part: _partition(part.removeprefix(root)) for part in listed}
     return [
         File(url := url_of(part), files.redact(url), listed[part]["size"], partition=partition)
         for part, partition in partitions.items()
     ]
 
 
-def _partition(path: str) -> lake_tables.Partition:
-    folders = re.findall(r"([^/=]+)=([^/]*)(?=/)", path)
-    return tuple((unquote(name), unquote(value)) for name, value in folders)
-
-
 def _recognised(file: File) -> File:
     start = file.start()
     kinds = (kind for kind, magic in _COMPRESSIONS.items() if re.match(magic, start))
-    return replace(file, compression=next(kinds, None))
+    file = replace(file, compression=next(kinds, None))
+    return file if file.compression in (None, "zip") else _archive_within(file)
+
+
+def _archive_within(file: File) -> File:
+    """A workbook or a NumPy archive is a zip archive itself, and may have been compressed again."""
+    is_archive = re.match(_COMPRESSIONS["zip"], file.start())
+    return replace(file.unpacked(), compression="zip") if is_archive else file
 
 
 def _fetched(file: File) -> File:
@@ -197,10 +201,11 @@ def _fetched(file: File) -> File:
 
 
 def _copied(stream: IO[bytes], name: str) -> File:
-    return _in_scratch(lambda copy: shutil.copyfileobj(stream, copy, web.PIECE_BYTES), name)
+    return in_scratch(lambda copy: shutil.copyfileobj(stream, copy, web.PIECE_BYTES), name)
 
 
-def _in_scratch(write: Callable[[IO[bytes]], None], name: str) -> File:
+def in_scratch(write: Callable[[IO[bytes]], None], name: str) -> File:
+    """What ``write`` writes, as a file that messages call ``name``."""
     with files.writing(url := current_job().scratch.new("input")) as copy:
         write(copy)
         return File(url, name, copy.tell())

@@ -4,6 +4,7 @@ Delta Lake's log is replayed. Iceberg's and Hudi's tables are refused.
 """
 
 import json
+import posixpath
 import re
 from collections import defaultdict
 from collections.abc import Callable, Collection, Iterator
@@ -30,37 +31,50 @@ _EXPORT = "Export its rows as plain Parquet, and read that."
 
 def current_parts(
     root: str, parts: Collection[str], url_of: Callable[[str], str], *, is_whole: bool
-) -> dict[str, Partition] | None:
-    """Those of the ``parts`` below a folder that its table holds now, or None if it is no table.
+) -> dict[str, Partition]:
+    """The ``parts`` below a folder, less those that a table there no longer holds.
 
     ``is_whole`` says that they are all of the folder's files, and not the matches of a pattern.
     """
-    if not any(part.endswith(".parquet") for part in parts):
-        return None
-    root = root.rstrip("/")
-    table = re.sub(r"(/[^/=]+=[^/]*)+$", "", root)  # The folder may be one of its partitions.
-    name, log = files.redact(url_of(table)), f"{table}/_delta_log"
+    kept = {part: _partition_of_path(part.removeprefix(root)) for part in parts}
+    # The folder may be a table, one of its partitions, or a folder of tables.
+    folders = {posixpath.dirname(part) for part in parts if part.endswith(".parquet")}
+    folders |= {root.rstrip("/")} if folders else set()
+    for table in sorted({re.sub(r"((^|/)[^/=]+=[^/]*)+$", "", folder) for folder in folders}):
+        if (current := _files_of_table(table, url_of)) is None:
+            _refuse_other_tables(table, parts, url_of)
+            continue
+        name, inside = files.redact(url_of(table)), posixpath.join(table, "")
+        for part in current if is_whole else ():
+            if part.startswith(posixpath.join(root, "")) and part not in parts:
+                raise InputError(
+                    f"The Delta Lake table {name} lacks its file {part.removeprefix(inside)}. "
+                    "Copy the whole table again."
+                )
+        kept = {
+            part: current.get(part, partition)
+            for part, partition in kept.items()
+            if part in current or not part.startswith(inside)
+        }
+        if not kept:
+            raise InputError(f"The Delta Lake table {name} has no rows there now. Check the path.")
+    return kept
+
+
+def _files_of_table(table: str, url_of: Callable[[str], str]) -> dict[str, Partition] | None:
+    """The files that a Delta Lake table holds now, or None if the folder is no such table."""
+    name, log = files.redact(url_of(table)), posixpath.join(table, "_delta_log")
     if not (entries := files.names_in(url_of(log))):
-        _refuse_other_tables(table, parts, url_of)
         return None
     try:
         added = _replayed(name, entries, lambda entry: files.read_bytes(url_of(f"{log}/{entry}")))
-        current = {f"{table}/{unquote(path)}": _partition(add) for path, add in added.items()}
+        return {posixpath.join(table, unquote(path)): _partition(added[path]) for path in added}
     except InputError:
         raise
     except (ValueError, LookupError, TypeError, AttributeError, pa.ArrowException) as error:
         raise InputError(
             f"The log of the Delta Lake table {name} is damaged ({error}). Copy it again."
         ) from error
-    for part in current if is_whole else ():
-        if part.startswith(f"{root}/") and part not in parts:
-            raise InputError(
-                f"The Delta Lake table {name} lacks its file {part.removeprefix(table + '/')}. "
-                "Copy the whole table again."
-            )
-    if not (kept := {part: current[part] for part in parts if part in current}):
-        raise InputError(f"The Delta Lake table {name} has no rows there now. Check the path.")
-    return kept
 
 
 def _refuse_other_tables(table: str, parts: Collection[str], url_of: Callable[[str], str]) -> None:
@@ -146,3 +160,8 @@ def _actions(entry: str, read: Callable[[str], bytes]) -> Iterator[Action]:
 def _partition(add: Action) -> Partition:
     values = dict(add["partitionValues"] or {})
     return tuple((column, value or NULL_FOLDER) for column, value in values.items())
+
+
+def _partition_of_path(path: str) -> Partition:
+    folders = re.findall(r"([^/=]+)=([^/]*)(?=/)", path)
+    return tuple((unquote(name), unquote(value)) for name, value in folders)

@@ -43,5 +43,8 @@ class Tally:
 
 
 def reserve_parsing(held: int, nodes: int = 0) -> None:
-    """Refuse a budget with no room for the bytes that a parser holds, and then for sorting."""
-    current_job().reserve(Workload(nodes, TASK_BYTES + held))
+    """Refuse a budget with no room for the bytes that a parser holds, and then for sorting.
+
+    By then the parser's objects are freed, and what they gave takes under a quarter as much.
+    """
+    current_job().reserve(Workload(nodes, max(held, TASK_BYTES + held // 4)))

@@ -35,6 +35,7 @@ _UNPACK = "Unpack it, and name the graph's file."
 _FROM_R = "In R, save the edges with write.csv, or the graph with igraph's write_graph."
 
 UNKNOWN = Format("a binary file of no known format")
+NESTED_ARCHIVE = Format("an archive within an archive", cure=_UNPACK)
 FOREIGN = [
     Format("a pickle, which dblock never loads", magic=rb"\x80[\x02-\x05]"),
     Format("a PyTorch file, whose pickle dblock never loads", member=r".*/data\.pkl"),

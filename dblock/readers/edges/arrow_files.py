@@ -17,6 +17,7 @@ from dblock.readers.inputs import File
 from dblock.readers.lake_tables import NULL_FOLDER
 from dblock.readers.naming import is_never_end, is_weight_name
 from dblock.readers.options import Options
+from dblock.readers.parsing_memory import reserve_parsing
 from dblock.readers.source import Reader, Source
 
 FEATHER = rb"ARROW1|FEA1|\xff\xff\xff\xff..\0\0"  # versions 2 and 1, and Arrow's stream
@@ -26,6 +27,8 @@ def read_parts(parts: Sequence[File], options: Options) -> Source:
     names: list[str] = []
     readers: list[tuple[Reader, float]] = []
     for file in map(File.unpacked, parts):
+        if file.start().startswith(b"FEA1"):
+            reserve_parsing(2 * file.size)  # Arrow reads Feather's first version whole.
         with open_columnar(file) as opened:
             is_parquet = hasattr(opened, "schema_arrow")
             schema = opened.schema_arrow if is_parquet else opened.schema

@@ -8,6 +8,7 @@ from dblock.readers.inputs import File, written_as_csv
 from dblock.readers.matrices.arrays import choose_matrix
 from dblock.readers.matrices.dense_text import read_dense_text
 from dblock.readers.options import Options
+from dblock.readers.parsing_memory import Tally, reserve_parsing
 from dblock.readers.source import Source
 from dblock.readers.text.lines import Lines
 from dblock.readers.text.sniffing import sniff
@@ -16,6 +17,8 @@ CORRELATIONS = "CC"
 
 
 def read_afni(file: File, options: Options) -> Source:
+    tally = Tally.of(file, words=True)
+    reserve_parsing(4 * tally.text_bytes + 80 * tally.words)  # Every cell becomes a string.
     pieces = re.split(r"(?m)^\s*#\s*(.*?)\s*$", Lines.of(file).text())
     size = int(stated[0]) if (stated := re.match(r"\d{1,9}", pieces[1])) else 0
     sections = [

@@ -1,39 +1,42 @@
 """MATLAB files up to version 7, which SciPy reads whole. Version 7.3 is HDF5."""
 
+import struct
 import warnings
 import zlib
 from collections.abc import Iterator, Mapping
-from typing import Any
+from contextlib import suppress
+from typing import IO, Any
 
-import numpy as np
-
-from dblock.graph.build.entries import Entries
 from dblock.readers.inputs import File
 from dblock.readers.matrices import arrays
+from dblock.readers.matrices.numpy_files import spilled_parts
 from dblock.readers.options import Options
-from dblock.readers.source import Source, parts_in_memory
+from dblock.readers.parsing_memory import reserve_parsing
+from dblock.readers.source import Source
+
+_HEADER_BYTES = 128  # It ends in two letters that give the byte order.
+_BYTE_ORDERS = {b"IM": "<", b"MI": ">"}
+_COMPRESSED = 15  # the type of a variable that is packed by zlib
 
 
 def read_matlab(file: File, options: Options) -> Source:
-    from scipy import sparse
-
     found = dict(matlab_variables(file))
     matrix = found[
         arrays.choose_matrix({n: m.shape for n, m in found.items()}, options.key, file.name)
     ]
     arrays.check_not_edges(matrix.shape, options, file.name)
     arrays.check_real(matrix.dtype, file.name)
-    matrix = sparse.coo_array(matrix.astype(np.float64, copy=False))
-    return Source.of_matrix(
-        parts_in_memory(Entries(matrix.row, matrix.col, matrix.data)), matrix.shape
-    )
+    return Source.of_matrix(spilled_parts(matrix, file.name), matrix.shape)
 
 
 def matlab_variables(file: File, kinds: str = "biufc") -> Iterator[tuple[str, Any]]:
     """The arrays of some kinds of type. Those of the kind O are cell arrays."""
     from scipy import io
 
-    with file.unpacked().open() as stream, warnings.catch_warnings():
+    file = file.unpacked()
+    with file.open() as stream, warnings.catch_warnings():
+        reserve_parsing(2 * _unpacked_bytes(stream, file.size))  # SciPy copies what it reads.
+        stream.seek(0)
         # SciPy calls every MATLAB string or table None, and warns of a second.
         warnings.filterwarnings("ignore", 'Duplicate variable name "None"')
         try:
@@ -48,6 +51,24 @@ def matlab_variables(file: File, kinds: str = "biufc") -> Iterator[tuple[str, An
         ) as error:
             raise file.damaged(error) from error
     return _matrices(loaded, kinds)
+
+
+def _unpacked_bytes(stream: IO[bytes], size: int) -> int:
+    """How large the variables are. Each begins with its type and length, as does what it packs.
+
+    SciPy can list their shapes, but not the entries of a sparse matrix or of a structure.
+    """
+    order = _BYTE_ORDERS.get(stream.read(_HEADER_BYTES)[-2:])
+    total, start = size, _HEADER_BYTES
+    with suppress(struct.error, zlib.error):  # SciPy will name the damage.
+        while order and start < size:
+            stream.seek(start)
+            kind, length = struct.unpack(f"{order}II", stream.read(8))
+            if kind == _COMPRESSED:
+                tag = zlib.decompressobj().decompress(stream.read(min(length, 4096)), 8)
+                total += struct.unpack(f"{order}II", tag)[1] - length
+            start += 8 + length
+    return total
 
 
 def _matrices(

@@ -6,17 +6,18 @@ from contextlib import nullcontext
 from dataclasses import dataclass, replace
 from functools import partial
 from tokenize import TokenError
-from typing import Self
+from typing import Any, Self
 
 import numpy as np
 from numpy.lib import format as npy
 
 from dblock.errors import InputError
 from dblock.graph.build.entries import BATCH_ENTRIES, Entries, Part
-from dblock.readers.inputs import File
+from dblock.readers.inputs import File, in_scratch
 from dblock.readers.matrices import arrays
 from dblock.readers.options import Options
-from dblock.readers.source import Source, check_size, parts_in_memory
+from dblock.readers.parsing_memory import reserve_parsing
+from dblock.readers.source import Source, check_size
 from dblock.storage import files
 
 
@@ -86,10 +87,7 @@ def _dense(members: Mapping[str, NpyArray], options: Options, where: str) -> Sou
     array = members[name].unpacked()
     arrays.check_not_edges(shapes[name], options, where)
     arrays.check_real(array.dtype, where)
-    parts = arrays.dense_parts(
-        partial(_opened, {name: array}), name, array, transposed=array.transposed
-    )
-    return Source.of_matrix(parts, (shapes[name][0], shapes[name][1]))
+    return Source.of_matrix(_dense_parts(array), (shapes[name][0], shapes[name][1]))
 
 
 def sparse_parts(file: File, members: dict[str, NpyArray], shape: tuple[int, int]) -> list[Part]:
@@ -105,9 +103,29 @@ def sparse_parts(file: File, members: dict[str, NpyArray], shape: tuple[int, int
         return [partial(_triplets, members, shape, file.name, start) for start in starts]
     from scipy import sparse
 
+    # SciPy converts the other layouts, with some indices and copies for each stored value.
+    data = members["data"]
+    reserve_parsing(math.prod(data.shape) * (3 * data.dtype.itemsize + 24), max(shape))
     with replace(file, compression=None).open() as stream:
-        matrix = sparse.load_npz(stream).tocoo()  # It too refuses pickles.
-    return parts_in_memory(Entries(matrix.row, matrix.col, matrix.data))
+        return spilled_parts(sparse.load_npz(stream), file.name)  # It too refuses pickles.
+
+
+def spilled_parts(matrix: Any, where: str) -> list[Part]:
+    """A NumPy or SciPy matrix, moved to scratch so that it need not be held while it is sorted."""
+
+    def spilled(array: np.ndarray) -> NpyArray:
+        return NpyArray.of(in_scratch(partial(np.save, arr=array), where))
+
+    if isinstance(matrix, np.ndarray):
+        return _dense_parts(spilled(matrix))
+    matrix = matrix.tocsc()
+    members = {name: spilled(getattr(matrix, name)) for name in ("indptr", "indices", "data")}
+    names = arrays.Compressed("indptr", "indices", "data", by_columns=True)
+    return arrays.compressed_parts(partial(_opened, members), names, matrix.shape, where)
+
+
+def _dense_parts(array: NpyArray) -> list[Part]:
+    return arrays.dense_parts(partial(_opened, {"": array}), "", array, transposed=array.transposed)
 
 
 def _opened(members: Mapping[str, NpyArray]) -> nullcontext[Mapping[str, NpyArray]]:

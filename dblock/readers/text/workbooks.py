@@ -20,7 +20,7 @@ STRAY_BYTES = 50_000_000  # Empty cells that take so much are named in a refusal
 
 
 def is_workbook(file: File) -> bool:
-    if file.compression == "zip" and file.member is None:
+    if file.is_archive:
         return any(re.match(MEMBER, name) for name in file.members())
     return re.match(MAGIC, file.start()) is not None
 
@@ -29,7 +29,7 @@ def sheet_as_text(file: File, key: str | None, usual: Collection[str], cure: str
     """As CSV: the sheet called ``key``, or the only one, or the one with a ``usual`` name."""
     from python_calamine import CalamineError, CalamineWorkbook
 
-    if file.member is not None or file.compression != "zip":
+    if not file.is_archive:
         file = file.unpacked()
     _reserve(file)
     try:
@@ -55,7 +55,8 @@ def _reserve(file: File) -> None:
             raise
         raise BudgetError(
             f"A sheet of {file.name} is mostly empty and reaches to {largest.corner}, and every "
-            f"cell up to there takes memory. Delete any stray cells beyond its table. {error}"
+            f"cell up to there takes memory. Delete any stray cells beyond its table. "
+            + error.args[0]
         ) from None
 
 
