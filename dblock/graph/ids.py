@@ -26,6 +26,7 @@ _FLOAT = r"-?(0|[1-9]\d{0,30})(\.\d{1,30}[eE][+-]?\d\d?|[eE]\+\d\d?|\.00?|\.0{4,
 _WHOLE_NUMBER = rf"^({_FLOAT}|0|-?[1-9]\d{{0,14}})$"
 # From 10¹¹ on, a spreadsheet saves 1.23457E+11.
 _LONG_FLOAT = r"^-?([1-9]([.,]\d{1,30}[eE]\+?|[eE]\+)0?(1[1-9]|2\d)|[1-9]\d{15,30}[.,]0+)$"
+_NO_BREAK_SPACE = "[\u00a0\u2007\u202f]"
 
 
 def as_ids(column: Column) -> pa.Array:
@@ -124,6 +125,20 @@ def remark_on(ids: Column) -> None:
             "To make them one, normalise the file to Unicode NFC.",
             DblockWarning,
             stacklevel=2,
+        )
+
+
+def check_spaces(ids: Column) -> None:
+    """Refuse an id that is another but for no-break spaces, which come with text from the web."""
+    spaced = (
+        pc.replace_substring_regex(some, _NO_BREAK_SPACE, " ")
+        for some in matching(ids, _NO_BREAK_SPACE)
+    )
+    plain = Spool().column(spaced, TEXT)
+    if len(plain) and (places := find(plain, ids)).max() >= 0:
+        raise InputError(
+            f"Two ids both read {ids[places.max()].as_py()!r}, and one has a no-break space. "
+            "Replace those with plain spaces, or rename one if they are two nodes."
         )
 
 

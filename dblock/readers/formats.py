@@ -66,7 +66,13 @@ TEXTUAL = [
         *("weight", "key"),
         opening=rf"(?i){_REMARKS}\*(vertices|network)\b",
     ),
-    _whole("a JSON file", node_link.read_node_link, "weight", opening=r'\s*(\{\s*"|\[\s*[\[{])'),
+    _whole(
+        "a JSON file",
+        node_link.read_node_link,
+        "weight",
+        opening=r'\s*(\{\s*"|\[\s*[\[{])',
+        ending="json",
+    ),
     _whole("an AFNI matrix", afni.read_afni, "key", opening=r"\s*#.*#\sNumber\sof\snetwork"),
     _whole("a GML file", gml.read_gml, "weight", opening=rf"(?ms).*?{gml.OPENING}"),
     Format(

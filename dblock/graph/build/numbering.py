@@ -31,7 +31,7 @@ from dblock.graph.build.entries import TASK_BYTES, Entries, Part
 from dblock.graph.build.shuffle import Inbox, Outbox, deliver
 from dblock.graph.id_codes import distinct_parts
 from dblock.graph.id_ranges import ranges_of, splitters_of
-from dblock.graph.ids import TEXT, alike, remark_on, restored
+from dblock.graph.ids import TEXT, alike, check_spaces, remark_on, restored
 from dblock.graph.spool import Spool, gather
 from dblock.graph.statistics import no_edges
 from dblock.runtime.job import current_job, note
@@ -116,6 +116,7 @@ def _numbered(batches: Sequence[Batch], side: int) -> tuple[_Answers, Column]:
     files.remove(work)
     ids = restored(spelled)
     if ids.type == TEXT:
+        check_spaces(ids)
         remark_on(ids)
     elif spelled.type == TEXT:
         note("The ids are whole numbers, some written as floats: 7.0 is read as node 7.")

@@ -117,3 +117,9 @@ def test_two_sets_are_checked_against_the_whole_file(read, small_blocks):
     body = "".join(f"{n % 50} {50 + n // 50}\n" for n in range(1500))
     assert read(body).shape == (50, 30)
     assert read(body + "50 0\n").shape == (80, 80)
+
+
+def test_ids_that_differ_only_by_a_no_break_space_are_refused(read):
+    with pytest.raises(InputError, match="both read 'Ann Lee', and one has a no-break"):
+        read("source,target\nAnn\u00a0Lee,bo\nAnn Lee,cy\n")
+    assert read("source,target\nAnn\u00a0Lee,bo\nAnn\u00a0Lee,cy\n").n_nodes == 3
