@@ -20,9 +20,9 @@ from dblock.readers.matrices.numbered import is_metis
 from dblock.readers.matrices.objects import read_anndata, read_dask_array, read_matrix
 from dblock.readers.networks.objects import read_igraph, read_networkx
 from dblock.readers.options import EDGE_LIST, Options
-from dblock.readers.signatures import NESTED_ARCHIVE, Format, binary_format, format_by_ending
 from dblock.readers.source import Source
 from dblock.readers.text.lines import decoded_start
+from dblock.readers.text.signatures import NESTED_ARCHIVE, Format, binary_format, format_by_ending
 from dblock.runtime.job import current_job
 from dblock.storage import files, manifest, web
 from dblock.storage.identity import Watch

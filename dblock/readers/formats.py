@@ -10,9 +10,9 @@ from dblock.readers.edges import adjacency, arrow_files, attribute_list
 from dblock.readers.matrices import afni, fsl, groups, matlab, matrix_market, numbered, numpy_files
 from dblock.readers.networks import gexf, gml, graphml, node_link, pajek
 from dblock.readers.options import EDGE_LIST, TEXT
-from dblock.readers.signatures import FOREIGN, Format
 from dblock.readers.tabular import read_delimited, read_workbook
 from dblock.readers.text import workbooks
+from dblock.readers.text.signatures import FOREIGN, Format
 
 
 def _whole(name: str, read: Callable[..., Any], *takes: str, **signs: Any) -> Format:

@@ -17,8 +17,8 @@ from dblock.readers.inputs import File
 from dblock.readers.lake_tables import NULL_FOLDER
 from dblock.readers.naming import is_never_end, is_weight_name
 from dblock.readers.options import Options
-from dblock.readers.parsing_memory import reserve_parsing
 from dblock.readers.source import Reader, Source
+from dblock.readers.text.parsing_memory import reserve_parsing
 
 FEATHER = rb"ARROW1|FEA1|\xff\xff\xff\xff..\0\0"  # versions 2 and 1, and Arrow's stream
 

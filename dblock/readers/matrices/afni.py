@@ -8,9 +8,9 @@ from dblock.readers.inputs import File, written_as_csv
 from dblock.readers.matrices.arrays import choose_matrix
 from dblock.readers.matrices.dense_text import read_dense_text
 from dblock.readers.options import Options
-from dblock.readers.parsing_memory import Tally, reserve_parsing
 from dblock.readers.source import Source
 from dblock.readers.text.lines import Lines
+from dblock.readers.text.parsing_memory import Tally, reserve_parsing
 from dblock.readers.text.sniffing import sniff
 
 CORRELATIONS = "CC"

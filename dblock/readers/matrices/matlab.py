@@ -11,8 +11,8 @@ from dblock.readers.inputs import File
 from dblock.readers.matrices import arrays
 from dblock.readers.matrices.numpy_files import spilled_parts
 from dblock.readers.options import Options
-from dblock.readers.parsing_memory import reserve_parsing
 from dblock.readers.source import Source
+from dblock.readers.text.parsing_memory import reserve_parsing
 
 _HEADER_BYTES = 128  # It ends in two letters that give the byte order.
 _BYTE_ORDERS = {b"IM": "<", b"MI": ">"}

@@ -16,8 +16,8 @@ from dblock.graph.build.entries import BATCH_ENTRIES, Entries, Part
 from dblock.readers.inputs import File, in_scratch
 from dblock.readers.matrices import arrays
 from dblock.readers.options import Options
-from dblock.readers.parsing_memory import reserve_parsing
 from dblock.readers.source import Source, check_size
+from dblock.readers.text.parsing_memory import reserve_parsing
 from dblock.storage import files
 
 

@@ -6,9 +6,9 @@ from dblock.errors import InputError
 from dblock.readers.inputs import File
 from dblock.readers.networks.objects import list_networkx
 from dblock.readers.options import Options
-from dblock.readers.parsing_memory import Tally, reserve_parsing
 from dblock.readers.source import Source
 from dblock.readers.text.lines import Lines
+from dblock.readers.text.parsing_memory import Tally, reserve_parsing
 
 DEEPEST = 100
 OPENING = r'(^|^Creator "[^\n]*" )[ \t]*graph\s*\['

@@ -12,9 +12,9 @@ from dblock.readers.inputs import File
 from dblock.readers.networks.listed import Listed
 from dblock.readers.networks.records import Records
 from dblock.readers.options import Options
-from dblock.readers.parsing_memory import Tally, reserve_parsing
 from dblock.readers.source import Source
 from dblock.readers.text.lines import Lines
+from dblock.readers.text.parsing_memory import Tally, reserve_parsing
 
 Record = dict[str, Any]
 

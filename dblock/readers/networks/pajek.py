@@ -10,10 +10,10 @@ from dblock.graph.build.builder import MOST_NODES
 from dblock.readers.inputs import File
 from dblock.readers.networks.listed import Listed
 from dblock.readers.options import Options
-from dblock.readers.parsing_memory import Tally, reserve_parsing
 from dblock.readers.source import Source, check_relations, check_size
 from dblock.readers.text.lines import Lines
 from dblock.readers.text.numbers import BadCell
+from dblock.readers.text.parsing_memory import Tally, reserve_parsing
 from dblock.readers.text.table import bad_line
 
 _LINKS = ("*arcs", "*edges", "*arcslist", "*edgeslist", "*matrix", "*links", "*bipartite")

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from dblock.readers.networks.listed import Listed
-from dblock.readers.parsing_memory import reserve_parsing
+from dblock.readers.text.parsing_memory import reserve_parsing
 
 CELL_BYTES = 20  # an attribute of a node or an edge, in a list and then in Arrow
 

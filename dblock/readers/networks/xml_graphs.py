@@ -13,8 +13,8 @@ from dblock.errors import InputError
 from dblock.readers.inputs import File
 from dblock.readers.networks.listed import Listed
 from dblock.readers.networks.records import Records
-from dblock.readers.parsing_memory import Tally, reserve_parsing
 from dblock.readers.text.lines import Lines
+from dblock.readers.text.parsing_memory import Tally, reserve_parsing
 
 DEEPEST = 100
 _TYPES = {

@@ -7,7 +7,6 @@ from itertools import pairwise, takewhile
 
 from dblock.errors import InputError
 from dblock.readers.inputs import File
-from dblock.readers.signatures import binary_format
 from dblock.readers.text.dialect import MARKERS, SPACES, Dialect, looks_like_row, split_line
 from dblock.readers.text.headers import (
     MOST_TITLES,
@@ -21,6 +20,7 @@ from dblock.readers.text.headers import (
 )
 from dblock.readers.text.lines import Lines, encoding_of
 from dblock.readers.text.numbers import BadCell, is_number
+from dblock.readers.text.signatures import binary_format
 from dblock.readers.text.table import Table, bad_line, row_starts
 
 SAMPLE_ROWS = 1000

@@ -9,7 +9,7 @@ from typing import Any
 from dblock.errors import BudgetError, InputError
 from dblock.graph.ids import SPREADSHEET_DIGITS
 from dblock.readers.inputs import File, written_as_csv
-from dblock.readers.parsing_memory import reserve_parsing
+from dblock.readers.text.parsing_memory import reserve_parsing
 from dblock.readers.text.sheet_sizes import CELL_BYTES, Extent, measure_sheets
 from dblock.readers.vocabulary import squeezed
 from dblock.runtime.job import note
