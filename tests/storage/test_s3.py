@@ -282,3 +282,20 @@ def test_a_signed_url_leaves_no_trace(command, bucket, edges, tmp_path):
     written = [file.read_text("latin-1") for file in tmp_path.rglob("*") if file.is_file()]
     assert KEY in graph
     assert KEY not in "".join([good.stderr, bad.stderr, *written])
+
+
+def test_garbage_that_holds_an_hdf5_object_does_not_hang_a_read(gate, bucket, tmp_path):
+    """To free one takes h5py's lock, which a read holds while it waits for another thread."""
+    url, litter = upload_edges(bucket, tmp_path / "e.h5", 160_000), []
+    for _ in range(20):
+        litter.append(cycle := [h5py.File(tmp_path / "e.h5")])
+        cycle.append(cycle)
+    del cycle
+
+    def collect(method, path):
+        del litter[-1:]
+        if gc.isenabled():
+            gc.collect()
+
+    gate.fault = collect
+    assert dblock.as_graph(url).shape == (200, 800)

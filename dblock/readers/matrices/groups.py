@@ -1,5 +1,6 @@
 """Matrices in Zarr and HDF5: plain arrays, AnnData's encodings, and MATLAB's version 7.3."""
 
+import gc
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
 from dataclasses import dataclass
@@ -29,6 +30,26 @@ class _Matrix:
     transposed: bool = False
 
 
+class _Uncollected:
+    """A stream that reads with the garbage collector paused.
+
+    h5py holds its lock while it waits for the thread that talks to the server. If that thread then
+    freed any object of h5py's, it would wait for the lock for ever.
+    """
+
+    def __init__(self, stream: Any) -> None:
+        self.stream, self.seek, self.tell = stream, stream.seek, stream.tell
+
+    def read(self, size: int) -> bytes:
+        was_enabled = gc.isenabled()
+        gc.disable()
+        try:
+            return self.stream.read(size)
+        finally:
+            if was_enabled:
+                gc.enable()
+
+
 def read_hdf5(file: File, options: Options) -> Source:
     return _read(partial(_open_hdf5, file.unpacked()), options, file.name)
 
@@ -55,7 +76,7 @@ def _open_hdf5(file: File) -> Iterator[Mapping[str, Any]]:
     try:
         with (
             file.open() as stream,
-            h5py.File(file.url if files.is_local(file.url) else stream, "r") as root,
+            h5py.File(file.url if files.is_local(file.url) else _Uncollected(stream), "r") as root,
         ):
             yield root
     except (OSError, KeyError) as error:
