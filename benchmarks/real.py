@@ -15,8 +15,12 @@ Labelled = tuple[sparse.csr_matrix, np.ndarray]
 
 def arcs(folder: Path) -> tuple[sparse.csr_matrix, pd.DataFrame]:
     """The edges as they are listed, and the node table, with a row for every node."""
-    nodes = pd.read_csv(folder / "nodes.csv", dtype={"node": str}, index_col="node")
-    edges = pd.read_csv(next(folder.glob("edges.csv*")), dtype={"source": str, "target": str})
+    nodes = pd.read_csv(next(folder.glob("nodes.csv*")), dtype={"node": str}, index_col="node")
+    ids = {"source": str, "target": str}
+    if (folder / "edges.parquet").exists():
+        edges = pd.read_parquet(folder / "edges.parquet").astype(ids)
+    else:
+        edges = pd.read_csv(next(folder.glob("edges.csv*")), dtype=ids)
     named = pd.Index(pd.concat([edges["source"], edges["target"]]).unique())
     nodes = nodes.reindex(nodes.index.append(named.difference(nodes.index)))
     ends = [nodes.index.get_indexer(edges[end]) for end in ("source", "target")]
