@@ -1,6 +1,6 @@
 """The default beside its peers: ``python -m benchmarks.accuracy [DATA [FOLDER ...]]``.
 
-A graph's folder holds edges.csv, and nodes.csv with a column ``label``. Each graph is symmetrised
+A graph's folder holds a table of edges, and one of nodes with a column ``label``. Each graph is symmetrised
 and cut to its largest component. ``--graph-tool`` adds the nested block model, on the smaller ones.
 PyPI has no graph-tool: install conda-forge's, with scikit-learn, in ``.venv/peers/graph_tool``.
 """
@@ -13,10 +13,8 @@ from pathlib import Path
 
 import numpy as np
 from scipy import sparse
-from scipy.sparse.linalg import eigsh
 from sklearn.cluster import KMeans
 from sklearn.metrics import adjusted_mutual_info_score, adjusted_rand_score
-from sklearn.preprocessing import normalize
 
 import dblock
 from benchmarks.contenders import infomap
@@ -24,8 +22,18 @@ from benchmarks.measure import table
 from benchmarks.peers import contend
 from benchmarks.real import DATA, undirected
 
-TUNING = "polblogs email_eu_core cora pubmed amazon_photo cornell5 zeisel"
-HELD_OUT = "butterfly celegans_male mouse/dba2_54776 citeseer coauthor_cs facebook_pages human_fmri"
+TUNING = """
+acm amazon_photo astral_structures butterfly celegans_male citeseer citeseq coauthor_cs cora
+cora_full cornell5 dblp_prone email_eu_core facebook_pages football_nations highschool_contacts
+human_fmri knn_letters knn_pendigits lastfm_asia lucene_classes mouse/dba2_54776 openflights
+polblogs pubmed reed98 school uk_mps_twitter wikispeedia zeisel
+"""
+HELD_OUT = """
+amazon_computers amherst41 coauthor_physics cora_programming debian_depends eurosis
+johns_hopkins knn_baron_pancreas knn_isolet knn_mnist5k knn_pbmc newsgroups
+twitter_irish_politics walmart_baskets yeast_ppi
+"""
+FEW_CLASSES = 50  # Told K, graphs with more classes than this are averaged apart.
 SEEDS = 3
 GRAPH_TOOL_ENTRIES = 200_000  # It takes minutes at this size.
 
@@ -38,14 +46,6 @@ def scikit_network(matrix: sparse.csr_matrix, k: int, seed: int) -> np.ndarray:
     from sknetwork.embedding import Spectral
 
     return KMeans(k, n_init=10, random_state=seed).fit_predict(Spectral(k).fit_transform(matrix))
-
-
-def arpack(matrix: sparse.csr_matrix, k: int, seed: int) -> np.ndarray:
-    degrees = np.ravel(matrix.sum(axis=1))
-    scale = sparse.diags((degrees + degrees.mean()) ** -0.5)
-    start = np.random.default_rng(seed).random(len(degrees))
-    vectors = eigsh(scale @ matrix @ scale, k, which="LA", tol=1e-6, v0=start)[1]
-    return KMeans(k, n_init=10, random_state=seed).fit_predict(normalize(vectors))
 
 
 def leiden(matrix: sparse.csr_matrix, k: int, seed: int) -> np.ndarray:
@@ -69,26 +69,26 @@ def graph_tool(matrix: sparse.csr_matrix, k: int, seed: int) -> np.ndarray:
 # Each with the number of seeds over which it is averaged.
 METHODS = {
     "dblock, told K": (auto, SEEDS),
-    "scikit-network, told K": (scikit_network, SEEDS),
-    "ARPACK, told K": (arpack, SEEDS),
+    "scikit-network, told K": (scikit_network, 1),
     "dblock": (lambda matrix, _, seed: auto(matrix, None, seed), SEEDS),
     "Leiden": (leiden, SEEDS),
     "Infomap": (lambda matrix, k, _: np.array(infomap(matrix, k)), 1),
 }
 
 
-def scores(folder: Path, methods: dict) -> np.ndarray:
-    """Each method's AMI and ARI, on the nodes that have a label."""
+def scores(folder: Path, methods: dict) -> tuple[int, np.ndarray]:
+    """The number of classes, and each method's AMI and ARI on the nodes that have a label."""
     matrix, truth = undirected(folder)
     known, found = truth >= 0, []
+    k = len(set(truth[known]))
     for fit, seeds in methods.values():
         if fit is graph_tool and matrix.nnz > GRAPH_TOOL_ENTRIES:
             found.append([np.nan, np.nan])
             continue
-        runs = [fit(matrix, len(set(truth[known])), seed)[known] for seed in range(seeds)]
+        runs = [fit(matrix, k, seed)[known] for seed in range(seeds)]
         measures = adjusted_mutual_info_score, adjusted_rand_score
         found.append([np.mean([score(truth[known], run) for run in runs]) for score in measures])
-    return np.array(found)
+    return k, np.array(found)
 
 
 def main() -> None:
@@ -99,12 +99,19 @@ def main() -> None:
     options = parser.parse_args()
     warnings.filterwarnings("ignore", module="sklearn")
     methods = METHODS | ({"graph-tool": (graph_tool, 1)} if options.graph_tool else {})
-    rows = {}
-    for half, names in ("tuning", TUNING.split()), ("held out", HELD_OUT.split()):
-        rows |= {f"`{name}`": scores(options.data / name, methods) for name in names}
-        rows[f"**{half}**"] = np.mean([rows[f"`{name}`"] for name in names], axis=0)
-    rows["**all 14**"] = (rows["**tuning**"] + rows["**held out**"]) / 2
-    rows |= {f"`{folder.name}`": scores(folder, methods) for folder in options.more}
+    tuning, held_out = TUNING.split(), HELD_OUT.split()
+    found = {name: scores(options.data / name, methods) for name in tuning + held_out}
+    groups = {
+        "for tuning": tuning,
+        "held out": held_out,
+        "in all": list(found),
+        f"of up to {FEW_CLASSES} classes": [n for n in found if found[n][0] <= FEW_CLASSES],
+        "of more": [name for name in found if found[name][0] > FEW_CLASSES],
+    }
+    found |= {folder.name: scores(folder, methods) for folder in options.more}
+    rows = {f"`{name}`": row for name, (_, row) in found.items()}
+    for title, names in groups.items():
+        rows[f"**{len(names)} {title}**"] = np.mean([found[name][1] for name in names], axis=0)
     cells = ([name, *(f"{a:.3f} / {b:.3f}" for a, b in row)] for name, row in rows.items())
     print(table(["AMI / ARI", *methods], cells).replace("nan / nan", ""))
 

@@ -1,13 +1,16 @@
 """The weight between clusters, and the scores of a partition that follow from it."""
 
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
+from dblock.clustering.multilevel.sums import cluster_sums
+from dblock.graph.cohort import Stack
 from dblock.graph.csr import Slab
 from dblock.graph.graph import Graph
 from dblock.linalg.product.slabs import slabs
-from dblock.runtime.broadcast import Vector, covering
+from dblock.runtime.broadcast import Vector
 from dblock.runtime.job import current_job
 from dblock.tall.array import Tall
 
@@ -51,21 +54,24 @@ class BlockSums:
 
 
 def block_sums(graph: Graph, row_labels: np.ndarray, column_labels: np.ndarray) -> BlockSums:
-    """Sum the adjacency matrix by clusters, in one light pass. Labels of -1 are in no cluster."""
+    """Sum the adjacency matrix by a few clusters. Labels of -1 are in no cluster."""
+    sums = block_weights(graph, row_labels + 1, column_labels + 1).toarray()
+    return BlockSums.of(np.roll(sums, -1, axis=(0, 1)))
+
+
+def block_weights(graph: Graph | Stack, row_labels: np.ndarray, column_labels: np.ndarray) -> Any:
+    """YᵀAZ as a SciPy matrix, in one light pass."""
     job = current_job()
     job.progress.count_pass()
-    rows, columns = int(row_labels.max()) + 1, int(column_labels.max()) + 1
-    edges = slabs(graph.adjacency, graph.row_cuts)
-    own = Tall.of(np.ascontiguousarray(row_labels, np.int32), graph.row_cuts)
-    others = job.broadcast(np.ascontiguousarray(column_labels, np.int32))
-    return BlockSums.of(edges.sum(_sum_slab, own, others, (rows + 1, columns + 1)))
+    shape = int(row_labels.max()) + 1, int(column_labels.max()) + 1
+    rows = Tall.of(np.ascontiguousarray(row_labels, np.int32), graph.row_cuts)
+    columns = job.broadcast(np.ascontiguousarray(column_labels, np.int32))
+    return slabs(graph.adjacency, graph.row_cuts).sum(_sum_slab, rows, columns, shape)
 
 
-def _sum_slab(
-    slab: Slab, row_labels: np.ndarray, column_labels: Vector, shape: tuple[int, int]
-) -> np.ndarray:
-    from dblock.clustering.block_kernel import add_by_cluster
+def _sum_slab(slab: Slab, rows: np.ndarray, columns: Vector, shape: tuple[int, int]) -> Any:
+    from scipy.sparse import csr_array
 
-    sums, named = np.zeros(shape), covering(column_labels, slab.indices)
-    add_by_cluster(slab.indptr, slab.indices, slab.weights, row_labels, named, sums)
-    return sums
+    clusters, sums = cluster_sums(slab, columns, shape[1], rows)
+    entries = sums.tocoo()
+    return csr_array((entries.data, (clusters[entries.row], entries.col)), shape, np.float64)

@@ -1,8 +1,11 @@
 """k-means on points that fit in one task: the sample from which the blocked k-means starts."""
 
+from collections.abc import Callable
+
 import numpy as np
 
 from dblock.runtime.stops import check_stop
+from dblock.tall.reductions import CACHED_ROWS
 
 MOST_STEPS = 100
 SETTLED = 1e-4  # the relative fall in the sum of squares at which Lloyd's steps stop
@@ -81,5 +84,37 @@ def closeness(points: np.ndarray, centres: np.ndarray) -> np.ndarray:
 
 
 def squared_distances(points: np.ndarray, centres: np.ndarray) -> np.ndarray:
-    lengths = np.einsum("ij,ij->i", points, points)
-    return np.maximum(lengths[:, None] - 2 * closeness(points, centres), 0)
+    distances = points @ (-2 * centres.T)
+    distances += np.einsum("ij,ij->i", centres, centres)
+    distances += np.einsum("ij,ij->i", points, points)[:, None]
+    return np.maximum(distances, 0, out=distances)
+
+
+def nearest_centres(
+    points: np.ndarray,
+    centres: np.ndarray,
+    stretch: Callable[[slice, np.ndarray], None] | None = None,
+) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """Each point's nearest centre, its squared distance from it, and its confidence.
+
+    That is one less the distance to this centre over the distance to the next. ``stretch`` may
+    first change the squared distances of some rows.
+    """
+    nearest, (first, second) = (
+        np.empty(len(points), np.int32),
+        np.empty((2, len(points)), points.dtype),
+    )
+    for start in range(0, len(points), CACHED_ROWS):
+        rows = slice(start, start + CACHED_ROWS)
+        distances = squared_distances(points[rows], centres)
+        if stretch:
+            stretch(rows, distances)
+        nearest[rows] = distances.argmin(axis=1)
+        places = np.arange(len(distances)), nearest[rows]
+        first[rows], distances[places] = distances[places], np.inf
+        second[rows] = distances.min(axis=1)
+    return nearest, first, 1 - np.sqrt(np.minimum(first / np.maximum(second, 1e-30), 1))
+
+
+def nearest_labels(points: np.ndarray, centres: np.ndarray) -> np.ndarray:
+    return nearest_centres(points, centres)[0]

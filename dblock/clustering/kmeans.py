@@ -8,8 +8,9 @@ import numpy as np
 
 from dblock.clustering.centres import (
     best_centres,
-    closeness,
     lloyd,
+    nearest_centres,
+    nearest_labels,
     spread_start,
     squared_distances,
 )
@@ -17,7 +18,6 @@ from dblock.graph.components import number_by_size, size_ranks
 from dblock.runtime.job import current_job
 from dblock.tall.array import Tall
 from dblock.tall.export import to_dask
-from dblock.tall.reductions import CACHED_ROWS
 
 SAMPLE_ROWS = 20_000
 SAMPLE_ROWS_PER_CLUSTER = 50
@@ -67,7 +67,7 @@ def kmeans(
         if takes_steps:
             centres = _lloyd_steps(rows, centres, tol)
         nearest, errors, sureness = map(
-            np.concatenate, zip(*rows.collect(_assign, centres), strict=True)
+            np.concatenate, zip(*rows.collect(nearest_centres, centres), strict=True)
         )
         empty = np.bincount(nearest, minlength=len(centres)) == 0
         if not (empty.any() and repairs_left and takes_steps):
@@ -88,13 +88,8 @@ def fine_kmeans(x: Tall, k: int, rng: np.random.Generator, placed: np.ndarray) -
         np.sort(rng.choice(rows, min(FINE_ROWS_PER_CLUSTER * k + 2000, len(rows)), False))
     )
     centres = lloyd(sample, spread_start(sample, min(k, len(sample)), rng))[0]
-    nearest = np.concatenate(x.collect(nearest_centres, centres))
+    nearest = np.concatenate(x.collect(nearest_labels, centres))
     return number_by_size(np.where(placed, nearest, -1))
-
-
-def nearest_centres(block: np.ndarray, centres: np.ndarray) -> np.ndarray:
-    runs = np.array_split(block, len(block) // CACHED_ROWS + 1)
-    return np.concatenate([closeness(run, centres).argmax(axis=1) for run in runs], dtype=np.int32)
 
 
 def _lloyd_steps(rows: Tall, centres: np.ndarray, tol: float) -> np.ndarray:
@@ -108,14 +103,3 @@ def _lloyd_steps(rows: Tall, centres: np.ndarray, tol: float) -> np.ndarray:
             if ((centres - before) ** 2).sum() <= tol:
                 break
     return centres
-
-
-def _assign(block: np.ndarray, centres: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-    """Each row's nearest centre, its squared distance from it, and its confidence."""
-    scores, rows = closeness(block, centres), np.arange(len(block))
-    lengths = np.einsum("ij,ij->i", block, block)
-    nearest = scores.argmax(axis=1)
-    first = np.maximum(lengths - 2 * scores[rows, nearest], 0)
-    scores[rows, nearest] = -np.inf
-    second = np.maximum(lengths - 2 * scores.max(axis=1), 1e-30)
-    return nearest.astype(np.int32), first, 1 - np.sqrt(np.minimum(first / second, 1))

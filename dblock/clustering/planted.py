@@ -1,4 +1,4 @@
-"""The degree-corrected planted partition, as a score of clusters and as their rates.
+"""The rates of a degree-corrected planted partition, by which refinement moves nodes.
 
 Each cluster has a size and an inner rate of its own, and one rate holds between all clusters. That
 is few enough parameters for a sparse graph to fix. Rates are relative to chance.
@@ -41,10 +41,6 @@ class Planted:
         return bool(self.expected.sum() < min(self.inside.sum(), self.total))
 
     @property
-    def modularity(self) -> float:
-        return float((self.inside - self.expected).sum() / self.total)
-
-    @property
     def between(self) -> float:
         return self.outside / max(self.total - self.expected.sum(), 1e-9)
 
@@ -57,10 +53,3 @@ class Planted:
         pooled = self.inside.sum() / self.expected.sum()
         own = (self.inside + 1) / (self.expected + 1 / pooled)
         return np.sqrt(pooled * np.maximum(own, self.between))
-
-    @property
-    def evidence(self) -> float:
-        """The log-likelihood of the edges and of the labels, up to a constant."""
-        inner = self.inside @ np.log(np.maximum(self.inside / self.expected, 1e-300))
-        labels = self.sizes @ np.log(self.sizes / self.sizes.sum())
-        return float(inner + self.outside * np.log(self.between)) / 2 + float(labels)

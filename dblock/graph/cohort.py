@@ -8,6 +8,7 @@ import numpy as np
 import pyarrow as pa
 
 from dblock.graph import csr
+from dblock.graph.components import connected_components, number_by_size
 from dblock.graph.csr import Csr, Cuts, Slab
 from dblock.graph.matrices import Matrices
 from dblock.runtime.job import current_job
@@ -81,6 +82,20 @@ class Cohort:
         first = 0
         for stack in self.stacks:
             yield stack, slice(first, first := first + stack.count)
+
+    def components(self) -> np.ndarray:
+        """Each node's component in the union of the graphs, from 0 by falling size."""
+        from dblock.graph.union_find import join_forest
+
+        roots = np.arange(n := len(self.nodes), dtype=np.int32)
+        for stack in self.stacks:
+            labels = connected_components(stack.adjacency, stack.row_cuts)
+            firsts = (np.unique(labels, return_index=True)[1] % n).astype(np.int32)
+            for forest in firsts[labels].reshape(stack.count, n):
+                join_forest(roots, forest)
+            if not roots.any():
+                break
+        return number_by_size(roots)
 
     def rooted(self) -> Self:
         return replace(self, stacks=[own.rooted() for own in self.stacks])

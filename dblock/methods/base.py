@@ -11,11 +11,14 @@ from typing import Any, ClassVar, Self
 import numpy as np
 import pyarrow as pa
 
+from dblock.clustering.choose_k.rank import CAP, PASSES, singular_rank
+from dblock.clustering.components import Components
 from dblock.clustering.multilevel.tree import Tree
 from dblock.errors import InputError
 from dblock.graph.arrow import to_arrow
 from dblock.graph.cohort import Cohort
 from dblock.graph.columns import beside, table_of
+from dblock.graph.filtering import among
 from dblock.graph.graph import Graph
 from dblock.linalg.decompositions import check_solver
 from dblock.linalg.eigen.spectra import warn_if_crowded
@@ -30,7 +33,7 @@ from dblock.results.levels import level_numbers
 from dblock.results.result import Result, amended, result_panel, with_tree
 from dblock.resume.checkpoints import checkpointing
 from dblock.resume.fingerprints import file_fingerprint
-from dblock.resume.iteration import saving_loops
+from dblock.resume.iteration import saving_loops, stage
 from dblock.runtime import html_repr
 from dblock.runtime.job import current_job, job, note
 from dblock.runtime.seeds import draw_seed, generator
@@ -50,6 +53,9 @@ class Estimator(Conventions):
 
     uses_direction: ClassVar[bool] = False
     """Whether a directed graph is clustered as it is, and not as A + Aᵀ."""
+
+    handles_components: ClassVar[bool] = False
+    """Whether `_fit` takes the whole graph, and not only its large components."""
 
     labels_: np.ndarray
     confidence_: np.ndarray
@@ -90,9 +96,38 @@ class Estimator(Conventions):
         rows = [{"parameter": key, "value": str(value)} for key, value in shown.items()]
         return result_panel(self.result_, f"{name}, fitted", html_repr.table("Parameters", rows))
 
+    @classmethod
+    def _with_known(cls, parameters: dict[str, Any]) -> Self:
+        """An estimator with those of another's parameters that it has, but for the checkpoint."""
+        names = settings_of(cls().get_params()).keys() & parameters.keys()
+        return cls(**{name: parameters[name] for name in names})
+
     def _fit(self, graph: Graph, rng: np.random.Generator) -> None:
         """Set ``labels_``, ``confidence_``, ``embedding_`` and ``spectrum_``."""
         raise NotImplementedError
+
+    def _fit_components(
+        self, graph: Graph, rng: np.random.Generator, *, is_chosen: bool = False, **inputs: Any
+    ) -> None:
+        """`_fit` the large components, and make clusters of the small ones.
+
+        A K that ``is_chosen`` by the default is that of the large components alone.
+        """
+        if self.handles_components:
+            self._fit(graph, rng, **inputs)
+            return
+        asked = self.n_clusters
+        components = Components.of(graph, k := None if is_chosen else asked)
+        large = among(graph, components.in_large) if len(components.small) else graph
+        if k and len(components.small):
+            self.n_clusters = components.share_of_large(k, _count_signals(large, k, rng))
+        self._fit(large, rng, **inputs)
+        self.n_clusters = asked
+        self._add_components(graph, components, k)
+
+    def _add_components(self, graph: Any, components: Components, k: int | None) -> None:
+        before, self.labels_ = self.labels_, components.completed(self.labels_, k)
+        self.confidence_ = np.where(before < 0, self.labels_ >= 0, self.confidence_)
 
     def _columns(self, graph: Graph) -> dict[str, np.ndarray]:
         """The labels file's columns after the ids."""
@@ -158,12 +193,13 @@ class Fitting:
                 yield cls(graph, rng, command, *before, given, draw_seed(deepcopy(rng)))
 
     def fit(self, model: Estimator, rng: np.random.Generator, **inputs: Any) -> None:
-        """Run a model's algorithm, and give it the attributes that all fitted models have."""
+        model._fit_components(self.graph, rng, **inputs)
+        self.finish(model)
+
+    def finish(self, model: Estimator) -> None:
+        """Give a model that has its labels the attributes that all fitted models have."""
         graph, running = self.graph, current_job()
-        model._fit(graph, rng, **inputs)
         tree = vars(model).pop("_tree", None)
-        if tree and model.n_clusters is None:
-            _name_levels(tree, int(model.labels_.max()) + 1)
         rows, columns = model._sides(graph)
         model.n_clusters_ = k = int(max(rows.max(), columns.max())) + 1
         if k < (model.n_clusters or 1):
@@ -207,7 +243,7 @@ class Fitting:
         def fit(graph: Graph, rng: np.random.Generator) -> Refit:
             twin = type(model)(**model.get_params())
             twin._is_refit = True
-            twin._fit(graph, rng, **self.inputs)
+            twin._fit_components(graph, rng, **self.inputs)
             tree = tree_of(graph, twin.labels_, rng) if tree_of else twin._tree
             return Refit(twin._sides(graph), tree)
 
@@ -217,9 +253,11 @@ class Fitting:
         model.stability_ = model.result_.table["stability"].to_numpy()
 
 
-def _name_levels(tree: Tree, chosen: int) -> None:
-    if levels := tree.notable_levels(chosen):
-        note(f"Other levels worth a look: --levels {','.join(map(str, levels))}")
+@stage("signals")
+def _count_signals(graph: Graph, k: int, rng: np.random.Generator) -> int:
+    """How many of k clusters the spectrum shows, which is all of them if it has no end in sight."""
+    rank = singular_rank(graph, None, rng, Stopping().glance(PASSES), (min(k, CAP),))[1]
+    return rank.signals if rank.signals < min(k, CAP) else k
 
 
 @contextmanager

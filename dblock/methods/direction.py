@@ -1,12 +1,18 @@
-"""Whether a graph's edges have reverses, which methods that use direction need to know."""
+"""Whether the direction of a graph's edges means anything, or only shows how they were listed."""
 
 import warnings
 from collections.abc import Callable
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
 
 from dblock.errors import DblockWarning
 from dblock.graph.cohort import Stack
 from dblock.graph.csr import Slab
 from dblock.graph.graph import Graph
+from dblock.linalg.product.slabs import slabs
+from dblock.runtime.broadcast import Vector
 from dblock.runtime.job import current_job
 
 
@@ -25,6 +31,24 @@ def check_direction(graph: Graph | Stack) -> bool:
         stacklevel=2,
     )
     return False
+
+
+def listed_once(graph: Graph) -> bool:
+    """Whether all edges run one way in the ids' order, as when undirected pairs are listed.
+
+    That is the nodes' own order, or the one in which n2 comes before n10.
+    """
+    lengths = pc.binary_length(graph.node_ids.cast(pa.large_string())).to_numpy()
+    ways = slabs(graph.adjacency, graph.row_cuts).collect(_ways, current_job().broadcast(lengths))
+    return not np.any(ways, axis=0).all()
+
+
+def _ways(slab: Slab, lengths: Vector) -> list[bool]:
+    """Whether any edge runs up, and any down, in each of the two orders."""
+    steps = slab.indices - slab.rows()
+    longer = lengths[slab.indices] - np.repeat(lengths[slab.span], np.diff(slab.indptr))
+    by_length = np.where(longer, longer, steps)
+    return [(way * order > 0).any() for way in (1, -1) for order in (steps, by_length)]
 
 
 def _any_reversed(read_sent: Callable[[], Slab], read_received: Callable[[], Slab]) -> bool:

@@ -8,7 +8,7 @@ import numpy as np
 
 from dblock.clustering.blocks import block_sums
 from dblock.clustering.choose_k.rank import singular_rank
-from dblock.clustering.fragments import in_support, side_components
+from dblock.clustering.components import Components, in_support, side_components
 from dblock.clustering.kmeans import Clusters, kmeans
 from dblock.errors import InputError
 from dblock.graph.components import number_by_size
@@ -69,6 +69,7 @@ class DiSim(Estimator):
     """
 
     method = "disim"
+    revision = 2
     uses_direction = True
 
     n_column_clusters: int | None = None
@@ -76,10 +77,10 @@ class DiSim(Estimator):
     tau: float | None = None
     min_leverage: float = 0.0
 
-    def _fit(self, graph: Graph, rng: np.random.Generator, start: Tall | None = None) -> None:
+    def _fit(self, graph: Graph, rng: np.random.Generator) -> None:
         self._check(graph)
         check_direction(graph)
-        found, k_rows, k_columns = self._triplets(graph, rng, start)  # steps 1 and 2
+        found, k_rows, k_columns = self._triplets(graph, rng)  # steps 1 and 2
         self._warn_if_crowded(found.spectrum, Adjacency.of(graph))
         rows, columns = side_components(graph)
         sending = self._placed(found.left, rows, graph.out_degrees, "sending")
@@ -107,7 +108,7 @@ class DiSim(Estimator):
         self._describe(graph, k_rows, k_columns)
 
     def _triplets(
-        self, graph: Graph, rng: np.random.Generator, start: Tall | None
+        self, graph: Graph, rng: np.random.Generator
     ) -> tuple[SingularTriplets, int, int]:
         """K = min(k_y, k_z) singular triplets of the Laplacian, then k_y and k_z."""
         k_rows, k_columns = self.n_clusters, self.n_column_clusters
@@ -116,7 +117,7 @@ class DiSim(Estimator):
             note(str(rank))
             return found.first(k_columns), rank.k, k_columns or rank.k
         laplacian, count = directed_laplacian(graph, self.tau), min(k_rows, k_columns or k_rows)
-        found = singular_triplets(laplacian, count, rng, self._stopping, start=start)
+        found = singular_triplets(laplacian, count, rng, self._stopping)
         return found, k_rows, k_columns or k_rows
 
     def _placed(
@@ -159,6 +160,15 @@ class DiSim(Estimator):
         if not (isinstance(self.min_leverage, Real) and self.min_leverage >= 0):
             raise InputError(f"min_leverage must be 0 or more; it is {self.min_leverage!r}.")
         graph.require_nonnegative()
+
+    def _add_components(self, graph: Graph, components: Components, k: int | None) -> None:
+        super()._add_components(graph, components, k)
+        if graph.bipartite:
+            self.row_labels_, self.column_labels_ = np.split(self.labels_, graph.shape[:1])
+            return
+        columns = components.completed(self.column_labels_, self.n_column_clusters or k)
+        self.labels_ = self.row_labels_ = np.where(graph.out_degrees > 0, self.labels_, -1)
+        self.column_labels_ = np.where(graph.in_degrees > 0, columns, -1)
 
     def _sides(self, graph: Graph) -> tuple[np.ndarray, np.ndarray]:
         return self.row_labels_, self.column_labels_

@@ -5,7 +5,6 @@ from typing import Any
 
 import numpy as np
 
-from dblock.clustering.multilevel.fine import FineClusters
 from dblock.graph.graph import Graph
 from dblock.graph.weights import rescaled
 from dblock.linalg.decompositions import check_solver
@@ -98,7 +97,7 @@ def laplacian_embedding(graph: Graph, dimensions: int, random_state: RandomState
     laplacian = Laplacian.of(graph, None, STOP)
     pairs = eigenpairs(laplacian.operator, dimensions, rng, STOP)
     if laplacian.is_crowded(pairs):
-        pairs = laplacian.from_coarse(FineClusters.of(graph, dimensions, rng), dimensions, rng)
+        pairs = laplacian.from_coarse(dimensions, rng)
     return export(pairs.vectors)
 
 

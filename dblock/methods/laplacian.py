@@ -8,7 +8,10 @@ import numpy as np
 
 from dblock.clustering.choose_k.noise import Noise, undirected_noise
 from dblock.clustering.choose_k.rank import Rank, eigen_rank, has_gap
+from dblock.clustering.components import Components
 from dblock.clustering.multilevel.fine import FineClusters
+from dblock.clustering.multilevel.level import Level
+from dblock.graph.filtering import without_loops
 from dblock.graph.graph import Graph
 from dblock.graph.weights import heavy_tailed, tamed
 from dblock.linalg.eigen.ritz import Which
@@ -57,7 +60,8 @@ class Laplacian:
     def for_real_graphs(
         cls, graph: Graph, tau: float | None, tame: bool | None, stop: Stopping
     ) -> Self:
-        """By default with a light τ, and with tamed weights if their tail is heavy."""
+        """Without loops, and by default with a light τ and with a heavy tail of weights tamed."""
+        graph = without_loops(graph)
         tame = heavy_tailed(graph) if tame is None else tame
         graph = tamed(graph) if tame else graph
         if tau is None:  # It is rounded, so that the figure that is shown repeats the fit.
@@ -89,9 +93,10 @@ class Laplacian:
         return len(found.values) > 1 and is_crowded(found.spectrum, self.operator, self.stop)
 
     @stage("coarse-start")
-    def from_coarse(self, fine: FineClusters, k: int, rng: np.random.Generator) -> Eigenpairs:
+    def from_coarse(self, k: int, rng: np.random.Generator) -> Eigenpairs:
         """K eigenpairs of a crowded spectrum. The coarse graph tells the slowest vectors apart."""
         note("The spectrum is too crowded for a random start, so the coarse graph gives one.")
+        fine = FineClusters.of(Level.of(self.graph), Components.of(self.graph, k), k, rng)
         coarse = fine.spectrum(self.tau, k)
         # No eigenvalue lies below minus the largest, and on a grid one lies there.
         start, bottom = fine.start(coarse, self.tau), -float(coarse.values[0])

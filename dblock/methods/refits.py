@@ -12,8 +12,8 @@ import pyarrow as pa
 from dblock.clustering.multilevel.overlap import Overlap
 from dblock.clustering.multilevel.tree import Tree, cut_leaves
 from dblock.errors import DblockWarning
+from dblock.graph.filtering import thinned
 from dblock.graph.graph import Graph
-from dblock.graph.thinning import thinned
 from dblock.results.result import Result, amended
 from dblock.results.sides import partitions
 from dblock.results.stability import STABLE_NODE

@@ -5,14 +5,15 @@ from numbers import Integral
 
 import numpy as np
 
-from dblock.clustering.fragments import in_support
-from dblock.clustering.kmeans import Clusters, kmeans
-from dblock.clustering.mean_field import mean_field
+from dblock.clustering.components import in_support
+from dblock.clustering.kmeans import kmeans
+from dblock.clustering.multilevel.beliefs import refine_beliefs, restore_emptied
 from dblock.clustering.multilevel.confidence import community_confidence
-from dblock.clustering.multilevel.fine import FineClusters
 from dblock.clustering.multilevel.level import Level
-from dblock.clustering.refinement import PoissonRule, Refined, refine
+from dblock.clustering.refinement import PoissonRule, refine
 from dblock.errors import InputError
+from dblock.graph.components import number_by_size
+from dblock.graph.filtering import without_loops
 from dblock.graph.graph import Graph
 from dblock.graph.weights import tamed
 from dblock.linalg.eigen.ritz import Which
@@ -78,6 +79,7 @@ class RegularizedSpectral(Estimator):
     """
 
     method = "regularized"
+    revision = 2
 
     tau: float | None = None
     vectors: int | None = None
@@ -85,14 +87,13 @@ class RegularizedSpectral(Estimator):
     disassortative: bool = False
     refine: bool = False
 
-    def _fit(self, graph: Graph, rng: np.random.Generator, found: Eigenpairs | None = None) -> None:
-        """``found`` holds the K eigenpairs, if the caller has solved for them already."""
+    def _fit(self, graph: Graph, rng: np.random.Generator) -> None:
         graph.require_nonnegative()
         check_undirected(graph)
         self._check_vectors(graph)
-        graph = tamed(graph) if self.tame else graph
+        graph = tamed(without_loops(graph)) if self.tame else without_loops(graph)
         laplacian = Laplacian.of(graph, self.tau, self._stopping)  # step 1
-        found = found or self._eigenpairs(laplacian, rng)  # step 2
+        found = self._eigenpairs(laplacian, rng)  # step 2
         k, smallest = len(found.values), abs(found.values[-1])
         if self.vectors and self.vectors > k:
             start = as_start(found.block)
@@ -100,19 +101,20 @@ class RegularizedSpectral(Estimator):
             found = laplacian.widened(start, smallest, self.vectors, self._which, rng)
         placed = in_support(found.vectors, graph.components(), undirected_degrees(graph))
         points = unit_points(found, k, self._which)  # step 3
-        clusters: Clusters | Refined = kmeans(points, k, rng, placed)  # step 4
+        clusters = kmeans(points, k, rng, placed)  # step 4
 
         self.eigenvalues_, self.spectrum_ = found.values, found.spectrum
         self.embedding_ = export(found.vectors)
         del found, points
-        if self.refine and self.disassortative:
-            clusters = refine(clusters.labels, PoissonRule.of(graph, direction=False), rng)
-        elif self.refine:
-            edges = PoissonRule.of(graph, direction=False)
-            clusters = mean_field(clusters.labels, clusters.confidence, edges)
         self.labels_, self.confidence_ = clusters.labels, clusters.confidence
-        if self.refine and not (self.disassortative or self._is_refit):
-            self.confidence_ = community_confidence(Level.of(graph), self.labels_, self.confidence_)
+        if self.refine and self.disassortative:
+            refined = refine(self.labels_, PoissonRule.of(graph, direction=False), rng)
+            self.labels_, self.confidence_ = refined.labels, refined.confidence
+        elif self.refine and k > 1:
+            labels, lead = refine_beliefs(level := Level.of(graph), self.labels_)
+            kept = restore_emptied(self.labels_, labels)
+            self.labels_ = number_by_size(kept)
+            self.confidence_ = community_confidence(level, self.labels_, lead * (kept == labels))
 
     @property
     def _which(self) -> Which:
@@ -127,7 +129,7 @@ class RegularizedSpectral(Estimator):
         elif laplacian.is_crowded(leading.pairs):
             k = leading.k
             del leading  # The next solve needs its memory.
-            return laplacian.from_coarse(FineClusters.of(laplacian.graph, k, rng), k, rng)
+            return laplacian.from_coarse(k, rng)
         return leading.pairs
 
     def _check_vectors(self, graph: Graph) -> None:

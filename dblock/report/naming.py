@@ -6,7 +6,7 @@ from weakref import WeakKeyDictionary
 import numpy as np
 import pyarrow as pa
 
-from dblock.clustering.profiles.table import total_information
+from dblock.clustering.block_model import information
 from dblock.readers.vocabulary import words
 from dblock.results.annotations import Tally, leaders
 from dblock.results.describing import Description
@@ -118,4 +118,4 @@ def _bearing(tally: Tally) -> float:
     """The information that a column has of the clusters, over the entropy of the finer."""
     shares = (own / own.sum() for own in (tally.totals, tally.known[tally.known > 0]))
     detail = max(-own @ np.log(own) for own in shares)
-    return float(total_information(tally.counts.astype(float)) / detail)
+    return float(information(tally.counts.astype(float)) / detail)

@@ -5,9 +5,9 @@ from typing import Any, Self
 
 import numpy as np
 
-from dblock.clustering.blocks import BlockSums, block_sums
+from dblock.clustering.blocks import BlockSums, block_sums, block_weights
 from dblock.graph.graph import Graph
-from dblock.results.partners import partner_tables, sparse_block_sums
+from dblock.results.partners import partner_tables
 
 BINS = 200  # a side, and up to one more for each cluster
 MOST_SEPARATE_CLUSTERS = 1000  # Every task holds a matrix of bins by bins.
@@ -86,7 +86,7 @@ def block_details(
     for side, bins in ("row", binned.rows), ("column", binned.columns):
         details |= {f"{side}_bins": bins.sizes, f"{side}_hubs": bins.hubs}
     if (sums := binned.blocks) is None:
-        weights = sparse_block_sums(graph, rows, columns)
+        weights = block_weights(graph, rows, columns)
         found = partner_tables(weights, one_sided=rows is columns, directed=graph.directed)
         return details | {f"{side}_partners": table for side, table in found.items()}
     details["block_weights"] = sums.weights[: rows.max() + 1, : columns.max() + 1]

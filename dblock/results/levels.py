@@ -6,6 +6,7 @@ from numbers import Integral
 import numpy as np
 
 from dblock.errors import InputError
+from dblock.runtime.job import note
 
 Levels = Sequence[int] | int | str | None
 
@@ -25,3 +26,8 @@ def level_numbers(levels: Levels) -> list[int]:
             f"The levels (--levels) are numbers of clusters, as in 4,16,64; they are {levels!r}."
         )
     return list(dict.fromkeys(map(int, numbers)))
+
+
+def name_levels(levels: list[int]) -> None:
+    if levels:
+        note(f"Other levels worth a look: --levels {','.join(map(str, levels))}")

@@ -1,8 +1,8 @@
 import numpy as np
+from dblock.clustering.mean_field import mean_field
 from sklearn.metrics import adjusted_rand_score
 
 import dblock
-from dblock.clustering.mean_field import mean_field
 from dblock.clustering.refinement import PoissonRule
 from dblock.runtime.job import job
 from tests.graphs import cliques, planted

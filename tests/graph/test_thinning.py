@@ -3,7 +3,7 @@ import pytest
 from scipy import sparse
 
 import dblock
-from dblock.graph.thinning import thinned
+from dblock.graph.filtering import thinned
 from dblock.runtime.job import job
 from tests.graphs import to_scipy
 

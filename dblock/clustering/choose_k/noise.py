@@ -42,6 +42,11 @@ class Noise:
         return basis / np.sqrt(np.maximum(values, 1e-12))
 
 
+def wavering(n: int) -> float:
+    """How far the edge of the noise varies among graphs of n nodes (Tracy and Widom)."""
+    return n ** (-2 / 3)
+
+
 def eigen_strengths(noise: Noise, values: np.ndarray, vectors: Tall) -> np.ndarray:
     """The eigenvalues over the edge of the noise, the largest first. Past ±1 they are signal."""
     whiten = noise.whitening(vectors, noise.branching)

@@ -38,6 +38,7 @@ SIGNAL = 1.01  # The edge of the noise is 1, and a random graph's largest value 
 # A clear gap is twice as deep as the fall over the next ten values. Random spacings never are,
 # and the repeated eigenvalues of a lattice seldom. The rule is dblock's own.
 GAP_DEPTH, GAP_WINDOW = 2, 10
+PASSES = 26  # for a look. A value 3% above the noise grows 500 times in this many.
 
 
 @dataclass(frozen=True)

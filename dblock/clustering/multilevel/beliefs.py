@@ -1,11 +1,15 @@
-"""Mean-field refinement in O(edges) a step: each node keeps only its two likeliest clusters."""
+"""Refinement by mean-field EM on a degree-corrected planted partition.
+
+Nodes hold beliefs and not labels, so that a boundary can move where no single node would gain by
+crossing it. Each keeps only its two likeliest clusters, so a step costs O(edges) whatever K is.
+"""
 
 from dataclasses import dataclass, replace
 from functools import partial
 
 import numpy as np
 
-from dblock.clustering.mean_field import SETTLED, STRIDE
+from dblock.clustering.multilevel.coarse import cluster_weights
 from dblock.clustering.multilevel.level import Level, kernel_arrays, readonly
 from dblock.clustering.planted import Planted
 from dblock.graph.csr import Slab
@@ -13,6 +17,10 @@ from dblock.resume.iteration import iterate
 from dblock.resume.states import LoopState
 from dblock.runtime.broadcast import Vector, covering
 from dblock.runtime.job import current_job
+
+MOST_STEPS = 8
+SETTLED = 1e-3  # the share of the nodes that may still change clusters in the last step
+STRIDE = 0.8  # With a full stride, two neighbours can swap beliefs for ever.
 
 
 @dataclass(frozen=True)
@@ -27,16 +35,28 @@ class TwoBeliefs(LoopState):
 
 
 def refine_beliefs(
-    level: Level, labels: np.ndarray, model: Planted, most_steps: int
+    level: Level, labels: np.ndarray, *, moves: bool = True
 ) -> tuple[np.ndarray, np.ndarray]:
-    """New labels, and each one's lead over the next. ``model`` is that of the present labels."""
+    """New labels, and each one's lead over the next. Without ``moves``, only the lead is new."""
     from dblock.clustering.multilevel.kernels import CERTAIN
 
     current_job().progress.phase("Refining")
     level.reserve()
-    beliefs = iterate("beliefs", _certain(labels, model), partial(_step, level, most_steps)).beliefs
-    lead = np.maximum(1 - beliefs[:, 2].astype(np.float32) * (2 / CERTAIN), 0)
-    return beliefs[:, 0].copy(), lead * (labels >= 0)
+    model = Planted.of(cluster_weights(level, labels), np.bincount(labels + 1)[1:], level.unit)
+    step = partial(_step, level, MOST_STEPS if moves else 1)
+    beliefs = iterate("beliefs", _certain(labels, model), step).beliefs
+    lead = np.maximum(1 - beliefs[:, 2].astype(np.float32) * (2 / CERTAIN), 0) * (labels >= 0)
+    return (beliefs[:, 0].copy(), lead) if moves else (labels, lead * (labels == beliefs[:, 0]))
+
+
+def restore_emptied(before: np.ndarray, after: np.ndarray) -> np.ndarray:
+    """Where K was asked for, a cluster that refinement has emptied keeps the nodes that it had."""
+    after, k = after.copy(), int(before.max()) + 1
+    while (
+        lost := (np.bincount(after + 1, minlength=k + 1) == 0)[before + 1] & (before >= 0)
+    ).any():
+        after[lost] = before[lost]
+    return after
 
 
 def _certain(labels: np.ndarray, model: Planted) -> TwoBeliefs:

@@ -4,6 +4,7 @@ from typing import Any
 
 import numpy as np
 
+from dblock.clustering.block_model import BlockModel
 from dblock.clustering.multilevel.level import Level
 from dblock.clustering.multilevel.spilled import Spilled, spilled
 from dblock.clustering.multilevel.sums import cluster_sums
@@ -18,9 +19,8 @@ def coarsened(level: Level, labels: np.ndarray) -> Level:
     k = int(labels.max()) + 1
     if min(level.n_entries, k * k * (len(level.cuts) - 1)) <= csr.SLAB_WORK:
         return _in_memory(_added(level.map(cluster_sums, labels, k), k), level)
-    matrix, degrees = spilled(level, labels, k)
-    coarse = _level(matrix, degrees, Totals(0, 0.0, 0.0), level)
-    is_small = min(matrix.n_entries, k * k) <= csr.SLAB_WORK
+    coarse = _level(*spilled(level, labels, k), level)
+    is_small = min(coarse.n_entries, k * k) <= csr.SLAB_WORK
     return _in_memory(_gathered(coarse), level) if is_small else coarse
 
 
@@ -32,12 +32,10 @@ def cluster_weights(level: Level, labels: np.ndarray) -> Any:
     return matrix.slab(0, len(coarse)).to_scipy(len(coarse)).astype(np.float64)
 
 
-def merged(weights: Any, labels: np.ndarray) -> Any:
-    """The same for a coarse graph that is a SciPy matrix already."""
-    from scipy.sparse import csr_array
-
-    z = csr_array((np.ones(len(labels)), labels, np.arange(len(labels) + 1)))
-    return (z.T @ weights @ z).tocsr()
+def block_model(level: Level, labels: np.ndarray) -> BlockModel:
+    """The block model of the nodes whose label is not -1."""
+    counts = cluster_weights(level, labels) / (2 * level.noise)
+    return BlockModel(counts, np.bincount(labels + 1)[1:])
 
 
 def _gathered(level: Level) -> Any:
@@ -58,10 +56,10 @@ def _added(parts: list[tuple[np.ndarray, Any]], k: int) -> Any:
 
 def _in_memory(weights: Any, finer: Level) -> Level:
     matrix = Csr(weights.shape, weights.indptr, weights.indices.astype(np.int32), weights.data)
-    degrees, loops = matrix.slab(0, weights.shape[0]).row_sums(), weights.diagonal()
+    return _level(matrix, matrix.slab(0, weights.shape[0]).row_sums(), weights.diagonal(), finer)
+
+
+def _level(matrix: Csr, degrees: np.ndarray, loops: np.ndarray, finer: Level) -> Level:
     totals = Totals(int(np.count_nonzero(loops)), float(loops.sum()), 0.0)
-    return _level(matrix, degrees, totals, finer)
-
-
-def _level(matrix: Csr, degrees: np.ndarray, totals: Totals, finer: Level) -> Level:
-    return Level(Matrices(matrix, matrix, False, degrees, degrees, totals), finer.original_entries)
+    graph = Matrices(matrix, matrix, False, degrees, degrees, totals)
+    return Level(graph, finer.original_entries, loops)

@@ -6,26 +6,24 @@ from typing import Any, Self
 
 import numpy as np
 
-from dblock.clustering.fragments import in_large_component
-from dblock.clustering.mean_field import none_lost
-from dblock.clustering.multilevel.beliefs import refine_beliefs
-from dblock.clustering.multilevel.coarse import cluster_weights, merged
+from dblock.clustering.block_model import BlockModel, merged
+from dblock.clustering.components import Components
+from dblock.clustering.multilevel.coarse import cluster_weights, coarsened
 from dblock.clustering.multilevel.level import Level
 from dblock.clustering.multilevel.moves import Pyramid, coarsen
 from dblock.clustering.multilevel.sums import node_sums
 from dblock.clustering.multilevel.tree import affinity_linkage, cut_leaves
-from dblock.clustering.planted import Planted
 from dblock.graph.csr import Slab
-from dblock.graph.graph import Graph
 from dblock.resume.iteration import stage
 from dblock.runtime.broadcast import Vector
 from dblock.runtime.job import current_job
 from dblock.tall.array import Tall
 from dblock.tall.blocks import everywhere
 
-LEAST_COUNT = 256
+LEAST_COUNT = 512
 PER_CLUSTER = 4
-LEAF_STEPS = 3
+# What the sweep, the tree and the result hold for each fine cluster, and for each link between two.
+CLUSTER_BYTES, LINK_BYTES = 1000, 100
 MOST_DENSE = 768  # nodes of a coarse graph whose eigenvectors are found densely
 
 
@@ -45,19 +43,26 @@ class CoarseSpectrum:
 class FineClusters:
     pyramid: Pyramid
     labels: np.ndarray
-    """-1 for a node with no edges, or in a fragment."""
+    """-1 for a node with no edges, or in a small component."""
 
     @classmethod
     @stage("fine")
-    def of(cls, graph: Graph, k: int | None, rng: np.random.Generator, finest: int = 0) -> Self:
-        """Several for each of k clusters, and at least ``finest`` if the graph allows."""
-        current_job().progress.phase("Coarsening")
-        level, count = Level.of(graph), max(LEAST_COUNT, PER_CLUSTER * (k or 0), 3 * finest)
-        linked, components = level.degrees > 0, graph.components()
-        placed = in_large_component(components, linked, k or 25, of_cluster=0.1, of_largest=0.1)
-        placed = placed if np.count_nonzero(placed) >= (k or 0) else linked
-        pyramid = coarsen(level, placed, level.degrees.sum(where=placed) / count, rng)
+    def of(cls, level: Level, components: Components, k: int, rng: np.random.Generator) -> Self:
+        """Several for each of k clusters, in the large components."""
+        job, count = current_job(), max(LEAST_COUNT, PER_CLUSTER * k)
+        job.progress.phase("Coarsening")
+        job.hold(CLUSTER_BYTES * (listed := components.n_large + len(components.small)))
+        if components.n_large > count:  # They are fine clusters already.
+            labels = np.where(components.in_large, components.of_node, np.int32(-1))
+            pyramid = Pyramid((level, coarsened(level, labels)), (labels,), 0.0)
+        else:
+            pyramid = coarsen(level, components.in_large, count, k, rng)
+        top = pyramid.levels[-1]
+        job.hold(CLUSTER_BYTES * max(len(top), listed) + LINK_BYTES * top.n_entries)
         return cls(pyramid, pyramid.spread())
+
+    def __len__(self) -> int:
+        return len(self.pyramid.levels[-1])
 
     @property
     def level(self) -> Level:
@@ -73,16 +78,12 @@ class FineClusters:
         return cluster_weights(top, np.arange(len(top), dtype=np.int32))
 
     @cached_property
+    def model(self) -> BlockModel:
+        return BlockModel(self.weights / (2 * self.level.noise), self.sizes)
+
+    @cached_property
     def linkage(self) -> np.ndarray:
         return affinity_linkage(self.weights)
-
-    @stage("leaves")
-    def refined(self) -> np.ndarray:
-        """The labels with smoother borders, as the leaves of a tree should have."""
-        model = Planted.of(self.weights, self.sizes, self.level.unit)
-        return none_lost(self.labels, *refine_beliefs(self.level, self.labels, model, LEAF_STEPS))[
-            0
-        ]
 
     def spectrum(self, tau: float, count: int) -> CoarseSpectrum:
         """Up to ``count`` eigenpairs. Of very many clusters, the tree first merges some."""

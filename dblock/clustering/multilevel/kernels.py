@@ -48,7 +48,7 @@ def sum_by_label(
     labels: np.ndarray,
     k: int,
 ) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-    """A CSR matrix whose row g sums ``rows[bounds[g] : bounds[g + 1]]``. Weights are positive."""
+    """A CSR matrix whose row g sums ``rows[bounds[g] : bounds[g + 1]]``. Columns may repeat."""
     sums, starts, found = np.zeros(k), np.zeros(len(bounds), np.int64), 0
     met, totals = np.empty(len(indices) + 1, np.int32), np.empty(len(indices), np.float32)
     near = np.empty(np.diff(indptr).max(), np.int32)

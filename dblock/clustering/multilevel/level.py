@@ -1,8 +1,8 @@
 """A level: a graph, or a coarser one that stands for it, as undirected slabs."""
 
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass, replace
-from functools import cached_property
+from dataclasses import dataclass, field, replace
+from functools import cached_property, partial
 from typing import Any
 
 import numpy as np
@@ -11,6 +11,7 @@ from dblock.graph import csr
 from dblock.graph.components import connected_components
 from dblock.graph.csr import Cuts, Slab
 from dblock.graph.matrices import Matrices
+from dblock.graph.weights import SAMPLED_SLABS
 from dblock.linalg.laplacians import undirected_degrees
 from dblock.linalg.product.slabs import slabs
 from dblock.runtime.broadcast import Vector, covering
@@ -30,6 +31,8 @@ class Level:
     graph: Matrices
     original_entries: int
     """Those of the user's graph. A pass over this level counts for its share of them."""
+    inside: np.ndarray = field(default_factory=partial(np.empty, 0))
+    """On a coarse level, each node's loop: the weight within the cluster that it stands for."""
 
     @classmethod
     def of(cls, graph: Matrices) -> "Level":
@@ -52,6 +55,20 @@ class Level:
     def unit(self) -> float:
         """The weight that counts as one edge."""
         return self.graph.total_weight / self.graph.n_edges
+
+    @cached_property
+    def noise(self) -> float:
+        """The weight that is as much evidence as one edge of a graph without weights.
+
+        It is Σw² / Σw over the pairs of some slabs, so uneven weights count as fewer edges.
+        """
+        if not (self.graph.weighted or self.graph.directed):
+            return 1.0
+        offsets = np.append(0, np.cumsum(self.degrees))[list(self.cuts)]
+        filled = np.flatnonzero(np.diff(offsets) > 0)
+        which = filled[:: -(-len(filled) // SAMPLED_SLABS)].tolist()
+        sums, squares = np.sum(self.map(_moments, which=which), axis=0)
+        return float(squares / sums)
 
     @cached_property
     def cuts(self) -> Cuts:
@@ -135,6 +152,12 @@ def readonly(*arrays: np.ndarray) -> list[np.ndarray]:
 
 def rows_of(slab: Slab, values: Vector) -> np.ndarray:
     return values[slab.span]
+
+
+def _moments(slab: Slab) -> tuple[float, float]:
+    pairs = slab.to_scipy().copy()
+    pairs.sum_duplicates()  # An edge and its reverse are one pair.
+    return pairs.data.sum(dtype=float), np.square(pairs.data).sum(dtype=float)
 
 
 def _shifted(slab: Slab, rows: int, columns: int) -> Slab:

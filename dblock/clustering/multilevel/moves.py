@@ -5,11 +5,13 @@ waves. The waves depend on the graph and the seed alone, so labels do not depend
 They are drawn afresh for each sweep, so that two slabs do not go on swapping labels.
 """
 
+import itertools
 from dataclasses import dataclass
 from functools import partial
 
 import numpy as np
 
+from dblock.clustering.block_model import CHANCE, entropy, planted
 from dblock.clustering.multilevel.coarse import coarsened
 from dblock.clustering.multilevel.level import Level, kernel_arrays, localized, readonly, rows_of
 from dblock.graph.build.entries import compact
@@ -22,9 +24,11 @@ from dblock.runtime.seeds import draw_seed
 
 WAVES = 4
 RUN = 16  # rows that are visited together, which spares the cache
-MOST_SWEEPS, SETTLED = 4, 0.05  # SETTLED is the share of the nodes that may move in the last sweep.
-COARSE_SWEEPS = 2  # More, on a coarse level that is still too fine, gain nothing.
-STALLED = 0.9  # A level that keeps this share of the nodes is the last.
+MOST_SWEEPS = 4
+COARSE_SWEEPS, LAST_SWEEPS = 2, 8  # on the way up, and on the way down
+SETTLED = 0.01  # the share of the nodes that may move in the last sweep
+STALLED = 0.1  # A step has stalled if it merges less than this share of the clusters.
+PLATEAU = 4  # Clusters are clear if they hold while the resolution changes by this factor.
 
 
 @dataclass(frozen=True)
@@ -32,7 +36,9 @@ class Pyramid:
     """Ever coarser levels. ``parents[i]`` is where each node of level i is in level i + 1."""
 
     levels: tuple[Level, ...]
-    parents: tuple[np.ndarray, ...] = ()
+    parents: tuple[np.ndarray, ...]
+    resolution: float
+    """The highest at which the top level's clusters are known to hold together."""
 
     def spread(self, labels: np.ndarray | None = None) -> np.ndarray:
         """Labels of the top level, by default its nodes' numbers, for the nodes of the bottom."""
@@ -48,44 +54,89 @@ class Sweeps(LoopState):
     count: int = 0
 
 
-def coarsen(level: Level, placed: np.ndarray, cap: float, rng: np.random.Generator) -> Pyramid:
-    """Move nodes into clusters of up to a volume of ``cap``, then those clusters, until none moves.
+def coarsen(
+    level: Level, placed: np.ndarray, count: int, least: int, rng: np.random.Generator
+) -> Pyramid:
+    """Move nodes into clusters, then those clusters, until about ``count`` are left, and ``least``.
 
-    There is always one coarse level, which lacks the nodes that are not ``placed``.
+    None grows much past an even share of the volume. The resolution falls no faster than it must,
+    so clusters merge with their closest first. It stops early at clusters that hold together while
+    it falls. There is always one coarse level, which lacks the nodes that are not ``placed``.
     """
-    levels = [level]
-    parents: list[np.ndarray] = []
+    cap = level.degrees.sum(where=placed) / count
     labels = np.where(placed, np.arange(len(level), dtype=np.int32), np.int32(-1))
-    while True:
-        with stage(f"up-{len(parents)}"):
-            sweeps = COARSE_SWEEPS if parents and cap < np.inf else MOST_SWEEPS
-            labels = compacted(move(levels[-1], labels, cap, rng, sweeps))
-        if parents and labels.max() + 1 == len(labels):
+    with stage("up-0"):
+        parents = [_at_least(level, compacted(move(level, labels, 1.0, rng, cap)), least)]
+    levels, resolution, stalls = [level, coarsened(level, parents[0])], np.inf, 0
+    sizes = np.bincount(parents[0] + 1)[1:]
+    for step in itertools.count(1):
+        top = levels[-1]
+        linked = np.count_nonzero(top.inside < (1 - 1e-6) * top.degrees)
+        if linked <= count:
             break
-        parents.append(labels)
-        levels.append(coarsened(levels[-1], labels))
-        if len(parents) > 1 and len(levels[-1]) > STALLED * len(labels):
+        resolution = min(resolution, _holding_resolution(top, sizes, level.noise))
+        with stage(f"up-{step}"):
+            alone = np.arange(len(top), dtype=np.int32)
+            labels = compacted(move(top, alone, resolution, rng, cap, COARSE_SWEEPS))
+        labels = _at_least(top, labels, least)
+        merges = len(top) - int(labels.max()) - 1
+        if merges:
+            parents.append(labels)
+            sizes = np.bincount(labels, sizes)
+            levels.append(coarsened(top, labels))
+        stalls = stalls + 1 if merges < STALLED * linked else 0
+        if stalls and (resolution == 1 or stalls == 2):
             break
-        labels = np.arange(len(levels[-1]), dtype=np.int32)
-    return Pyramid(tuple(levels), tuple(parents))
+        if stalls:
+            resolution = max(resolution / PLATEAU, 1.0)
+    return Pyramid(tuple(levels), tuple(parents), resolution * PLATEAU if stalls == 2 else 1.0)
 
 
-def descend(pyramid: Pyramid, labels: np.ndarray, rng: np.random.Generator) -> np.ndarray:
-    """Carry the top level's labels down to level 1, moving the nodes of each level on the way."""
-    for depth in range(len(pyramid.parents) - 1, 0, -1):
-        with stage(f"down-{depth}"):
-            labels = move(pyramid.levels[depth], labels[pyramid.parents[depth]], np.inf, rng)
+def _at_least(level: Level, labels: np.ndarray, k: int) -> np.ndarray:
+    """Where a hub has drawn in so many nodes that there are under k clusters, free the lightest."""
+    if labels.max() + 1 >= k:
+        return labels
+    placed = np.flatnonzero(labels >= 0)
+    lightest = placed[np.argsort(level.degrees[placed], kind="stable")[:k]]
+    labels[lightest] = labels.max() + 1 + np.arange(len(lightest))
     return compacted(labels)
 
 
+def _holding_resolution(level: Level, sizes: np.ndarray, noise: float) -> float:
+    """Well under the resolution at which a coarse level's clusters would fall apart.
+
+    If they are no better than a random graph's, a high resolution has nothing to keep.
+    """
+    inside, volumes = level.inside / (2 * noise), level.degrees / (2 * noise)
+    if planted(inside, volumes, volumes) < CHANCE * entropy(sizes):
+        return 1.0
+    return max(float(np.sum(inside / volumes)) / PLATEAU, 1.0)
+
+
+def descend(
+    pyramid: Pyramid, labels: np.ndarray, resolution: float, rng: np.random.Generator
+) -> np.ndarray:
+    """Carry the top level's labels down to the nodes, moving those of each level on the way."""
+    for depth in range(len(pyramid.parents), -1, -1):
+        if depth < len(pyramid.parents):
+            labels = inherited(labels, pyramid.parents[depth])
+        with stage(f"down-{depth}"):
+            labels = move(pyramid.levels[depth], labels, resolution, rng, most=LAST_SWEEPS)
+    return labels
+
+
 def move(
-    level: Level, labels: np.ndarray, cap: float, rng: np.random.Generator, most: int = MOST_SWEEPS
+    level: Level,
+    labels: np.ndarray,
+    resolution: float,
+    rng: np.random.Generator,
+    cap: float = np.inf,
+    most: int = MOST_SWEEPS,
 ) -> np.ndarray:
     """Sweep over the nodes, a pass a sweep, until few of them move."""
     level.reserve()
-    return iterate(
-        "moves", Sweeps(labels), partial(_sweep, level, cap, most, draw_seed(rng))
-    ).labels
+    sweep = partial(_sweep, level, resolution, cap, most, draw_seed(rng))
+    return iterate("moves", Sweeps(labels), sweep).labels
 
 
 def compacted(labels: np.ndarray) -> np.ndarray:
@@ -105,13 +156,16 @@ def volumes_of(level: Level, labels: np.ndarray) -> np.ndarray:
     return np.bincount(labels + 1, level.degrees)[1:]
 
 
-def _sweep(level: Level, cap: float, most: int, seed: int, state: Sweeps) -> Sweeps:
+def _sweep(
+    level: Level, resolution: float, cap: float, most: int, seed: int, state: Sweeps
+) -> Sweeps:
     cuts, labels, rng = level.cuts, state.labels, np.random.default_rng([seed, state.count])
     slabs = rng.permutation(len(cuts) - 1)
     waves = len(slabs) if len(slabs) < 4 else min(WAVES, len(slabs) // 2)
     for wave in np.array_split(slabs, waves):
         volumes = volumes_of(level, labels)
-        inputs = labels, level.degrees, compact(volumes), float(volumes.sum()), cap, draw_seed(rng)
+        total = float(volumes.sum()) / resolution
+        inputs = labels, level.degrees, compact(volumes), total, cap, draw_seed(rng)
         parts, labels = level.map(_move_slab, *inputs, which=wave.tolist()), labels.copy()
         for number, part in zip(wave, parts, strict=True):
             labels[cuts[number] : cuts[number + 1]] = part

@@ -2,11 +2,15 @@
 
 import numpy as np
 
+from dblock.clustering.components import Components
 from dblock.clustering.multilevel.coarse import cluster_weights, coarsened
+from dblock.clustering.multilevel.fine import FineClusters
 from dblock.clustering.multilevel.level import Level
 from dblock.clustering.multilevel.moves import compacted, inherited
 from dblock.clustering.multilevel.sums import grow, heaviest, of_clusters
 from dblock.clustering.multilevel.tree import Tree, affinity_linkage
+from dblock.graph.graph import Graph
+from dblock.resume.iteration import stage
 
 
 def nested_tree(
@@ -37,6 +41,13 @@ def nested_tree(
     leaves = np.where(leaves < 0, leaves[heaviest(own, volumes)][own], leaves)  # none is in reach
     linkage = affinity_linkage(cluster_weights(coarse, leaves), of_clusters(leaves, own))
     return Tree(inherited(leaves, atoms), linkage), inherited(own, atoms)
+
+
+@stage("levels")
+def finer_tree(graph: Graph, labels: np.ndarray, leaves: int, rng: np.random.Generator) -> Tree:
+    """A tree of at least so many leaves, if there are as many nodes, which changes no label."""
+    fine = FineClusters.of(level := Level.of(graph), Components.of(graph, leaves), leaves, rng)
+    return nested_tree(level, labels, fine.labels, connect=False)[0]
 
 
 def _paired(labels: np.ndarray, fine: np.ndarray) -> np.ndarray:

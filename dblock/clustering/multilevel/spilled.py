@@ -53,20 +53,22 @@ class _Sums:
     clusters: np.ndarray
     lengths: np.ndarray
     degrees: np.ndarray
+    loops: np.ndarray
 
     def outbox(self, cuts: Cuts) -> Outbox:
         starts = np.append(0, np.cumsum(self.lengths + 1)) * self.record.itemsize
         return Outbox.of(self.url, starts[np.searchsorted(self.clusters, cuts)])
 
 
-def spilled(level: Level, labels: np.ndarray, k: int) -> tuple[Spilled, np.ndarray]:
-    """ZᵀAZ for k clusters, and its degrees, in one pass."""
+def spilled(level: Level, labels: np.ndarray, k: int) -> tuple[Spilled, np.ndarray, np.ndarray]:
+    """ZᵀAZ for k clusters, its degrees and its loops, in one pass."""
     folder = Folder(current_job().scratch.new("coarse"))
     written = level.map(_write, labels, k, f"{folder.url}/sums")
-    counts, degrees = np.zeros(k + 1, np.int64), np.zeros(k)
+    counts, degrees, loops = np.zeros(k + 1, np.int64), np.zeros(k), np.zeros(k)
     for own in written:
         counts[own.clusters + 1] += own.lengths
         degrees[own.clusters] += own.degrees
+        loops[own.clusters] += own.loops
     cuts = balanced_cuts(indptr := counts.cumsum())
     outboxes = [own.outbox(cuts) for own in written]
     inboxes = deliver(outboxes, len(cuts) - 1, folder.url, spent=f"{folder.url}/sums")
@@ -79,7 +81,7 @@ def spilled(level: Level, labels: np.ndarray, k: int) -> tuple[Spilled, np.ndarr
         inboxes=dict(zip(cuts, inboxes, strict=False)),
         records=[own.record for own in written],
     )
-    return matrix, degrees
+    return matrix, degrees, loops
 
 
 def _write(slab: Slab, labels: Vector, k: int, folder: str) -> _Sums:
@@ -93,7 +95,10 @@ def _write(slab: Slab, labels: Vector, k: int, folder: str) -> _Sums:
     records["weight"] = np.insert(weights, sums.indptr[:-1], 0)
     files.write_bytes(url := f"{folder}/{slab.first_row}", records.view(np.uint8).data)
     degrees = Slab(0, sums.indptr, sums.indices, sums.data).row_sums()
-    return _Sums(url, records.dtype, clusters, np.diff(sums.indptr).astype(np.int32), degrees)
+    lengths, loops = np.diff(sums.indptr).astype(np.int32), np.zeros(len(clusters), np.float32)
+    inside = np.flatnonzero(sums.indices == np.repeat(clusters, lengths))
+    loops[np.searchsorted(clusters, sums.indices[inside])] = sums.data[inside]
+    return _Sums(url, records.dtype, clusters, lengths, degrees, loops)
 
 
 def _read(offsets: Any, records: list[np.dtype], inbox: Inbox, start: int, stop: int) -> Slab:

@@ -1,12 +1,13 @@
 """Sums of edges by the label at their far end: A·Z for the indicators Z, as a sparse matrix."""
 
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
-from dblock.clustering.multilevel.level import Level, kernel_arrays, localized, readonly, rows_of
+from dblock.clustering.multilevel.level import Level, kernel_arrays, readonly, rows_of
 from dblock.graph.csr import Slab
-from dblock.runtime.broadcast import Vector
+from dblock.runtime.broadcast import Vector, covering
 
 
 def node_sums(slab: Slab, labels: Vector, k: int, rows: np.ndarray | None = None) -> Any:
@@ -15,9 +16,14 @@ def node_sums(slab: Slab, labels: Vector, k: int, rows: np.ndarray | None = None
     return _sums(slab, rows, np.arange(len(rows) + 1), labels, k)
 
 
-def cluster_sums(slab: Slab, labels: Vector, k: int) -> tuple[np.ndarray, Any]:
-    """The clusters that have rows in a slab, and those rows' summed weight to each cluster."""
-    own = rows_of(slab, labels)
+def cluster_sums(
+    slab: Slab, labels: Vector, k: int, row_labels: np.ndarray | None = None
+) -> tuple[np.ndarray, Any]:
+    """The clusters that have rows in a slab, and those rows' summed weight to each cluster.
+
+    ``row_labels`` are those of the slab's rows, if they are not those of the same columns.
+    """
+    own = rows_of(slab, labels) if row_labels is None else row_labels
     keys = np.sort(own.astype(np.int64) << 32 | np.arange(len(own)))[np.count_nonzero(own < 0) :]
     starts = np.flatnonzero(np.diff(keys >> 32, prepend=-1))
     sums = _sums(slab, keys & 0xFFFFFFFF, np.append(starts, len(keys)), labels, k)
@@ -64,9 +70,14 @@ def of_clusters(clusters: np.ndarray, values: np.ndarray) -> np.ndarray:
 def _sums(slab: Slab, rows: np.ndarray, bounds: np.ndarray, labels: Vector, k: int) -> Any:
     from scipy.sparse import csr_array
 
-    from dblock.clustering.multilevel.kernels import sum_by_label
+    from dblock.clustering.multilevel.kernels import renumbered, sum_by_label
 
-    slab, labels, meant = localized(slab, labels, k)
+    meant = None
+    if k > len(slab.indices):  # A table of all k would be larger than the slab.
+        labels, meant = renumbered(labels[slab.indices])
+        slab = replace(slab, indices=np.arange(len(labels), dtype=np.int32))
+    else:
+        labels = covering(labels, slab.indices)
     inputs = *readonly(rows, bounds, labels), k if meant is None else len(meant)
     totals, met, starts = sum_by_label(*kernel_arrays(slab), *inputs)
     return csr_array((totals, met if meant is None else meant[met], starts), (len(bounds) - 1, k))

@@ -10,7 +10,7 @@ from typing import Any
 
 import numpy as np
 
-from dblock.clustering.multilevel.coarse import merged
+from dblock.clustering.block_model import merged
 from dblock.clustering.multilevel.moves import compacted, inherited
 from dblock.clustering.multilevel.sums import heaviest
 from dblock.graph.components import number_by_size, size_ranks

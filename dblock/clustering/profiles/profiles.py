@@ -7,8 +7,7 @@ from typing import Any
 import numpy as np
 from scipy import sparse
 
-from dblock.clustering.centres import lloyd, spread_start
-from dblock.clustering.kmeans import nearest_centres
+from dblock.clustering.centres import lloyd, nearest_labels, spread_start
 from dblock.clustering.multilevel.level import Level
 from dblock.clustering.multilevel.moves import compacted
 from dblock.clustering.multilevel.sums import node_sums
@@ -98,7 +97,7 @@ def degree_classes(level: Level, rng: np.random.Generator) -> np.ndarray:
         points[graph.shape[0] :] += 2 * points.max()
     sample = points[rng.choice(np.flatnonzero(placed), min(DEGREE_SAMPLE, placed.sum()), False)]
     centres = lloyd(sample, spread_start(sample, min(DEGREE_CLASSES, len(sample)), rng))[0]
-    labels = np.concatenate(Tall.of(points, level.cuts).collect(nearest_centres, centres))
+    labels = np.concatenate(Tall.of(points, level.cuts).collect(nearest_labels, centres))
     return compacted(np.where(placed, labels, -1))
 
 

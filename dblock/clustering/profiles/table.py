@@ -3,8 +3,8 @@
 from typing import Any
 
 import numpy as np
-from scipy import sparse
 
+from dblock.clustering.block_model import information
 from dblock.clustering.multilevel.level import Level
 from dblock.clustering.profiles.profiles import Profiles
 from dblock.clustering.profiles.rows import indicators
@@ -19,18 +19,9 @@ def block_table(level: Level, labels: np.ndarray) -> Any:
     return profiles.counts().sum(_by_type, profiles.own(labels), profiles.k)
 
 
-def information(table: Any) -> float:
+def information_per_edge(table: Any) -> float:
     """What the type at one end of an edge tells of the other, in nats, less what chance gives."""
-    return float((total_information(table) - table.nnz / 2) / table.sum())
-
-
-def total_information(table: Any) -> float:
-    """The total of a sparse table, times the mutual information of its rows and columns."""
-    cells = sparse.coo_array(table)
-    cells.sum_duplicates()
-    cells.eliminate_zeros()
-    expected = cells.sum(axis=1)[cells.row] * cells.sum(axis=0)[cells.col] / (cells.sum() or 1)
-    return float(cells.data @ np.log(cells.data / expected))
+    return float((information(table) - table.nnz / 2) / table.sum())
 
 
 def _by_type(counts: Any, labels: np.ndarray, k: int) -> Any:

@@ -1,6 +1,7 @@
 """The default: look at the graph, choose a method and its settings, and say which."""
 
 import warnings
+from copy import deepcopy
 from dataclasses import dataclass
 from functools import partial
 from typing import Any, Self
@@ -8,15 +9,20 @@ from typing import Any, Self
 import numpy as np
 from scipy.sparse import csr_array
 
+from dblock.clustering.block_model import BlockModel
+from dblock.clustering.choose_k.rank import GAP_WINDOW, PASSES, WIDTHS, singular_rank
 from dblock.clustering.multilevel.coarse import cluster_weights
-from dblock.clustering.multilevel.fine import FineClusters
+from dblock.clustering.multilevel.communities import Communities
 from dblock.clustering.multilevel.level import Level
-from dblock.clustering.multilevel.nesting import nested_tree
+from dblock.clustering.multilevel.nesting import finer_tree
 from dblock.clustering.multilevel.tree import Tree, affinity_linkage
 from dblock.errors import DblockWarning, InputError
 from dblock.graph.graph import Graph
+from dblock.methods.auto.flags import flags_of
+from dblock.methods.auto.flows import flows
 from dblock.methods.base import Estimator, Fitting
-from dblock.methods.routing.choice import Choice
+from dblock.methods.disim import DiSim
+from dblock.methods.routing.candidates import MOST_SOLVED
 from dblock.methods.routing.routes import choose
 from dblock.readers.nodes.covariates import Names
 from dblock.results.levels import Levels, level_numbers
@@ -34,9 +40,9 @@ _SHARED = (
 class AutoSpectral(Estimator):
     """Communities without settings: one label a node, by the method that suits the graph.
 
-    It uses `CovariateAssisted` if given covariates, `DiSim` on a bipartite graph, `HermitianMLE`
-    where the structure lies in the edges' direction, `RegularizedSpectral` where the spectrum has
-    a clear gap, and otherwise `HierarchicalSpectral`.
+    It uses `CovariateAssisted` if given covariates, `DiSim` on a bipartite graph, and otherwise
+    `HierarchicalSpectral`. Where that finds no more than chance would, it tries
+    `RegularizedSpectral` for faint or disassortative clusters, and `HermitianMLE` for a flow.
 
     Parameters
     ----------
@@ -69,7 +75,7 @@ class AutoSpectral(Estimator):
     """
 
     method = "auto"
-    revision = 2
+    revision = 3
 
     levels: Levels = None
     tau: float | None = None
@@ -86,28 +92,74 @@ class AutoSpectral(Estimator):
         """
         with Fitting.of(self, graph, {"covariates": covariates}) as fitting:
             levels = level_numbers(self.levels)
-            choice = self._choose(fitting.graph, covariates, fitting.rng)
-            self.estimator_ = chosen = choice.announced(self.get_params())
+            self.estimator_ = chosen = self._fit_chosen(fitting, covariates)
             if fitting.graph.directed and fitting.graph.weighted and not fitting.graph.bipartite:
                 note("This looks for communities. For cell types or roles, use --method types.")
-            fitting.fit(chosen, choice.rng, **choice.inputs)
+            fitting.finish(chosen)
             if hasattr(chosen.result_, "linkage"):
                 fitting.refit(chosen)
             else:
-                _add_tree(chosen, fitting.graph, levels, choice.rng)
+                _add_tree(chosen, fitting.graph, levels, fitting.rng)
                 fitting.refit(chosen, partial(_any_tree, levels))
             vars(self).update({name: getattr(chosen, name) for name in _SHARED})
         return self
 
-    def _choose(self, graph: Graph, covariates: Any, rng: np.random.Generator) -> Choice:
-        if all(own is None for own in (covariates, self.covariate_columns, self.categorical)):
-            return choose(graph, self.get_params(), rng)
-        from dblock.methods.casc import CovariateAssisted
+    def _fit_chosen(self, fitting: Fitting, covariates: Any) -> Estimator:
+        graph, rng = fitting.graph, fitting.rng
+        if any(
+            given is not None for given in (covariates, self.covariate_columns, self.categorical)
+        ):
+            from dblock.methods.casc import CovariateAssisted
 
-        if graph.bipartite:
-            raise InputError("Covariates need one set of nodes, and the graph is bipartite.")
-        inputs = {"covariates": covariates}
-        return Choice(CovariateAssisted, "there are covariates", rng, {}, inputs)
+            if graph.bipartite:
+                raise InputError("Covariates need one set of nodes, and the graph is bipartite.")
+            chosen = self._announced(
+                CovariateAssisted._with_known(self.get_params()), "there are covariates"
+            )
+            chosen._fit_components(graph, rng, covariates=covariates)
+        elif graph.bipartite:
+            k = self.n_clusters or self._count_co_clusters(graph, deepcopy(rng))
+            chosen = DiSim._with_known(self.get_params() | {"n_clusters": k})
+            self._announced(chosen, "the graph is bipartite")
+            chosen._fit_components(graph, rng, is_chosen=not self.n_clusters)
+        else:
+            best = choose(graph, self.get_params(), rng, flows)
+            chosen = self._announced(best.estimator, best.reason)
+            best.finish()
+            _compare_with_chance(best.model)
+        return chosen
+
+    def _announced(self, chosen: Estimator, reason: str) -> Estimator:
+        if self.tame is None and chosen.get_params().get("tame"):
+            reason += ", and the weights are heavy-tailed"
+        note(f"Auto: {reason}. To repeat: {flags_of(chosen)}")
+        for name in "tau", "tame":
+            if getattr(self, name) and name not in chosen.get_params():
+                note(f"--{name} does not apply to --method {chosen.method}, and is not used.")
+        return chosen
+
+    @stage("co-clusters")
+    def _count_co_clusters(self, graph: Graph, rng: np.random.Generator) -> int:
+        graph.require_nonnegative()
+        found = Communities.of(graph, None, True, rng)
+        k = min(int(found.labels.max()) + 1, *graph.shape, MOST_SOLVED)
+        if not found.is_clear:
+            rank = singular_rank(graph, self.tau, rng, self._stopping.glance(PASSES), WIDTHS[1:2])[
+                1
+            ]
+            if rank.gap or rank.signals <= GAP_WINDOW:
+                note(str(rank))
+                return rank.k
+        note(f"Chose K={k}, by the communities that rows and columns form together.")
+        return k
+
+
+def _compare_with_chance(model: BlockModel) -> None:
+    if model.over_chance:
+        note(
+            f"The clusters explain the edges {model.over_chance:.1f} times as well as any could "
+            "in a random graph of the same degrees."
+        )
 
 
 def _add_tree(model: Estimator, graph: Graph, levels: list[int], rng: np.random.Generator) -> None:
@@ -135,8 +187,6 @@ def _any_tree(
     if graph.bipartite or not k:
         return None
     if max(levels, default=0) > k:
-        with stage("levels"):
-            fine = FineClusters.of(graph, k, rng, max(levels))
-        return nested_tree(level, labels, fine.refined(), connect=False)[0]
+        return finer_tree(graph, labels, max(levels), rng)
     weights = cluster_weights(level, labels) if weights is None else weights
     return Tree(labels, affinity_linkage(csr_array(weights + weights.T)))

@@ -5,6 +5,7 @@ from typing import Any
 
 import numpy as np
 
+from dblock.graph.filtering import without_loops
 from dblock.graph.graph import Graph
 from dblock.graph.weights import tamed
 from dblock.linalg.eigen.spectra import as_start
@@ -39,11 +40,12 @@ def graph_alone(
     graph: Graph, asked: dict[str, Any], rng: np.random.Generator
 ) -> tuple[Clustering, Graph]:
     """The labels that `AutoSpectral` gives from this ``rng``, and the graph as it weighs it."""
-    choice = choose(graph, asked | _DEFAULTS, rng)
-    model = choice.estimator(asked | _DEFAULTS)
-    note(f"The graph alone goes to --method {model.method}, since {choice.reason}.")
-    model._fit(graph, choice.rng, **choice.inputs)
+    best = choose(graph, asked | _DEFAULTS, rng)
+    model = best.estimator
+    note(f"The graph alone goes to --method {model.method}: {best.reason}.")
+    best.finish()
     embedding = as_start(Tall.of(model.embedding_, graph.row_cuts))  # A large one waits in scratch.
     values = model.spectrum_[: embedding.width], model.spectrum_
     found = Clustering("graph", model.labels_, model.confidence_, embedding, *values, h=0.0)
-    return found, tamed(graph) if choice.settings.get("tame") else graph
+    graph = without_loops(graph)
+    return found, tamed(graph) if model.get_params()["tame"] else graph

@@ -15,10 +15,11 @@ from dblock.linalg.operators import Operator
 from dblock.linalg.product.budget import reserve_blocks
 from dblock.methods.base import Estimator
 from dblock.methods.casc.alone import Clustering, graph_alone
+from dblock.methods.casc.axes import axes_bytes, leading_axes
 from dblock.methods.casc.covariate_matrix import CovariateMatrix
 from dblock.methods.casc.paper import papers_bytes, papers_form
 from dblock.methods.casc.scaling import covariate_matrix
-from dblock.methods.casc.smoothing import axes_bytes, leading_axes, smoothed_form
+from dblock.methods.casc.smoothing import smoothed_form
 from dblock.methods.casc.strays import with_strays
 from dblock.methods.casc.tuning import PROBES, agreement
 from dblock.methods.casc.weighing import weighed
@@ -85,7 +86,8 @@ class CovariateAssisted(Estimator):
     """
 
     method = "casc"
-    revision = 2
+    revision = 4
+    handles_components = True  # Covariates can join what no path does.
 
     h: float | None = None
     form: str = "auto"

@@ -1,4 +1,4 @@
-"""How well clusters explain the edges and the covariates, as log-likelihoods in nats a node."""
+"""How well clusters explain the edges and the covariates, as log-likelihoods."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -7,19 +7,14 @@ from typing import Any, Self
 import numpy as np
 from scipy import sparse
 
-from dblock.clustering.multilevel.sums import cluster_sums
-from dblock.clustering.profiles.table import total_information
-from dblock.graph.csr import Slab
-from dblock.graph.graph import Graph
-from dblock.linalg.product.slabs import slabs
+from dblock.clustering.block_model import BlockModel, information
+from dblock.clustering.multilevel.coarse import block_model
+from dblock.clustering.multilevel.level import Level
+from dblock.clustering.multilevel.moves import compacted
 from dblock.methods.casc.covariate_matrix import CovariateMatrix
 from dblock.methods.casc.pieces import Piece
-from dblock.runtime.broadcast import Vector
-from dblock.runtime.job import current_job
 from dblock.tall.array import Tall
 
-# The best split of a random graph explains a little less than its labels cost.
-FAINT = 1.15
 # Covariates with clusters of their own can outweigh any graph, given enough columns. On real
 # graphs, those that helped kept more than this share of the edges' evidence.
 LEAST_KEPT = 0.85
@@ -33,45 +28,38 @@ LEAST_VARIANCE = 0.05  # of a column's. Without it, one that is constant in clus
 
 @dataclass(frozen=True)
 class Evidence:
-    edges: float
-    """What a degree-corrected block model gains over one cluster."""
+    edges: BlockModel
     covariates: float
-    """The same for a multinomial over the sparse columns, and a Gaussian for each dense one."""
-    entropy: float
-    """What the labels themselves cost."""
+    """What a multinomial over the sparse columns, and a Gaussian for each dense one, gain."""
 
     @classmethod
-    def of(cls, graph: Graph, x: CovariateMatrix, labels: np.ndarray) -> Self:
+    def of(cls, level: Level, x: CovariateMatrix, labels: np.ndarray) -> Self:
         """Of the nodes whose label is not -1."""
-        sizes = np.bincount(labels[labels >= 0])
-        n, k, own = int(sizes.sum()), len(sizes), Tall.of(labels, x.cuts)
-        current_job().progress.count_pass()
-        edges = slabs(graph.adjacency, graph.row_cuts)
-        blocks = edges.sum(_block_weights, current_job().broadcast(labels), k)
-        counts, sums, squares = x.pieces.sum(_cluster_moments, own, k)
-        return cls(
-            total_information(blocks) * graph.n_edges / (graph.out_degrees.sum() or 1) / n,
-            (total_information(counts) + _gaussian_gain(sizes, sums, squares)) / n,
-            float(-sizes @ np.log(np.maximum(sizes, 1) / n) / n),
-        )
+        model = block_model(level, labels := compacted(labels))
+        own, sizes = Tall.of(labels, x.cuts), model.sizes
+        counts, sums, squares = x.pieces.sum(_cluster_moments, own, len(sizes))
+        return cls(model, information(counts) + _gaussian_gain(sizes, sums, squares))
 
     @property
     def faint(self) -> bool:
-        """Whether the edges show these clusters little better than a random graph's could."""
-        return self.edges < FAINT * self.entropy
+        return not self.edges.beats_chance
 
     def gain(self, alone: "Evidence", x: CovariateMatrix) -> float:
-        """The log-likelihood over that of the graph's own clusters."""
+        """The log-likelihood over that of the graph's own clusters, in nats a node."""
         copied = not alone.faint and x.n_entries < FEW_ENTRIES * x.described.sum()
         covariates = (COPIED_CREDIT if copied else 1) * (self.covariates - alone.covariates)
-        return self.edges - alone.edges + covariates - (self.entropy - alone.entropy)
+        return (self.edges.score - alone.edges.score + covariates) / self.edges.sizes.sum()
+
+    def kept(self, alone: "Evidence") -> float:
+        """What these clusters explain of the edges, over what the graph's own do."""
+        return self.edges.explained / (alone.edges.explained or 1)
 
     def breaks_up(self, alone: "Evidence") -> bool:
         """Whether these clusters give up too much of what the graph alone shows."""
         if not alone.faint:
-            return self.edges < LEAST_KEPT * alone.edges
+            return self.kept(alone) < LEAST_KEPT
         confirmed = alone.covariates > CONFIRMING * self.covariates
-        return confirmed and self.edges < LEAST_KEPT_OF_FAINT * alone.edges
+        return confirmed and self.kept(alone) < LEAST_KEPT_OF_FAINT
 
 
 def members_of(labels: np.ndarray, k: int) -> Any:
@@ -86,11 +74,6 @@ def _gaussian_gain(sizes: np.ndarray, sums: np.ndarray, squares: np.ndarray) -> 
     within = squares - (sums**2 / np.maximum(sizes, 1)[:, None]).sum(axis=0)
     left = np.divide(within, total, out=np.ones(len(total)), where=total > 1e-9 * squares)
     return float(-n / 2 * np.log(np.maximum(left, LEAST_VARIANCE)).sum())
-
-
-def _block_weights(slab: Slab, labels: Vector, k: int) -> Any:
-    clusters, sums = cluster_sums(slab, labels, k)
-    return members_of(clusters, k) @ sums
 
 
 def _cluster_moments(pieces: Sequence[Piece], labels: np.ndarray, k: int) -> tuple[Any, ...]:

@@ -4,7 +4,7 @@ from typing import Any
 
 import numpy as np
 
-from dblock.clustering.fragments import in_support
+from dblock.clustering.components import in_support
 from dblock.clustering.kmeans import kmeans
 from dblock.graph.graph import Graph
 from dblock.linalg.eigen.spectra import (
@@ -19,6 +19,7 @@ from dblock.linalg.laplacians import undirected_degrees
 from dblock.linalg.operators import LowRank, Operator
 from dblock.linalg.stopping import Stopping
 from dblock.methods.casc.alone import Clustering
+from dblock.methods.casc.axes import axes_bytes
 from dblock.methods.casc.choice import choose
 from dblock.methods.casc.covariate_matrix import CovariateMatrix
 from dblock.runtime.job import current_job
@@ -27,7 +28,8 @@ from dblock.tall.array import Tall, unit_rows
 
 def papers_bytes(x: CovariateMatrix, k: int) -> int:
     """The memory that `papers_form` takes for the columns of X, most of all in tuning h."""
-    return x.inner_bytes(block_width(k, x.shape[0], x.dtype) + 2 * (k + 1))
+    width = block_width(k, x.shape[0], x.dtype) + 2 * (k + 1)
+    return max(x.inner_bytes(width), axes_bytes(x, k + 1))
 
 
 def papers_form(

@@ -8,7 +8,7 @@ from functools import partial
 
 import numpy as np
 
-from dblock.clustering.centres import best_centres, closeness, lloyd
+from dblock.clustering.centres import best_centres, lloyd, nearest_labels
 from dblock.clustering.kmeans import kmeans
 from dblock.graph.graph import Graph
 from dblock.linalg.eigen.spectra import as_start
@@ -16,68 +16,23 @@ from dblock.linalg.laplacians import undirected_adjacency, undirected_degrees
 from dblock.linalg.operators import Operator, Precision
 from dblock.linalg.product.budget import reserve_blocks
 from dblock.methods.casc.alone import Clustering
+from dblock.methods.casc.axes import DIRECTIONS, RANK_TOLERANCE, Axes, moments
 from dblock.methods.casc.covariate_matrix import CovariateMatrix
 from dblock.methods.casc.evidence import members_of
-from dblock.methods.casc.tuning import RANK_TOLERANCE
 from dblock.resume.iteration import iterate
 from dblock.resume.states import LoopState
 from dblock.runtime.job import current_job
 from dblock.tall.array import Tall, unit_rows
-from dblock.tall.reductions import column_sums, gram
 
-DIRECTIONS = 64
 HOPS, DECAY = 10, 0.9
 ANCHOR = 0.2  # the length of a cluster's indicator, over the covariates' root mean square spread
 VECTORS_PER_CLUSTER = 2
-SAMPLE_ENTRIES, FEWEST_ROWS = 2**21, 500
-SPARE_COLUMNS, POWER_STEPS = 16, 6
-ROWS_AT_ONCE = 2**16  # A sample of categories has a million rows, whose scores would take 340 MB.
-BASIS_BYTES = 48  # for an entry of the basis: it, its image, and the copies in NumPy's QR
-
-
-@dataclass(frozen=True)
-class Axes:
-    """X's leading right singular vectors, up to its numerical rank."""
-
-    vectors: np.ndarray
-    spread: float
-    """The root mean square distance of X's rows from their mean, along those vectors."""
-
-    @property
-    def rank(self) -> int:
-        return self.vectors.shape[1]
 
 
 @dataclass(frozen=True)
 class Smoothing(LoopState):
     rows: Tall
     hops: int = 0
-
-
-def axes_bytes(x: CovariateMatrix) -> int:
-    """The memory that `leading_axes` takes for the columns of X."""
-    return BASIS_BYTES * x.mixing.shape[0] * (DIRECTIONS + SPARE_COLUMNS)
-
-
-def leading_axes(x: CovariateMatrix, rng: np.random.Generator) -> Axes:
-    """By a randomized SVD (Halko, Martinsson and Tropp 2011) of a sample of the rows."""
-    share = max(SAMPLE_ENTRIES / max(x.n_entries, 1), FEWEST_ROWS / x.described.sum())
-    rows = x.sample(x.described & (rng.random(x.shape[0]) < share))
-    runs = [rows[top : top + ROWS_AT_ONCE] for top in range(0, rows.shape[0], ROWS_AT_ONCE)]
-    mixing, width = x.mixing.astype(np.float32), min(DIRECTIONS + SPARE_COLUMNS, x.shape[1])
-    basis = rng.standard_normal((x.shape[1], width), np.float32)
-    for _ in range(POWER_STEPS if width < x.shape[1] else 1):
-        basis = mixing @ basis
-        basis = mixing.T @ sum(run.T @ (run @ basis) for run in runs)
-        basis = np.linalg.qr(basis)[0]
-    mixed = mixing @ basis
-    sums, products = map(sum, zip(*(_moments(run @ mixed) for run in runs), strict=True))
-    values, rotation = np.linalg.eigh(products)
-    rotation = rotation[:, values >= RANK_TOLERANCE * values[-1]][:, ::-1][:, :DIRECTIONS]
-    mean = sums / rows.shape[0]
-    covariance = products / rows.shape[0] - np.outer(mean, mean)
-    variance = np.trace(rotation.T @ covariance @ rotation)
-    return Axes(basis @ rotation, float(np.sqrt(max(variance, 0))))
 
 
 def smoothed_form(
@@ -99,7 +54,7 @@ def smoothed_form(
     codes = (ANCHOR * (axes.spread or 1) * _codes(alone.k, rng)).astype(np.float32)
     signal = x.times(axes.vectors).map(_beside_codes, Tall.of(alone.labels, x.cuts), codes)
     rows = unit_rows(smoothed(graph, signal))
-    sums, products = rows.sum(_moments)  # The row of a node that is not placed is zero.
+    sums, products = rows.sum(moments)  # The row of a node that is not placed is zero.
     mean = sums / placed.sum()
     values, vectors = np.linalg.eigh(products / placed.sum() - np.outer(mean, mean))
     values = np.maximum(values[::-1], RANK_TOLERANCE * abs(values[-1]) + 1e-12)
@@ -164,11 +119,7 @@ def _centres(
     """
     leading = (sample * scales)[:, :k]
     leading /= np.maximum(np.linalg.norm(leading, axis=1, keepdims=True), 1e-30)
-    members = members_of(closeness(leading, best_centres(leading, k, rng)).argmax(axis=1), k)
+    members = members_of(nearest_labels(leading, best_centres(leading, k, rng)), k)
     means = members @ sample / np.maximum(members.sum(axis=1), 1)[:, None]
     starts = means.astype(sample.dtype), best_centres(sample, k, rng)
     return min((lloyd(sample, start) for start in starts), key=lambda found: found[1])[0]
-
-
-def _moments(rows: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    return column_sums(rows), gram(rows)

@@ -4,15 +4,14 @@ from dataclasses import replace
 
 import numpy as np
 
-from dblock.clustering.centres import squared_distances
+from dblock.clustering.centres import nearest_centres
 from dblock.graph.components import number_by_size
 from dblock.methods.casc.alone import Clustering
+from dblock.methods.casc.axes import Axes
 from dblock.methods.casc.covariate_matrix import CovariateMatrix
 from dblock.methods.casc.evidence import members_of
-from dblock.methods.casc.smoothing import Axes
 from dblock.runtime.job import note
 from dblock.tall.array import Tall
-from dblock.tall.reductions import CACHED_ROWS
 
 LEAST_SKILL = 0.5  # the share of the way from guessing the largest cluster to being always right
 
@@ -26,7 +25,7 @@ def with_strays(alone: Clustering, x: CovariateMatrix, axes: Axes) -> Clustering
     sizes = np.bincount(known[known >= 0])
     means = (scores.sum(_sums, own, len(sizes)) / np.maximum(sizes, 1)[:, None]).astype(np.float32)
     parts = zip(*scores.collect(_nearest, own, means, sizes), strict=True)
-    nearest, confidence = map(np.concatenate, parts)
+    nearest, _, confidence = map(np.concatenate, parts)
     right, guess = np.mean((nearest == known)[known >= 0]), sizes.max() / sizes.sum()
     useful = right - guess >= LEAST_SKILL * (1 - guess)
     note(
@@ -45,17 +44,13 @@ def _sums(scores: np.ndarray, labels: np.ndarray, k: int) -> np.ndarray:
 
 def _nearest(
     scores: np.ndarray, labels: np.ndarray, means: np.ndarray, sizes: np.ndarray
-) -> tuple[np.ndarray, np.ndarray]:
-    """Each row's nearest mean and its confidence. A row is left out of its own cluster's mean."""
-    nearest, confidence = np.empty_like(labels), np.empty(len(labels), np.float32)
+) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """A row is left out of its own cluster's mean."""
     without_one = (sizes / np.maximum(sizes - 1, 1)) ** 2
-    for start in range(0, len(labels), CACHED_ROWS):
-        rows = slice(start, start + CACHED_ROWS)
-        distances, own = squared_distances(scores[rows], means), labels[rows]
+
+    def stretch(rows: slice, distances: np.ndarray) -> None:
+        own = labels[rows]
         distances[:, sizes == 0] = np.inf
         distances[own >= 0, own[own >= 0]] *= without_one[own[own >= 0]]
-        nearest[rows] = distances.argmin(axis=1)
-        first = distances.min(axis=1)
-        distances[np.arange(len(own)), nearest[rows]] = np.inf
-        confidence[rows] = 1 - np.sqrt(first / np.maximum(distances.min(axis=1), 1e-30))
-    return nearest, confidence
+
+    return nearest_centres(scores, means, stretch)

@@ -12,19 +12,15 @@ import numpy as np
 import pyarrow as pa
 
 from dblock.clustering.centres import best_centres, squared_distances
-from dblock.linalg.eigen.spectra import eigenpairs
 from dblock.linalg.operators import Operator
-from dblock.linalg.stopping import Stopping
+from dblock.methods.casc.axes import leading_axes
 from dblock.methods.casc.covariate_matrix import CovariateMatrix
-from dblock.resume.iteration import stage
 from dblock.runtime.job import current_job
 from dblock.runtime.seeds import draw_seed
 from dblock.tall.array import Tall
 from dblock.tall.reductions import column_sums, gram
 
-FEW_COLUMNS = 128  # up to which XᵀX is formed
-RANK_TOLERANCE = 1e-6  # An eigenvalue of XᵀX this far below the first is float32 rounding.
-DEPENDENT = 1e-4  # So is what lies along a Gram eigenvalue this small, once it is whitened.
+DEPENDENT = 1e-4  # What lies along a Gram eigenvalue this small is rounding, once it is whitened.
 LEAST_GAP = 1e-3  # of the first eigenvalue: a tie would send an end of the interval to 0 or ∞
 PROBES = 16
 SAMPLE_ROWS = 5_000
@@ -60,15 +56,11 @@ class Projection:
 
 
 def leading_directions(x: CovariateMatrix, count: int, rng: np.random.Generator) -> Directions:
-    if x.shape[1] <= FEW_COLUMNS:
-        values, right = np.linalg.eigh(x.times(np.eye(x.shape[1])).sum(gram))
-        values, right = values[::-1][:count], right[:, ::-1]
-    else:
-        with stage("covariates"):
-            found = eigenpairs(x.H @ x, min(count, *x.shape), rng, Stopping(1e-2), squared=True)
-        values, right = found.values, found.vectors.to_numpy()
-    values = values[values > RANK_TOLERANCE * values[0]]
-    return Directions(values, x.times(right[:, : len(values)] / np.sqrt(values)).keep())
+    """The axes come from a sample, and all the rows then give their lengths."""
+    axes = leading_axes(x, rng, count).vectors
+    values, rotation = np.linalg.eigh(x.times(axes).sum(gram))
+    values, right = values[::-1], axes @ rotation[:, ::-1]
+    return Directions(values, x.times(right / np.sqrt(values)).keep())
 
 
 def agreement(laplacian: Operator, y: Tall, rng: np.random.Generator) -> float:

@@ -6,14 +6,19 @@ from typing import Any
 
 import numpy as np
 
+from dblock.clustering.components import Components
+from dblock.clustering.multilevel.level import Level
+from dblock.clustering.multilevel.moves import compacted
+from dblock.graph.components import number_by_size
 from dblock.graph.graph import Graph
 from dblock.linalg.operators import Operator
 from dblock.methods.casc.alone import Clustering
+from dblock.methods.casc.axes import DIRECTIONS, Axes
 from dblock.methods.casc.choice import SIGNIFICANT
 from dblock.methods.casc.covariate_matrix import CovariateMatrix
 from dblock.methods.casc.evidence import Evidence
 from dblock.methods.casc.paper import papers_form
-from dblock.methods.casc.smoothing import DIRECTIONS, VECTORS_PER_CLUSTER, Axes, smoothed_form
+from dblock.methods.casc.smoothing import VECTORS_PER_CLUSTER, smoothed_form
 from dblock.methods.casc.strays import with_strays
 from dblock.resume.iteration import stage
 from dblock.runtime.job import note
@@ -42,22 +47,27 @@ def weighed(
         note(f"Form: the graph alone, since {reason}.")
         return with_strays(alone, x, axes)
 
+    # The small components that are clusters of the graph alone stay so under any form.
+    in_large = Components.of(graph, asked["n_clusters"]).in_large
+    small = compacted(np.where(in_large, -1, alone.labels))
+    large = replace(alone, labels=compacted(np.where(in_large, alone.labels, -1)))
+    k = (asked["n_clusters"] or alone.k) - (alone.k - large.k)
+
     def candidates(faint: bool) -> Iterator[Clustering]:
-        k = asked["n_clusters"] or alone.k
         enough = min(max(VECTORS_PER_CLUSTER * k, FEWEST_DIRECTIONS), DIRECTIONS)
         if smooth := agreement > 0 and axes.rank >= enough:
-            yield smoothed_form(graph, x, axes, alone, k, asked["normalize_rows"], rng)
+            yield smoothed_form(graph, x, axes, large, k, asked["normalize_rows"], rng)
         if faint or not smooth:  # Along edges that are mostly noise, smoothing helps little.
             form = "assortative" if agreement > 0 else "squared"
             with stage("paper"):
                 found = papers_form(graph, laplacian, x, k, asked | {"form": form}, rng)[0]
             yield found
 
-    own = Evidence.of(graph, x, alone.labels)
+    own = Evidence.of(level := Level.of(graph), x, large.labels)
     best, most, verdicts = alone, MARGIN, []
     for found in candidates(own.faint):
-        other = Evidence.of(graph, x, np.where(alone.labels < 0, -1, found.labels))
-        gain, kept = other.gain(own, x), other.edges / (own.edges or 1)
+        other = Evidence.of(level, x, np.where(large.labels < 0, -1, found.labels))
+        gain, kept = other.gain(own, x), other.kept(own)
         verdicts.append(
             f"the {found.form} form gains {gain:+.2f} nats a node (it needs {MARGIN}), and keeps "
             f"{kept:.0%} of what the edges show" + (", too little" if other.breaks_up(own) else "")
@@ -66,4 +76,7 @@ def weighed(
             best, most = found, gain
     name = "the graph alone" if best is alone else best.form
     note(f"Form: {name}. Against the graph alone, {'; '.join(verdicts)}.")
-    return with_strays(replace(alone, curve=found.curve), x, axes) if best is alone else best
+    if best is alone:
+        return with_strays(replace(alone, curve=found.curve), x, axes)
+    labels = number_by_size(np.where(small < 0, best.labels, best.k + small))
+    return replace(best, labels=labels, confidence=np.where(small < 0, best.confidence, 1))

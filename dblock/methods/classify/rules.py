@@ -5,10 +5,10 @@ from enum import StrEnum
 
 import numpy as np
 
-from dblock.clustering.multilevel.coarse import cluster_weights
+from dblock.clustering.multilevel.coarse import block_model
 from dblock.clustering.multilevel.level import Level
 from dblock.clustering.multilevel.moves import compacted
-from dblock.clustering.profiles.table import LEAST_INFORMATION, block_table, information
+from dblock.clustering.profiles.table import LEAST_INFORMATION, block_table, information_per_edge
 from dblock.graph.graph import Graph
 from dblock.methods.classify.diffusion import by_diffusion
 from dblock.methods.classify.partners import by_partners, ranks_within_labels
@@ -74,8 +74,7 @@ def choose_rule(graph: Graph, known: np.ndarray, rng: np.random.Generator) -> Tr
 def _look_like_types(graph: Graph, known: np.ndarray, rng: np.random.Generator) -> bool:
     """Whether the labels by partners tell where edges go, and are not communities."""
     labels, level = compacted(Rule.PARTNERS.apply(graph, known, rng)[0]), Level.of(graph)
-    weights = cluster_weights(level, labels)
-    if not (total := weights.sum()):
+    model = block_model(level, labels)
+    if not model.edges or model.modularity >= ASSORTATIVE:
         return False
-    modularity = weights.trace() / total - ((weights.sum(axis=1) / total) ** 2).sum()
-    return modularity < ASSORTATIVE and information(block_table(level, labels)) >= LEAST_INFORMATION
+    return information_per_edge(block_table(level, labels)) >= LEAST_INFORMATION

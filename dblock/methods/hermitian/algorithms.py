@@ -6,7 +6,7 @@ from functools import partial
 
 import numpy as np
 
-from dblock.clustering.fragments import in_support
+from dblock.clustering.components import in_support
 from dblock.clustering.kmeans import kmeans
 from dblock.linalg.eigen.spectra import eigenpairs
 from dblock.linalg.laplacians import inverse_roots

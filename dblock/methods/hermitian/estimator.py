@@ -86,6 +86,7 @@ class HermitianMLE(Estimator):
     """
 
     method = "hermitian"
+    revision = 2
     uses_direction = True
 
     solver: str = "sdp"

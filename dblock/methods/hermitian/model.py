@@ -9,7 +9,7 @@ from typing import Any, Self
 import numpy as np
 
 from dblock.clustering.blocks import block_sums
-from dblock.clustering.fragments import in_large_component
+from dblock.clustering.components import Components
 from dblock.clustering.refinement import Partition, PoissonRule
 from dblock.graph.csr import Slab
 from dblock.graph.graph import Graph
@@ -75,9 +75,7 @@ class Arcs:
         if graph.totals.loops:
             loops = np.concatenate(graph.adjacency.map(_loops, graph.row_cuts))
             adjacency -= Diagonal(loops, graph.row_cuts)
-        components = graph.components()
-        linked = (np.bincount(components) > 1)[components]
-        placed = in_large_component(components, linked, k, of_cluster=0.1, of_largest=0.1)
+        placed = Components.of(graph, k).in_large
         degrees = np.maximum(graph.out_degrees + graph.in_degrees - 2 * loops, 0)
         unit = degrees.sum() / max(2 * (graph.adjacency.n_entries - graph.totals.loops), 1)
         if degrees[~placed].any():

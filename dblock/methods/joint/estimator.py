@@ -7,6 +7,7 @@ from typing import Any, Self
 import numpy as np
 import pyarrow as pa
 
+from dblock.clustering.components import Components, in_support
 from dblock.clustering.kmeans import kmeans
 from dblock.errors import InputError
 from dblock.graph.arrow import to_arrow
@@ -26,17 +27,15 @@ from dblock.methods.joint.scores import (
     weights_by_graph,
 )
 from dblock.methods.joint.squares import Sums, summed_squares
-from dblock.methods.joint.vectors import shared_vectors
+from dblock.methods.joint.vectors import gaps, shared_vectors
 from dblock.readers.cohorts import as_cohort
 from dblock.readers.cohorts.groups import Groups, read_groups
 from dblock.results.result import Result
 from dblock.runtime.job import current_job, job, note
 from dblock.runtime.seeds import draw_seed, generator
 from dblock.storage.places import origins
-from dblock.tall.array import row_norms, unit_rows
+from dblock.tall.array import unit_rows
 from dblock.tall.export import export
-
-NO_WEIGHT = 1e-4  # A row that is this much shorter than the usual one is only rounding.
 
 
 @dataclass(eq=False, repr=False, kw_only=True)
@@ -87,6 +86,7 @@ class JointSpectral(Estimator):
     """
 
     method = "joint"
+    revision = 2
 
     n_components: int | None = None
     tame: bool | None = None
@@ -156,20 +156,21 @@ class JointSpectral(Estimator):
             if self.tame is None:
                 note("The weights have a heavy tail, so their square roots are used (--no-tame).")
             sums = Sums.of(cohort := given.rooted())
-        operator, shift = summed_squares(cohort, sums)  # 1. the shared vectors
-        pairs, k = shared_vectors(
-            operator, shift, self.n_clusters, self.n_components, rng, self._stopping
-        )
+        asked, components = self.n_clusters, Components.of_cohort(cohort, self.n_clusters)
+        operator, shift = summed_squares(cohort, sums, components)  # 1. the shared vectors
+        pairs, k = shared_vectors(operator, shift, asked, self.n_components, rng, self._stopping)
+        if asked and len(components.small):
+            k = components.share_of_large(k, max(gaps(pairs), default=k))
         vectors, values = pairs.vectors.keep(), pairs.values
         self.spectrum_, self.embedding_ = pairs.spectrum, export(vectors)
         del pairs
-        self._reserve(given, k)
+        self._reserve(given, asked or k + len(components.small))
 
         leading = vectors.columns(slice(k))  # 2. the shared clusters
-        lengths = row_norms(leading) * (sums.diagonal > 0)
-        placed = lengths > NO_WEIGHT * np.median(lengths[sums.diagonal > 0])
+        placed = in_support(leading, components.of_node, components.in_large)
         clusters = kmeans(unit_rows(leading), k, rng, placed)
         self.labels_, self.confidence_ = clusters.labels, clusters.confidence
+        self._add_components(cohort, components, asked)
         self.n_clusters_, self.stability_ = int(self.labels_.max()) + 1, None
 
         current_job().progress.phase("Scoring")  # 3. each graph

@@ -4,9 +4,9 @@ from itertools import combinations_with_replacement
 
 import numpy as np
 
+from dblock.clustering.blocks import block_weights
 from dblock.graph.cohort import Cohort, Stack
 from dblock.methods.joint.squares import Copies, adjacency_of
-from dblock.results.partners import sparse_block_sums
 from dblock.tall.array import Tall
 from dblock.tall.blocks import Blocks
 
@@ -37,7 +37,7 @@ def weights_by_graph(cohort: Cohort, labels: np.ndarray) -> np.ndarray:
     for stack, graphs in cohort.each():
         firsts = k * np.arange(stack.count, dtype=np.int32)[:, None]
         rows = np.where(labels < 0, -1, labels + firsts).ravel()
-        sums = sparse_block_sums(stack, rows, np.tile(labels, stack.count))
+        sums = block_weights(stack, rows, np.tile(labels, stack.count))
         weights[graphs] = sums.toarray().reshape(-1, k, k)
     return weights
 

@@ -9,6 +9,7 @@ from typing import Self
 
 import numpy as np
 
+from dblock.clustering.components import Components
 from dblock.graph.cohort import Cohort, Stack
 from dblock.graph.csr import Cuts, Slab
 from dblock.linalg.operators import Diagonal, Operator, Precision, Total
@@ -79,8 +80,8 @@ def adjacency_of(stack: Stack) -> Adjacency:
     return Adjacency(stack.adjacency, stack.transpose, stack.row_cuts, stack.row_cuts)
 
 
-def summed_squares(cohort: Cohort, sums: Sums) -> tuple[Operator, float]:
-    """The operator plus a multiple of the identity, and that multiple.
+def summed_squares(cohort: Cohort, sums: Sums, components: Components) -> tuple[Operator, float]:
+    """The operator on the large components plus a multiple of the identity, and that multiple.
 
     The shift keeps the wanted values away from 0, where no relative residual could be met.
     """
@@ -90,7 +91,10 @@ def summed_squares(cohort: Cohort, sums: Sums) -> tuple[Operator, float]:
         copies = Copies.of(stack, sums.scales[graphs] * (0.5**0.5 if stack.directed else 1))
         terms += [copies.H @ side.H @ side @ copies for side in (a, a.H)[: 1 + stack.directed]]
     shift = float(sums.diagonal.mean())
-    return Total([*terms, Diagonal(shift - sums.diagonal, terms[0].row_cuts)]), shift
+    total: Operator = Total([*terms, Diagonal(shift - sums.diagonal, terms[0].row_cuts)])
+    if len(components.small):
+        total = total.scaled(kept := np.float32(components.in_large), kept)
+    return total, shift
 
 
 def _scales(n: int, weights: np.ndarray) -> np.ndarray:

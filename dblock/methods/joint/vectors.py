@@ -44,7 +44,7 @@ def shared_vectors(
         values = pairs.values
         if (
             UNSEEN < len(values) < min(n, CAP)
-            and not _gaps(pairs)
+            and not gaps(pairs)
             and values[-UNSEEN] > FLAT * values[:2][-1]
         ):
             start = as_start(pairs.block)
@@ -61,7 +61,7 @@ def _roots(pairs: Eigenpairs) -> np.ndarray:
     return np.sqrt(np.maximum(pairs.values, 0))
 
 
-def _gaps(pairs: Eigenpairs) -> list[int]:
+def gaps(pairs: Eigenpairs) -> list[int]:
     """Roots alone fall steeply as they near 0, and squares alone after the first few."""
     roots, squares = _roots(pairs), pairs.values
     places = range(2, min(len(roots) - UNSEEN, CAP) + 1)
@@ -69,9 +69,9 @@ def _gaps(pairs: Eigenpairs) -> list[int]:
 
 
 def _chosen_k(pairs: Eigenpairs) -> int:
-    if gaps := _gaps(pairs):
-        note(str(Rank(gaps[-1], gaps[-1], gap=True)))
-        return gaps[-1]
+    if k := max(gaps(pairs), default=0):
+        note(str(Rank(k, k, gap=True)))
+        return k
     k = elbows(_roots(pairs)[:COMPONENTS], 2)[-1]
     note(f"The spectrum has no gap, so K is your choice (-k). Used K={k}, its second elbow.")
     return k

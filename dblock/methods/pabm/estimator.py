@@ -63,6 +63,7 @@ class SparseSubspace(Estimator):
     """
 
     method = "pabm"
+    revision = 2
 
     dictionary: Dictionary = "auto"
     refine: bool = True
@@ -75,7 +76,8 @@ class SparseSubspace(Estimator):
         """
         self._require_fitted()
         i, j = _pairs(rows, columns, len(self.labels_))
-        ends = (self.popularities_[a, self.labels_[b]] for a, b in ((i, j), (j, i)))
+        last = self.popularities_.shape[1] - 1  # Small components come after, with rows of zeros.
+        ends = (self.popularities_[a, self.labels_[b].clip(max=last)] for a, b in ((i, j), (j, i)))
         return np.minimum(np.multiply(*ends, dtype=np.float64), self._ceiling)
 
     def _fit(self, graph: Graph, rng: np.random.Generator) -> None:

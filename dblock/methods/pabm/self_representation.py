@@ -6,7 +6,7 @@ from functools import partial
 
 import numpy as np
 
-from dblock.clustering.fragments import in_large_component, in_support
+from dblock.clustering.components import in_support
 from dblock.clustering.kmeans import kmeans
 from dblock.clustering.refinement import Partition
 from dblock.errors import InputError
@@ -146,7 +146,9 @@ def _entries(block: ZarrArray, first_row: int, as_shares: bool) -> Iterator[Entr
 
 def _outside_fragments(components: np.ndarray, degrees: np.ndarray, k: int) -> np.ndarray:
     """Each component of the links has a leading vector to itself, however small it is."""
-    return in_large_component(components, degrees > 0, k, of_cluster=0.05, of_largest=0.5)
+    sizes = np.bincount(components, degrees > 0)
+    least = min(sizes.sum() / k / 20, sizes.max() / 2)  # of a cluster, or of the largest
+    return (degrees > 0) & (sizes >= least)[components]
 
 
 def _as_given(graph: Graph, groups: np.ndarray) -> Subspaces:

@@ -8,7 +8,7 @@ import pyarrow as pa
 
 from dblock.clustering.choose_k.elbows import elbows
 from dblock.clustering.choose_k.rank import has_gap
-from dblock.clustering.fragments import in_support, side_components
+from dblock.clustering.components import in_support, side_components
 from dblock.errors import InputError
 from dblock.graph.graph import Graph
 from dblock.linalg.decompositions import check_solver
@@ -92,6 +92,7 @@ class SphericalMixture(Estimator):
     """
 
     method = "spherical"
+    revision = 2
     uses_direction = True
 
     max_clusters: int = 20

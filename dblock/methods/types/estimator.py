@@ -13,7 +13,7 @@ from dblock.methods.types.faint import spectral_leaves
 from dblock.methods.types.landmarks import landmark_leaves
 from dblock.methods.types.likelihood import refined
 from dblock.methods.types.rounds import agreement, working_labels
-from dblock.results.levels import Levels, level_numbers
+from dblock.results.levels import Levels, level_numbers, name_levels
 from dblock.runtime.job import note
 from dblock.tall.export import export
 
@@ -58,6 +58,7 @@ class ConnectivityTypes(Estimator):
 
     method = "types"
     uses_direction = True
+    handles_components = True  # Nodes of one type need no path between them.
 
     levels: Levels = None
 
@@ -84,3 +85,4 @@ class ConnectivityTypes(Estimator):
         self.embedding_ = export(rows)
         if not k:
             note(f"Chose K={self.labels_.max() + 1}: so many groups of like profiles stand apart.")
+            name_levels(self._tree.notable_levels(int(self.labels_.max()) + 1))

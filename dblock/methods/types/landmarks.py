@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 from scipy import sparse
 
-from dblock.clustering.multilevel.coarse import merged
+from dblock.clustering.block_model import merged
 from dblock.clustering.multilevel.tree import (
     affinity_linkage,
     cluster_totals,

@@ -12,7 +12,7 @@ import numpy as np
 from dblock.clustering.multilevel.level import Level
 from dblock.clustering.profiles.profiles import Profiles, degree_classes
 from dblock.clustering.profiles.rows import indicators
-from dblock.clustering.profiles.table import LEAST_INFORMATION, block_table, information
+from dblock.clustering.profiles.table import LEAST_INFORMATION, block_table, information_per_edge
 from dblock.methods.types.landmarks import landmark_leaves
 from dblock.methods.types.leaves import Leaves
 from dblock.methods.types.likelihood import moved
@@ -85,7 +85,7 @@ def _next_labels(leaves: Leaves, k: int | None) -> tuple[np.ndarray, float]:
     wanted = min(int(WORKING_SHARE * (k or leaves.natural_count)), MOST_WORKING)
     labels = leaves.cut(max(usual, wanted))
     table = block_table(level, labels)
-    return moved(level, labels, table)[0], information(table)
+    return moved(level, labels, table)[0], information_per_edge(table)
 
 
 def _overlaps(first: np.ndarray, second: np.ndarray) -> np.ndarray:

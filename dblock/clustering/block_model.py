@@ -1,0 +1,106 @@
+"""The one score of a partition: how much a degree-corrected block model explains by it.
+
+Labels explain edges, and must be paid for. The score is the difference, in nats: the integrated
+classification likelihood (Biernacki, Celeux and Govaert 2000) over that of a single cluster.
+"""
+
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+from scipy import sparse
+from scipy.special import rel_entr, xlogy
+
+# Among all the partitions of a random graph, the best explains no more than its labels cost, by a
+# first-moment bound. This margin allows for small graphs.
+CHANCE = 1.15
+
+
+@dataclass(frozen=True, eq=False)
+class BlockModel:
+    counts: Any
+    """The edges from each cluster to each, as a SciPy matrix. Undirected, half go each way."""
+    sizes: np.ndarray
+
+    @property
+    def edges(self) -> float:
+        return float(self.counts.sum())
+
+    @cached_property
+    def explained(self) -> float:
+        """The log-likelihood that the clusters add, by the better of two models.
+
+        One has a rate for each pair of clusters, and pays for them (Peixoto 2013). The other has
+        a rate within each cluster and one between all, so it suits many clusters.
+        """
+        total, k = self.edges, len(self.sizes)
+        rates = k * (k + 1) / 2 - 1
+        price = float(
+            xlogy(total + rates, total + rates) - xlogy(total, total) - xlogy(rates, rates)
+        )
+        margins = self.counts.sum(axis=1), self.counts.sum(axis=0)
+        return max(information(self.counts) - price, planted(self.counts.diagonal(), *margins))
+
+    @cached_property
+    def label_cost(self) -> float:
+        return entropy(self.sizes)
+
+    @property
+    def score(self) -> float:
+        return self.explained - self.label_cost
+
+    @property
+    def modularity(self) -> float:
+        total = self.counts.sum()
+        expected = self.counts.sum(axis=1) @ self.counts.sum(axis=0) / total
+        return float((self.counts.trace() - expected) / total)
+
+    @cached_property
+    def over_chance(self) -> float:
+        """What the clusters explain over what they cost. A random graph's stay under 1.
+
+        It is taken within the components, since anyone can see those.
+        """
+        from scipy.sparse.csgraph import connected_components
+
+        count, components = connected_components(self.counts, directed=False)
+        if count == len(self.sizes):
+            return 0.0
+        apart = entropy(np.bincount(components, self.counts.sum(axis=1)))
+        cost = self.label_cost - entropy(np.bincount(components, self.sizes))
+        return max(self.explained - apart, 0) / cost
+
+    @property
+    def beats_chance(self) -> bool:
+        return self.over_chance > CHANCE
+
+    def merged(self, groups: np.ndarray) -> "BlockModel":
+        return BlockModel(merged(self.counts, groups), np.bincount(groups, self.sizes))
+
+
+def merged(weights: Any, groups: np.ndarray) -> Any:
+    """From the weights between clusters, as a SciPy matrix, to those between groups of them."""
+    z = sparse.csr_array((np.ones(len(groups)), groups, np.arange(len(groups) + 1)))
+    return (z.T @ weights @ z).tocsr()
+
+
+def planted(inside: np.ndarray, sent: np.ndarray, received: np.ndarray) -> float:
+    """The log-likelihood that a rate within each cluster adds, from its counts of edges."""
+    total = sent.sum()
+    expected = sent * received / total
+    outside = max(total - inside.sum(), 0), max(total - expected.sum(), 1e-9 * total)
+    return float(rel_entr(inside, expected).sum() + rel_entr(*outside))
+
+
+def information(table: Any) -> float:
+    """The total of a sparse table, times the mutual information of its rows and columns."""
+    cells = sparse.csr_array(table)
+    cells.sum_duplicates()
+    return entropy(cells.sum(axis=0)) + entropy(cells.sum(axis=1)) - entropy(cells.data)
+
+
+def entropy(counts: np.ndarray) -> float:
+    """What it costs, in nats, to say which of these kinds each counted thing is."""
+    counts = np.asarray(counts, np.float64)
+    return float(xlogy(counts.sum(), counts.sum()) - xlogy(counts, counts).sum())

@@ -1,0 +1,174 @@
+"""The partitions of the fine clusters at every resolution, and the choice among them.
+
+Modularity sees one scale, and no one scale suits all graphs. So the Louvain method runs on the
+coarse graph at many resolutions (Reichardt and Bornholdt 2006). That reads no edges.
+"""
+
+import itertools
+from collections.abc import Iterator
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any, Self
+
+import numpy as np
+from scipy import sparse
+
+from dblock.clustering.block_model import merged
+from dblock.clustering.multilevel.fine import LEAST_COUNT, PER_CLUSTER, FineClusters
+from dblock.clustering.multilevel.louvain import as_slab, louvain
+from dblock.clustering.multilevel.moves import PLATEAU
+from dblock.clustering.multilevel.overlap import Overlap
+from dblock.clustering.multilevel.tree import affinity_linkage, cut_leaves
+from dblock.runtime.job import current_job
+from dblock.runtime.seeds import draw_seed
+
+# These were chosen on the graphs that benchmarks/accuracy.py lists as used for tuning.
+STEPS = 2  # resolutions for each doubling
+USUAL = [2 ** (step / STEPS) for step in range(-6, 6)]  # the resolutions of the consensus
+SPREAD = 2  # doublings of the resolution: the deviation of the bell curve by which it leans
+SAME = 0.95  # the ARI from which two partitions count as one
+DOMINANT = 0.9  # A partition says little if one cluster has this share of the nodes.
+NOTABLE_LEVELS = 3
+
+
+@dataclass(frozen=True, eq=False)
+class Scale:
+    """A partition of the fine clusters, and the resolution that gave it."""
+
+    groups: np.ndarray
+    resolution: float
+
+    @cached_property
+    def k(self) -> int:
+        return int(self.groups.max()) + 1
+
+
+@dataclass(frozen=True, eq=False)
+class Sweep:
+    fine: FineClusters
+    scales: list[Scale]
+    """By rising resolution, until the fine clusters no longer merge."""
+    seed: int
+
+    @classmethod
+    def of(cls, fine: FineClusters, rng: np.random.Generator) -> Self:
+        current_job().progress.phase("Sweeping")
+        scales, rising = [], (USUAL[0] * 2 ** (step / STEPS) for step in itertools.count())
+        for scale in _scales(fine.weights, rising, draw_seed(rng)):
+            scales.append(scale)
+            if scale.k >= SAME * len(fine) and scale.resolution >= fine.pyramid.resolution:
+                break
+        return cls(fine, scales, draw_seed(rng))
+
+    @cached_property
+    def plateaus(self) -> list[Scale]:
+        """The partitions that hold while the resolution rises fourfold, to 1 or more."""
+        found, first = [], 0
+        while first < len(self.scales):
+            rest = self.scales[first:]
+            same = list(itertools.takewhile(lambda s: self._ari(rest[0], s) >= SAME, rest))  # noqa: B023
+            low, high, middle = same[0].resolution, same[-1].resolution, same[len(same) // 2]
+            is_long = round(high / low, 6) >= PLATEAU
+            if is_long and round(high, 6) >= 1 and middle.k > 1 and self._modularity(middle) > 0:
+                found.append(middle)
+            first += len(same) if is_long else 1
+        return found
+
+    @cached_property
+    def ensemble(self) -> list[Scale]:
+        """The partitions at the usual resolutions, and the same with less weight on hubs."""
+        if self.scales[0].k == len(self.fine):  # Each fine cluster is a component.
+            return []
+        weights = self.fine.weights
+        discount = sparse.diags_array((weights.sum(axis=1) / self.fine.sizes) ** -0.5)
+        scales = self.scales[: len(USUAL)]
+        scales += _scales((discount @ weights @ discount).tocsr(), iter(USUAL), self.seed)
+        most = DOMINANT * self.fine.sizes.sum()
+        scales = [s for s in scales if np.bincount(s.groups, self.fine.sizes).max() < most]
+        return [scale for scale in scales if self._modularity(scale) > 0]
+
+    @cached_property
+    def chosen(self) -> Scale:
+        """The likeliest plateau, or else the consensus: a good partition that is like the rest.
+
+        The consensus leans to resolution 1. A graph whose modularity is above a half divides so
+        easily that it leans to a lower one.
+        """
+        if self.plateaus:
+            return max(self.plateaus, key=self.score)
+        if not self.ensemble:
+            return self.scales[0]
+        centre = min(2 * (1 - max(map(self._modularity, self.ensemble))), 1)
+
+        def nearness(scale: Scale) -> float:
+            return np.exp(-((np.log2(scale.resolution / centre) / SPREAD) ** 2) / 2)
+
+        best = max(self.ensemble, key=lambda scale: self._merit(scale) * nearness(scale))
+        # Moves at no more than the usual resolution then dissolve the clusters that are loose.
+        return Scale(best.groups, min(best.resolution, 1))
+
+    @property
+    def is_too_coarse(self) -> bool:
+        """Whether there may be a plateau that the fine clusters are too few to show.
+
+        The sign is that the clusters are many, and yet divide more slowly than those of a ring.
+        """
+        low, high = (self._k_at(resolution) for resolution in (2, 2 * PLATEAU))
+        return not self.plateaus and LEAST_COUNT / PER_CLUSTER < high < low * PLATEAU**0.5
+
+    def at(self, k: int) -> Scale:
+        """A plateau of k clusters, or else the best of finer partitions merged down to k."""
+        if plateau := next((scale for scale in self.plateaus if scale.k == k), None):
+            return plateau
+        leaves = Scale(np.arange(len(self.fine)), self.scales[-1].resolution)
+        finer = [scale for scale in dict.fromkeys(self.ensemble + self.scales) if scale.k >= k]
+        finer = [*sorted(finer, key=lambda scale: (scale.k, scale.resolution)), leaves]
+        cuts = [self._merged(scale, min(k, len(self.fine))) for scale in finer[: len(USUAL)]]
+        return max(cuts, key=self._merit)
+
+    def score(self, scale: Scale) -> float:
+        return self.fine.model.merged(scale.groups).score
+
+    def notable_levels(self, chosen: int) -> list[int]:
+        """Other numbers of clusters that last long, each at least twice or half the rest."""
+        scales = self.plateaus
+        if not scales:
+            pairs = zip(self.scales, self.scales[STEPS:], strict=False)
+            lasting = sorted(pairs, key=lambda pair: -self._ari(*pair))
+            # Near the fine clusters, the sweep shows only how those happened to be cut.
+            scales = [scale for scale, _ in lasting if 1 < scale.k < len(self.fine) / PLATEAU]
+        levels = [chosen]
+        for scale in scales:
+            if all(max(scale.k / level, level / scale.k) >= 2 for level in levels):
+                levels.append(scale.k)
+        return sorted(levels[1 : 1 + NOTABLE_LEVELS])
+
+    def nearest(self, scale: Scale) -> list[Scale]:
+        """The half of the partitions that are most like this one."""
+        others = self.scales if self.plateaus else self.ensemble or self.scales
+        others = sorted(others, key=lambda other: -self._ari(scale, other))
+        return others[: 2 * STEPS + 1 if self.plateaus else len(others) // 2 + 1]
+
+    def _k_at(self, resolution: float) -> int:
+        return next((s.k for s in self.scales if s.resolution >= resolution), len(self.fine))
+
+    def _merged(self, scale: Scale, k: int) -> Scale:
+        linkage = affinity_linkage(merged(self.fine.weights, scale.groups))
+        return Scale(cut_leaves(linkage, k)[scale.groups], scale.resolution)
+
+    def _merit(self, scale: Scale) -> float:
+        """Its modularity, times its mean agreement with the ensemble."""
+        agreement = [self._ari(scale, other) for other in self.ensemble] or [1]
+        return float(np.mean(agreement)) * self._modularity(scale)
+
+    def _ari(self, first: Scale, second: Scale) -> float:
+        return Overlap.of(first.groups, second.groups, self.fine.sizes).adjusted_rand
+
+    def _modularity(self, scale: Scale) -> float:
+        return self.fine.model.merged(scale.groups).modularity
+
+
+def _scales(weights: Any, resolutions: Iterator[float], seed: int) -> Iterator[Scale]:
+    graph, degrees, rng = as_slab(weights), weights.sum(axis=1), np.random.default_rng(seed)
+    for resolution in resolutions:
+        yield Scale(louvain(graph, degrees, resolution, rng), resolution)

@@ -1,0 +1,52 @@
+"""The default's last candidate: clusters that differ in the direction of their edges."""
+
+from collections.abc import Iterator
+
+from dblock.clustering.choose_k.noise import eigen_strengths, undirected_noise, wavering
+from dblock.clustering.choose_k.rank import PASSES, SIGNAL, singular_rank
+from dblock.clustering.kmeans import kmeans
+from dblock.clustering.multilevel.coarse import block_model
+from dblock.linalg.eigen.spectra import eigenpairs
+from dblock.linalg.product.adjacency import Adjacency
+from dblock.methods.routing.candidates import Candidate, Search
+from dblock.resume.iteration import stage
+from dblock.tall.array import unit_rows
+
+MOST_EXTRA_LAYERS = 4  # beyond the rank
+
+
+def flows(search: Search) -> Iterator[Candidate]:
+    """One, if the net flow stands above the noise."""
+    if not search.has_direction or not _has_flow(search):
+        return
+    from dblock.methods.hermitian import HermitianMLE
+
+    k = search.k or _count_layers(search)
+    # Counted layers were told apart by direction, so the other starts have nothing to add.
+    start = "net-flow" if k > 2 and not search.k else None
+    reason = "the structure lies in the edges' direction"
+    yield search.fitted(HermitianMLE, reason, n_clusters=k, start=start)
+
+
+@stage("net-flow")
+def _has_flow(search: Search) -> bool:
+    graph, scale = search.laplacian.graph, search.laplacian.scale * search.found.components.in_large
+    adjacency, noise = Adjacency.of(graph), undirected_noise(graph, scale, sign=-1)
+    net = 1j * (adjacency - adjacency.H).scaled(scale, scale)
+    pairs = eigenpairs(net, 1, search.rng, search.laplacian.stop.glance(PASSES))
+    edge = SIGNAL + wavering(graph.n_nodes)
+    return bool(eigen_strengths(noise, pairs.spectrum, pairs.block)[0] > edge)
+
+
+@stage("layers")
+def _count_layers(search: Search) -> int:
+    """The last layer of a flow sends nothing, so there can be more layers than its rank."""
+    laplacian, placed = search.laplacian, search.found.components.in_large
+    triplets, rank = singular_rank(laplacian.graph, None, search.rng, laplacian.stop.glance(PASSES))
+    points = unit_rows(triplets.left.beside(triplets.right)).keep()
+
+    def score(k: int) -> float:
+        labels = kmeans(points, k, search.rng, placed, rough=True).labels
+        return block_model(search.found.level, labels).score + search.direction(labels)
+
+    return max(range(max(rank.k, 2), rank.k + min(rank.k, MOST_EXTRA_LAYERS) + 1), key=score)

@@ -1,3 +1,0 @@
-"""Communities at every scale, from the multilevel engine."""
-
-from dblock.methods.hierarchical.estimator import HierarchicalSpectral as HierarchicalSpectral

@@ -1,0 +1,131 @@
+"""The default's candidates: each is a method with its settings, and the clusters that it finds."""
+
+import warnings
+from collections.abc import Callable
+from copy import deepcopy
+from dataclasses import dataclass
+from functools import cached_property, partial
+from typing import Any, Self
+
+import numpy as np
+from scipy.special import rel_entr
+
+from dblock.clustering.block_model import BlockModel
+from dblock.clustering.blocks import block_weights
+from dblock.clustering.multilevel.coarse import block_model
+from dblock.clustering.multilevel.communities import Communities
+from dblock.clustering.multilevel.moves import compacted
+from dblock.graph.graph import Graph
+from dblock.linalg.stopping import Stopping
+from dblock.methods.base import Estimator
+from dblock.methods.direction import listed_once
+from dblock.methods.hierarchical import HierarchicalSpectral
+from dblock.methods.laplacian import Laplacian
+from dblock.resume.iteration import stage
+from dblock.runtime.job import current_job, note, unnoted
+
+MOST_SOLVED = 256  # For more clusters than this, the graph's own eigenvectors cost too much.
+
+
+@dataclass(frozen=True, eq=False)
+class Candidate:
+    estimator: Estimator
+    reason: str
+    labels: np.ndarray
+    """Those of the large components."""
+    model: BlockModel
+    has_communities: bool
+    """Whether the graph shows that these clusters link within themselves."""
+    finish: Callable[[], None]
+    """For the candidate that wins: complete its fit, and give its notes and warnings."""
+
+
+@dataclass(frozen=True, eq=False)
+class Search:
+    """What all candidates start from."""
+
+    graph: Graph
+    asked: dict[str, Any]
+    laplacian: Laplacian
+    found: Communities
+    rng: np.random.Generator
+    rng_at_start: np.random.Generator
+    """Each candidate draws from a copy, as it would if the user had named it."""
+
+    @classmethod
+    def of(cls, graph: Graph, asked: dict[str, Any], rng: np.random.Generator) -> Self:
+        graph.require_nonnegative()
+        stop, rng_at_start = Stopping(asked["tol"], asked["max_passes"]), deepcopy(rng)
+        laplacian = Laplacian.for_real_graphs(graph, asked["tau"], asked["tame"], stop)
+        found = Communities.of(laplacian.graph, asked["n_clusters"], asked["refine"], rng)
+        return cls(graph, asked, laplacian, found, rng, rng_at_start)
+
+    @property
+    def k(self) -> int | None:
+        return self.asked["n_clusters"]
+
+    @property
+    def is_clear(self) -> bool:
+        """Whether the communities leave the spectrum nothing to find."""
+        found = self.found
+        if max(self.k or 0, found.components.n_large) > MOST_SOLVED or self.k == 1:
+            return True
+        return found.is_clear and not self.runs_one_way
+
+    @cached_property
+    def has_direction(self) -> bool:
+        return self.graph.directed and not listed_once(self.graph)
+
+    @cached_property
+    def runs_one_way(self) -> bool:
+        """Whether the direction of the edges between communities says half as much as they do."""
+        model = self.found.model
+        return self.direction(self.found.labels) > min(model.explained, np.log(2) * model.edges) / 2
+
+    def direction(self, labels: np.ndarray) -> float:
+        """The log-likelihood that the direction of the edges between clusters adds."""
+        if not self.has_direction:
+            return 0.0
+        arcs = block_weights(self.laplacian.graph, labels, labels) / self.found.level.noise
+        rows, columns = arcs.tocoo().coords
+        forth, back = arcs[rows, columns], arcs[columns, rows]
+        return float(rel_entr(forth, (forth + back) / 2).sum()) if len(rows) else 0.0
+
+    def score_with_direction(self, candidate: Candidate) -> float:
+        """It is rounded, so that equal clusters tie."""
+        return round(candidate.model.score + self.direction(candidate.labels))
+
+    def communities(self, *, shown: bool = True) -> Candidate:
+        """Those of the sweep. ``shown`` is false if they are no better than chance."""
+        estimator, found = self._estimator(HierarchicalSpectral, {}), self.found
+        reason = "the graph has communities" if shown else "K was given"
+        finish = partial(estimator._fit, self.graph, self.rng, self.laplacian, found)
+        return Candidate(estimator, reason, found.labels, found.model, shown, finish)
+
+    def fitted(
+        self, kind: type[Estimator], reason: str, *, has_communities: bool = False, **settings: Any
+    ) -> Candidate:
+        """Fit a method now, and hold back all that it says."""
+        job, estimator = current_job(), self._estimator(kind, settings)
+        name = "-".join([kind.method, *map(str, settings.values())])
+        before = job.residual, job.converged
+        with stage(name), unnoted() as notes, warnings.catch_warnings(record=True) as caught:
+            warnings.simplefilter("always")
+            rng = deepcopy(self.rng_at_start)
+            estimator._fit_components(self.graph, rng, is_chosen=self.k is None)
+        solves, (job.residual, job.converged) = (job.residual, job.converged), before
+
+        def finish() -> None:
+            job.residual, job.converged = solves
+            for text in notes:
+                note(text)
+            for warning in caught:
+                warnings.warn(warning.message, stacklevel=2)
+
+        labels = compacted(np.where(self.found.components.in_large, estimator.labels_, -1))
+        model = block_model(self.found.level, labels)
+        return Candidate(estimator, reason, labels, model, has_communities, finish)
+
+    def _estimator(self, kind: type[Estimator], settings: dict[str, Any]) -> Estimator:
+        weighing = {"tau": self.laplacian.tau, "tame": self.laplacian.tamed}
+        return kind._with_known(self.asked | weighing | settings)
