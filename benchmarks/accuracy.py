@@ -1,8 +1,9 @@
 """The default beside its peers: ``python -m benchmarks.accuracy [DATA [FOLDER ...]]``.
 
-A graph's folder holds a table of edges, and one of nodes with a column ``label``. Each graph is symmetrised
-and cut to its largest component. ``--graph-tool`` adds the nested block model, on the smaller ones.
-PyPI has no graph-tool: install conda-forge's, with scikit-learn, in ``.venv/peers/graph_tool``.
+A graph's folder holds a table of edges, and one of nodes with a column ``label``. Each graph is
+symmetrised and cut to its largest component. ``--graph-tool`` adds the nested block model, on the
+smaller ones. PyPI has no graph-tool: install conda-forge's, with scikit-learn, in
+``.venv/peers/graph_tool``.
 """
 
 import argparse

@@ -10,8 +10,6 @@ from typing import Self
 
 import numpy as np
 
-from dblock.clustering.multilevel.overlap import Overlap
-from dblock.clustering.multilevel.sums import heaviest
 from dblock.graph.cohort import Cohort
 from dblock.graph.components import connected_components
 from dblock.graph.graph import Graph
@@ -79,11 +77,13 @@ class Components:
 
     def _apart(self, labels: np.ndarray) -> np.ndarray:
         """Of a cluster in several components, all pieces but the largest get new labels."""
-        pieces = Overlap.of(labels, self.of_node)
-        is_new, placed = np.ones(len(pieces.firsts), bool), labels >= 0
-        is_new[heaviest(pieces.firsts, pieces.counts)] = False
-        numbers = np.where(is_new, labels.max() + np.cumsum(is_new), pieces.firsts)
-        labels[placed] = numbers[pieces.places(labels[placed], self.of_node[placed])]
+        placed = labels >= 0
+        keys = labels[placed] * np.int64(self.n_large) + self.of_node[placed]
+        pieces, piece_of, sizes = np.unique(keys, return_inverse=True, return_counts=True)
+        clusters, is_new = pieces // self.n_large, np.ones(len(pieces), bool)
+        by_size = np.argsort(-sizes, kind="stable")
+        is_new[by_size[np.unique(clusters[by_size], return_index=True)[1]]] = False
+        labels[placed] = np.where(is_new, labels.max() + np.cumsum(is_new), clusters)[piece_of]
         return labels
 
 

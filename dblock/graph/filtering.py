@@ -112,9 +112,11 @@ def _side(
     if isinstance(matrix, Filtered):
         view = replace(matrix, filters=(*matrix.filters, keep))
     else:
+        # The slabs of a matrix with a transform stay in memory between passes, as these should.
+        arguments: dict[str, Any] = matrix.arguments()
+        arguments["transform"] = matrix.transform or np.asarray
         view = Filtered(
-            # The slabs of a matrix with a transform stay in memory between passes, as these should.
-            **matrix.arguments() | {"transform": matrix.transform or np.asarray},
+            **arguments,
             whole_indptr=matrix.indptr,
             kept_entries=0,
             filters=(keep,),

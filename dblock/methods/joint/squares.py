@@ -93,7 +93,7 @@ def summed_squares(cohort: Cohort, sums: Sums, components: Components) -> tuple[
     shift = float(sums.diagonal.mean())
     total: Operator = Total([*terms, Diagonal(shift - sums.diagonal, terms[0].row_cuts)])
     if len(components.small):
-        total = total.scaled(kept := np.float32(components.in_large), kept)
+        total = total.scaled(kept := components.in_large.astype(np.float32), kept)
     return total, shift
 
 

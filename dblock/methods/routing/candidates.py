@@ -5,7 +5,7 @@ from collections.abc import Callable
 from copy import deepcopy
 from dataclasses import dataclass
 from functools import cached_property, partial
-from typing import Any, Self
+from typing import Any, Self, TypeVar
 
 import numpy as np
 from scipy.special import rel_entr
@@ -23,6 +23,8 @@ from dblock.methods.hierarchical import HierarchicalSpectral
 from dblock.methods.laplacian import Laplacian
 from dblock.resume.iteration import stage
 from dblock.runtime.job import current_job, note, unnoted
+
+E = TypeVar("E", bound=Estimator)
 
 MOST_SOLVED = 256  # For more clusters than this, the graph's own eigenvectors cost too much.
 
@@ -126,6 +128,6 @@ class Search:
         model = block_model(self.found.level, labels)
         return Candidate(estimator, reason, labels, model, has_communities, finish)
 
-    def _estimator(self, kind: type[Estimator], settings: dict[str, Any]) -> Estimator:
+    def _estimator(self, kind: type[E], settings: dict[str, Any]) -> E:
         weighing = {"tau": self.laplacian.tau, "tame": self.laplacian.tamed}
         return kind._with_known(self.asked | weighing | settings)

@@ -32,8 +32,10 @@ def spectral_candidates(search: Search) -> Iterator[Candidate]:
     is_disassortative = both.signals > positive.signals and (both.gap or is_random)
 
     if is_disassortative or (k and is_random):
-        settings = {"n_clusters": k or both.k, "disassortative": True}
-        yield search.fitted(RegularizedSpectral, "the structure is disassortative", **settings)
+        reason = "the structure is disassortative"
+        yield search.fitted(
+            RegularizedSpectral, reason, n_clusters=k or both.k, disassortative=True
+        )
     if not is_random and (k or positive.gap or positive.signals <= GAP_WINDOW):
         reason = "the spectrum shows faint communities"
         yield search.fitted(
