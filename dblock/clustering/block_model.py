@@ -93,6 +93,12 @@ def planted(inside: np.ndarray, sent: np.ndarray, received: np.ndarray) -> float
     return float(rel_entr(inside, expected).sum() + rel_entr(*outside))
 
 
+def one_way(arcs: Any) -> float:
+    """The log-likelihood that direction adds, from the counts of edges between clusters."""
+    both = (arcs + arcs.T).tocsr().data
+    return float(xlogy(arcs.data, arcs.data).sum() - xlogy(both, both / 2).sum() / 2)
+
+
 def information(table: Any) -> float:
     """The total of a sparse table, times the mutual information of its rows and columns."""
     cells = sparse.csr_array(table)

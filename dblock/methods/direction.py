@@ -8,6 +8,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from dblock.errors import DblockWarning
+from dblock.graph.arrow import to_numpy
 from dblock.graph.cohort import Stack
 from dblock.graph.csr import Slab
 from dblock.graph.graph import Graph
@@ -38,7 +39,7 @@ def listed_once(graph: Graph) -> bool:
 
     That is the nodes' own order, or the one in which n2 comes before n10.
     """
-    lengths = pc.binary_length(graph.node_ids.cast(pa.large_string())).to_numpy()
+    lengths = to_numpy(pc.binary_length(graph.node_ids.cast(pa.large_string())))
     ways = slabs(graph.adjacency, graph.row_cuts).collect(_ways, current_job().broadcast(lengths))
     return not np.any(ways, axis=0).all()
 

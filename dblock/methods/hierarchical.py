@@ -86,7 +86,8 @@ class HierarchicalSpectral(Estimator):
         level, sweep, components = found.level, found.sweep, found.components
 
         labels = components.completed(found.labels, k)
-        self._tree, connected = nested_tree(level, labels, sweep.fine.labels, connect=True)
+        finer = found.finer(rng)
+        self._tree, connected = nested_tree(level, labels, sweep.fine.labels, finer, connect=True)
         self.labels_, leaves = number_by_size(connected), self._tree.finest
         if finest > len(self._tree.linkage) + 1:
             self._tree = finer_tree(laplacian.graph, self.labels_, finest, rng)

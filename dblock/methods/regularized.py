@@ -91,7 +91,9 @@ class RegularizedSpectral(Estimator):
         graph.require_nonnegative()
         check_undirected(graph)
         self._check_vectors(graph)
-        graph = tamed(without_loops(graph)) if self.tame else without_loops(graph)
+        if self.refine or not self.n_clusters:  # The plain method takes the matrix as it is.
+            graph = without_loops(graph)
+        graph = tamed(graph) if self.tame else graph
         laplacian = Laplacian.of(graph, self.tau, self._stopping)  # step 1
         found = self._eigenpairs(laplacian, rng)  # step 2
         k, smallest = len(found.values), abs(found.values[-1])

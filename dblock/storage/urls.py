@@ -5,7 +5,7 @@ import re
 from urllib.parse import urlparse
 
 # These have no host, so an @ or a ? in them is part of a file's name.
-_HOSTLESS = ("file", "local", "memory", "zip", "tar")
+_HOSTLESS = ("file", "local", "zip", "tar")
 # In a text, a URL ends with its closing quote, or else before a space and any punctuation.
 _IN_TEXT = re.compile(
     r"""(?<=')\w+://[^'\n]*(?='(?!\w|")) | \b\w+://\S*[^\s'"`)\]>,.:;]""", re.VERBOSE

@@ -28,6 +28,7 @@ class Communities:
     """Those of the large components, and -1 elsewhere."""
     lead: np.ndarray
     """How much likelier each node's cluster is than the next, from 0 to 1."""
+    is_told: bool
 
     @classmethod
     def of(cls, graph: Graph, k: int | None, refine: bool, rng: np.random.Generator) -> Self:
@@ -46,11 +47,15 @@ class Communities:
         moved = descend(fine.pyramid, scale.groups, scale.resolution, rng)
         moved = restore_emptied(cut, moved) if k else compacted(moved)
         labels, lead = refine_beliefs(fine.level, moved, moves=refine)
-        if not (k or sweep.plateaus) and (fewer := _paid_for(fine.level, labels)) is not None:
-            with stage("merged"):
-                labels, lead = refine_beliefs(fine.level, fewer, moves=refine)
+        if not (k or sweep.plateaus):
+            model = block_model(fine.level, labels := compacted(labels))
+            if model.beats_chance and (groups := _best_merges(model)).max() < labels.max():
+                with stage("merged"):
+                    labels, lead = refine_beliefs(
+                        fine.level, inherited(groups, labels), moves=refine
+                    )
         kept = restore_emptied(moved, labels) if k else labels
-        return cls(components, sweep, scale, compacted(kept), lead * (kept == labels))
+        return cls(components, sweep, scale, compacted(kept), lead * (kept == labels), bool(k))
 
     @property
     def level(self) -> Level:
@@ -60,6 +65,13 @@ class Communities:
     def model(self) -> BlockModel:
         return block_model(self.level, self.labels)
 
+    @stage("finer-level")
+    def finer(self, rng: np.random.Generator) -> np.ndarray | None:
+        """The labels of a clear level within these clusters, if the sweep shows one."""
+        scale = self.sweep.lasting_within(self.scale.k)
+        pyramid = self.sweep.fine.pyramid
+        return descend(pyramid, scale.groups, scale.resolution, rng) if scale else None
+
     @property
     def on_plateau(self) -> bool:
         """Whether they last over many resolutions, and are more than the components."""
@@ -68,8 +80,10 @@ class Communities:
 
     @property
     def is_clear(self) -> bool:
-        """Whether they are more than a random graph would give."""
-        return self.on_plateau or self.model.beats_chance
+        """Whether they are more than a random graph would give, and none is there only for K."""
+        if self.on_plateau or not self.model.beats_chance:
+            return self.on_plateau
+        return not self.is_told or _best_merges(self.model).max() == self.labels.max()
 
 
 def _share(components: Components, sweep: Sweep, k: int) -> int:
@@ -82,12 +96,8 @@ def _share(components: Components, sweep: Sweep, k: int) -> int:
     return components.share_of_large(k, k if has_clusters else 1)
 
 
-def _paid_for(level: Level, labels: np.ndarray) -> np.ndarray | None:
-    """The clusters after any merges that raise their score, as when noise has divided them."""
-    model = block_model(level, labels := compacted(labels))
-    if not model.beats_chance:
-        return None
+def _best_merges(model: BlockModel) -> np.ndarray:
+    """The groups of clusters that score best. Clusters that only noise has divided are one."""
     linkage = affinity_linkage(model.counts)
     cuts = (cut_leaves(linkage, k) for k in range(len(model.sizes), 0, -1))
-    best = max(cuts, key=lambda groups: model.merged(groups).score)
-    return inherited(best, labels) if best.max() < labels.max() else None
+    return max(cuts, key=lambda groups: model.merged(groups).score)

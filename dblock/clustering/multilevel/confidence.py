@@ -1,8 +1,8 @@
 """How likely a node is to keep its community under another seed.
 
 A posterior probability is near 1 for most nodes of a real graph, and yet whole groups of them
-change sides with the seed. The sweep's partitions show which groups do. Each node's own edges then
-say how firmly it is held.
+change sides with the seed. Repeats of the sweep's chosen step, with noise on the coarse graph, show
+which groups do. Each node's own edges then say how firmly it is held.
 """
 
 from functools import partial
@@ -38,13 +38,13 @@ def community_confidence(
 
 
 def steadiness_of(sweep: Sweep, scale: Scale, labels: np.ndarray, leaves: np.ndarray) -> np.ndarray:
-    """For each leaf, how well its cluster comes back around it in the partitions like ``scale``."""
+    """For each leaf, how well its cluster comes back around it in the repeats of ``scale``."""
     shared, steadiness = Overlap.of(leaves, sweep.fine.labels), np.ones(leaves.max() + 1)
     most = heaviest(shared.firsts, shared.counts)
     swept, fine = shared.firsts[most], shared.seconds[most]
     homes, sizes = of_clusters(leaves, labels)[swept], np.bincount(leaves + 1)[1:][swept]
     scores = []
-    for other in sweep.nearest(scale):
+    for other in sweep.repeats(scale):
         overlap = Overlap.of(homes, groups := other.groups[fine], sizes)
         is_matched = overlap.matches(homes.max() + 1)[homes] == groups
         scores.append((is_matched + overlap.jaccard[overlap.places(homes, groups)]) / 2)

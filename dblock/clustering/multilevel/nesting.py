@@ -14,15 +14,21 @@ from dblock.resume.iteration import stage
 
 
 def nested_tree(
-    level: Level, labels: np.ndarray, fine: np.ndarray, *, connect: bool
+    level: Level,
+    labels: np.ndarray,
+    fine: np.ndarray,
+    finer: np.ndarray | None = None,
+    *,
+    connect: bool,
 ) -> tuple[Tree, np.ndarray]:
     """A tree of about as many leaves as there are ``fine`` clusters, and its cut at K: ``labels``.
 
     With ``connect``, each cluster keeps only its largest piece, and the rest join their neighbours.
+    No leaf crosses a border of any ``finer`` clusters, so that a cut can give those too.
     It takes two passes, since all is decided on *atoms*: the connected pieces of the nodes that
     share both a cluster and a fine cluster.
     """
-    atoms = level.pieces(_paired(labels, fine))
+    atoms = level.pieces(_paired(labels if finer is None else _paired(labels, finer), fine))
     coarse, own = coarsened(level, atoms), of_clusters(atoms, labels)
     anywhere, volumes = np.zeros_like(own), coarse.degrees
     kept, pieces = np.ones(len(own), bool), own
@@ -37,7 +43,11 @@ def nested_tree(
     seeds = np.zeros(len(own), bool)
     seeds[np.argsort(-volumes, kind="stable")[: fine.max() + 1]] = True
     seeds[heaviest(pieces, volumes)] = True
-    leaves = grow(coarse, compacted(np.where(seeds & kept, np.arange(len(own)), -1)), own)
+    seeds, homes = seeds & kept, own
+    if finer is not None:
+        homes = coarse.pieces(_paired(own, of_clusters(atoms, finer)))
+        seeds[heaviest(homes, volumes)] = True
+    leaves = grow(coarse, compacted(np.where(seeds, np.arange(len(own)), -1)), homes)
     leaves = np.where(leaves < 0, leaves[heaviest(own, volumes)][own], leaves)  # none is in reach
     linkage = affinity_linkage(cluster_weights(coarse, leaves), of_clusters(leaves, own))
     return Tree(inherited(leaves, atoms), linkage), inherited(own, atoms)

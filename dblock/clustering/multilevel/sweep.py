@@ -5,7 +5,7 @@ coarse graph at many resolutions (Reichardt and Bornholdt 2006). That reads no e
 """
 
 import itertools
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any, Self
@@ -29,6 +29,8 @@ SPREAD = 2  # doublings of the resolution: the deviation of the bell curve by wh
 SAME = 0.95  # the ARI from which two partitions count as one
 DOMINANT = 0.9  # A partition says little if one cluster has this share of the nodes.
 NOTABLE_LEVELS = 3
+NOISE = 0.7  # in a repeat, the deviation of the logarithm of a weight
+REPEATS, REPEAT_ENTRIES = (3, 12), 2**20  # as many as take about so many entries in all
 
 
 @dataclass(frozen=True, eq=False)
@@ -82,7 +84,7 @@ class Sweep:
         weights = self.fine.weights
         discount = sparse.diags_array((weights.sum(axis=1) / self.fine.sizes) ** -0.5)
         scales = self.scales[: len(USUAL)]
-        scales += _scales((discount @ weights @ discount).tocsr(), iter(USUAL), self.seed)
+        scales += _scales((discount @ weights @ discount).tocsr(), USUAL, self.seed)
         most = DOMINANT * self.fine.sizes.sum()
         scales = [s for s in scales if np.bincount(s.groups, self.fine.sizes).max() < most]
         return [scale for scale in scales if self._modularity(scale) > 0]
@@ -131,23 +133,33 @@ class Sweep:
 
     def notable_levels(self, chosen: int) -> list[int]:
         """Other numbers of clusters that last long, each at least twice or half the rest."""
-        scales = self.plateaus
-        if not scales:
+        scales = [*self.plateaus, *filter(None, [self.lasting_within(chosen)])]
+        if not self.plateaus:
             pairs = zip(self.scales, self.scales[STEPS:], strict=False)
             lasting = sorted(pairs, key=lambda pair: -self._ari(*pair))
             # Near the fine clusters, the sweep shows only how those happened to be cut.
-            scales = [scale for scale, _ in lasting if 1 < scale.k < len(self.fine) / PLATEAU]
+            scales += [scale for scale, _ in lasting if 1 < scale.k < len(self.fine) / PER_CLUSTER]
         levels = [chosen]
         for scale in scales:
             if all(max(scale.k / level, level / scale.k) >= 2 for level in levels):
                 levels.append(scale.k)
         return sorted(levels[1 : 1 + NOTABLE_LEVELS])
 
-    def nearest(self, scale: Scale) -> list[Scale]:
-        """The half of the partitions that are most like this one."""
-        others = self.scales if self.plateaus else self.ensemble or self.scales
-        others = sorted(others, key=lambda other: -self._ari(scale, other))
-        return others[: 2 * STEPS + 1 if self.plateaus else len(others) // 2 + 1]
+    def lasting_within(self, k: int) -> Scale | None:
+        """The first partition into twice k clusters or more that holds while resolution doubles."""
+        pairs = zip(self.scales, self.scales[STEPS:], strict=False)
+        finer = (pair for pair in pairs if 2 * k <= pair[0].k < len(self.fine) / PER_CLUSTER)
+        return next((low for low, high in finer if self._ari(low, high) >= SAME), None)
+
+    def repeats(self, scale: Scale) -> Iterator[Scale]:
+        """Partitions at the resolution of the one most like this, each with noise on the weights."""
+        like = max(self.ensemble + self.scales, key=lambda other: self._ari(scale, other))
+        weights, rng = self.fine.weights, np.random.default_rng(self.seed)
+        upper, loops = sparse.triu(weights, 1, "csr"), sparse.diags_array(weights.diagonal())
+        for _ in range(np.clip(REPEAT_ENTRIES // weights.nnz, *REPEATS)):
+            noisy = upper.copy()
+            noisy.data *= rng.lognormal(-(NOISE**2) / 2, NOISE, upper.nnz)
+            yield from _scales((noisy + noisy.T + loops).tocsr(), [like.resolution], draw_seed(rng))
 
     def _k_at(self, resolution: float) -> int:
         return next((s.k for s in self.scales if s.resolution >= resolution), len(self.fine))
@@ -168,7 +180,7 @@ class Sweep:
         return self.fine.model.merged(scale.groups).modularity
 
 
-def _scales(weights: Any, resolutions: Iterator[float], seed: int) -> Iterator[Scale]:
+def _scales(weights: Any, resolutions: Iterable[float], seed: int) -> Iterator[Scale]:
     graph, degrees, rng = as_slab(weights), weights.sum(axis=1), np.random.default_rng(seed)
     for resolution in resolutions:
         yield Scale(louvain(graph, degrees, resolution, rng), resolution)

@@ -59,7 +59,11 @@ class Adjacency(Operator):
 
 def as_operator(data: Any) -> Operator:
     """An operator as it is, or the adjacency matrix of anything that `dblock.as_graph` takes."""
-    return data if isinstance(data, Operator) else Adjacency.of(as_graph(data))
+    if isinstance(data, Operator):
+        return data
+    # Whatever a rectangular array holds, it is a matrix here, and not a table of points or edges.
+    is_rectangle = hasattr(data, "dtype") and len(set(data.shape)) == 2
+    return Adjacency.of(as_graph(data, bipartite=True) if is_rectangle else as_graph(data))
 
 
 def _panels(x: Tall, precision: Precision, stage: Stage) -> Blocks:

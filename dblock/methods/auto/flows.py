@@ -2,17 +2,18 @@
 
 from collections.abc import Iterator
 
+import numpy as np
+
+from dblock.clustering.block_model import BlockModel, merged, one_way
 from dblock.clustering.choose_k.noise import eigen_strengths, undirected_noise, wavering
 from dblock.clustering.choose_k.rank import PASSES, SIGNAL, singular_rank
 from dblock.clustering.kmeans import kmeans
-from dblock.clustering.multilevel.coarse import block_model
+from dblock.clustering.multilevel.tree import cut_leaves
 from dblock.linalg.eigen.spectra import eigenpairs
 from dblock.linalg.product.adjacency import Adjacency
 from dblock.methods.routing.candidates import Candidate, Search
 from dblock.resume.iteration import stage
 from dblock.tall.array import unit_rows
-
-MOST_EXTRA_LAYERS = 4  # beyond the rank
 
 
 def flows(search: Search) -> Iterator[Candidate]:
@@ -40,13 +41,21 @@ def _has_flow(search: Search) -> bool:
 
 @stage("layers")
 def _count_layers(search: Search) -> int:
-    """The last layer of a flow sends nothing, so there can be more layers than its rank."""
+    """Take too many layers, and merge like ones. The last sends nothing, so rank is too few."""
+    from scipy.cluster.hierarchy import linkage
+
     laplacian, placed = search.laplacian, search.found.components.in_large
     triplets, rank = singular_rank(laplacian.graph, None, search.rng, laplacian.stop.glance(PASSES))
     points = unit_rows(triplets.left.beside(triplets.right)).keep()
+    labels = kmeans(
+        points, min(2 * rank.k + 2, placed.sum()), search.rng, placed, rough=True
+    ).labels
+    arcs, sizes = search.arcs(labels), np.bincount(labels + 1)[1:]
+    profiles = np.hstack([arcs.toarray(), arcs.T.toarray()])
+    tree = linkage(np.sqrt(profiles / profiles.sum(axis=1, keepdims=True)), "average")
 
     def score(k: int) -> float:
-        labels = kmeans(points, k, search.rng, placed, rough=True).labels
-        return block_model(search.found.level, labels).score + search.direction(labels)
+        own = merged(arcs, groups := cut_leaves(tree, k))
+        return BlockModel((own + own.T) / 2, np.bincount(groups, sizes)).score + one_way(own)
 
-    return max(range(max(rank.k, 2), rank.k + min(rank.k, MOST_EXTRA_LAYERS) + 1), key=score)
+    return max(range(2, len(sizes) + 1), key=score)

@@ -19,7 +19,7 @@ from dblock.tall.array import Tall
 # graphs, those that helped kept more than this share of the edges' evidence.
 LEAST_KEPT = 0.85
 # Faint clusters are partly noise, and may be all noise unless they explain some of the covariates.
-LEAST_KEPT_OF_FAINT, CONFIRMING = 0.55, 0.06
+LEAST_KEPT_OF_FAINT, CONFIRMING = 0.5, 0.06
 # Clusters can simply copy a few covariates, such as an atlas, and so explain them however wrong
 # they are. Against clear clusters of the graph, that gain counts for half.
 FEW_ENTRIES, COPIED_CREDIT = 8, 0.5

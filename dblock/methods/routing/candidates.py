@@ -8,9 +8,8 @@ from functools import cached_property, partial
 from typing import Any, Self, TypeVar
 
 import numpy as np
-from scipy.special import rel_entr
 
-from dblock.clustering.block_model import BlockModel
+from dblock.clustering.block_model import BlockModel, one_way
 from dblock.clustering.blocks import block_weights
 from dblock.clustering.multilevel.coarse import block_model
 from dblock.clustering.multilevel.communities import Communities
@@ -41,6 +40,11 @@ class Candidate:
     finish: Callable[[], None]
     """For the candidate that wins: complete its fit, and give its notes and warnings."""
 
+    @property
+    def merit(self) -> tuple[int, float]:
+        """Scores compare only among candidates that place as many nodes."""
+        return int(self.model.sizes.sum()), self.model.score
+
 
 @dataclass(frozen=True, eq=False)
 class Search:
@@ -69,8 +73,10 @@ class Search:
     @property
     def is_clear(self) -> bool:
         """Whether the communities leave the spectrum nothing to find."""
-        found = self.found
-        if max(self.k or 0, found.components.n_large) > MOST_SOLVED or self.k == 1:
+        found, k = self.found, self.k
+        if max(k or 0, found.components.n_large) > MOST_SOLVED:
+            return True
+        if k and k <= found.components.n_large:
             return True
         return found.is_clear and not self.runs_one_way
 
@@ -86,16 +92,17 @@ class Search:
 
     def direction(self, labels: np.ndarray) -> float:
         """The log-likelihood that the direction of the edges between clusters adds."""
-        if not self.has_direction:
-            return 0.0
-        arcs = block_weights(self.laplacian.graph, labels, labels) / self.found.level.noise
-        rows, columns = arcs.tocoo().coords
-        forth, back = arcs[rows, columns], arcs[columns, rows]
-        return float(rel_entr(forth, (forth + back) / 2).sum()) if len(rows) else 0.0
+        return one_way(self.arcs(labels)) if self.has_direction else 0.0
 
-    def score_with_direction(self, candidate: Candidate) -> float:
+    def arcs(self, labels: np.ndarray) -> Any:
+        """The edges from each cluster to each."""
+        weights = block_weights(self.laplacian.graph, labels, labels).tocsr()
+        return weights.astype(np.float64) / self.found.level.noise
+
+    def merit_with_direction(self, candidate: Candidate) -> tuple[int, float]:
         """It is rounded, so that equal clusters tie."""
-        return round(candidate.model.score + self.direction(candidate.labels))
+        placed, score = candidate.merit
+        return placed, round(score + self.direction(candidate.labels))
 
     def communities(self, *, shown: bool = True) -> Candidate:
         """Those of the sweep. ``shown`` is false if they are no better than chance."""

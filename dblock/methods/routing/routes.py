@@ -23,7 +23,7 @@ def choose(
     search = Search.of(graph, asked, rng)
     if search.is_clear:
         return search.communities()
-    best = max(spectral_candidates(search), key=lambda candidate: candidate.model.score)
+    best = max(spectral_candidates(search), key=lambda candidate: candidate.merit)
     if best.has_communities:
         return best
-    return max([*flows(search), best], key=search.score_with_direction)
+    return max([*flows(search), best], key=search.merit_with_direction)

@@ -25,13 +25,15 @@ NOISE = np.linspace(1, 0.97, GAP_WINDOW + 1)
 
 def spectral_candidates(search: Search) -> Iterator[Candidate]:
     """At least one, of which the sweep's communities may be one."""
-    k, found, strengths = search.k, search.found, _strengths(search)
-    positive, both = (_rank(values, len(strengths)) for values in (strengths, abs(strengths)))
-    is_random = positive.signals <= found.components.n_large
-    # A lattice has strong negative values too, but no gap after them.
-    is_disassortative = both.signals > positive.signals and (both.gap or is_random)
+    k, components, strengths = search.k, search.found.components, _strengths(search)
+    sure = strengths / (1 + wavering(int(components.in_large.sum())))
+    positive, both = (_rank(values, len(sure)) for values in (sure, abs(sure)))
+    is_random = positive.signals <= components.n_large
+    # A lattice has strong negative values too, but also many positive ones, and no gap.
+    is_flat = 0 < np.count_nonzero(strengths > SIGNAL) <= components.n_large
+    is_disassortative = both.signals > positive.signals and (both.gap or is_flat)
 
-    if is_disassortative or (k and is_random):
+    if is_disassortative or (k and is_flat):
         reason = "the structure is disassortative"
         yield search.fitted(
             RegularizedSpectral, reason, n_clusters=k or both.k, disassortative=True
@@ -46,7 +48,7 @@ def spectral_candidates(search: Search) -> Iterator[Candidate]:
         yield search.communities(shown=not is_random)
     elif not is_disassortative:
         reason = "found no communities, and the spectrum is that of a random graph"
-        yield search.fitted(RegularizedSpectral, reason, n_clusters=found.components.n_large)
+        yield search.fitted(RegularizedSpectral, reason, n_clusters=components.n_large)
 
 
 @stage("spectrum")
@@ -61,8 +63,7 @@ def _strengths(search: Search) -> np.ndarray:
     pairs, _ = eigen_rank(
         laplacian.operator, laplacian.noise, search.rng, stop, "magnitude", widths
     )
-    strengths = eigen_strengths(laplacian.noise, pairs.spectrum, pairs.block)
-    return strengths / (1 + wavering(int(components.in_large.sum())))
+    return eigen_strengths(laplacian.noise, pairs.spectrum, pairs.block)
 
 
 def _rank(strengths: np.ndarray, width: int) -> Rank:

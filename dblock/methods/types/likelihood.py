@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 from scipy import sparse
 
-from dblock.clustering.mean_field import none_lost
+from dblock.clustering.multilevel.beliefs import restore_emptied
 from dblock.clustering.multilevel.level import Level
 from dblock.clustering.profiles.profiles import Profiles, beside_each, joined
 from dblock.clustering.profiles.rows import nearest
@@ -41,7 +41,8 @@ def moved(level: Level, labels: np.ndarray, table: Any) -> tuple[np.ndarray, np.
     counts = Profiles(level, labels).counts()
     terms = beside_each(sparse.hstack([rates, rest], "csr", np.float32), counts)
     best, lead = joined(counts, _likeliest, terms)
-    return none_lost(labels, np.where(labels < 0, -1, best), lead * (labels >= 0))
+    kept = restore_emptied(labels, np.where(labels < 0, -1, best))
+    return kept, lead * (kept == best)
 
 
 def refined(level: Level, labels: np.ndarray, most_steps: int) -> Moved:
