@@ -180,4 +180,4 @@ def test_long_files_are_compared_in_pieces_within_a_budget(command, small_spools
     )
     refused = command("compare", "a.csv", "b.parquet", "--memory", "100MB")
     assert refused.returncode == 2
-    assert "--memory 451MB" in refused.stderr
+    assert "at least 451 MB" in refused.stderr

@@ -82,8 +82,8 @@ def test_a_bipartite_truth_has_both_sides(command, words, columns, clusters):
         ("--degree 290", "probabilities above 1"),
         ("--memory 10MB", "--memory"),
         ("--truth missing/t.csv", "no folder"),
-        ("--truth .", "is a folder"),
-        ("--truth g.zarr", "names the store"),
+        ("--truth .", "lies within the other"),
+        ("--truth g.zarr", "name one place"),
     ],
 )
 def test_a_mistake_exits_2_and_writes_nothing(command, words, message):

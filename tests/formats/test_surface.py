@@ -12,7 +12,6 @@ from tests.formats.surface import surface
 LOOP_FIELDS = {
     "Agreeing": "labels agreement rounds",
     "Ascent": "factor previous objective shift residual products",
-    "Beliefs": "chances labels confidence likelihood steps",
     "Climb": "labels best confidence likelihood steps stale",
     "EmState": "sums likelihood count",
     "Likened": "labels confidence rounds",

@@ -43,8 +43,9 @@ def test_a_result_of_version_1(version_1):
     assert "<img" in (version_1 / "report.html").read_text("utf-8")
 
 
-def test_a_checkpoint_of_version_1(version_1):
-    """It is that of this fit, stopped in the solver's third cycle."""
+def test_a_checkpoint_of_version_1(version_1, monkeypatch):
+    """It is that of this fit, stopped in the solver's third cycle. The solver has not changed."""
+    monkeypatch.setattr(dblock.RegularizedSpectral, "revision", 1)
     resumed = dblock.RegularizedSpectral(3, checkpoint=version_1 / "checkpoint").fit(ring(60))
     fresh = dblock.RegularizedSpectral(3).fit(ring(60))
     assert resumed.n_passes_ < fresh.n_passes_
@@ -62,7 +63,7 @@ def test_each_methods_checkpoint_of_version_1(tmp_path, method):
     resumed = kind(2, checkpoint=tmp_path / method).fit(tmp_path / "graph.zarr", **inputs)
     fresh = kind(2).fit(tmp_path / "graph.zarr", **inputs)
     changed = "starts again beside it" in resumed.result_.notes[0]
-    assert changed == (method in ("auto", "casc")) == (resumed.n_passes_ == fresh.n_passes_)
+    assert changed == (kind.revision > 1) == (resumed.n_passes_ == fresh.n_passes_)
     assert resumed.labels_.tolist() == fresh.labels_.tolist()
 
 
@@ -72,8 +73,9 @@ def test_a_checkpoint_of_version_2(tmp_path, method):
     shutil.unpack_archive(Path(__file__).with_name("checkpoint-2.zip"), tmp_path)
     kind = getattr(dblock, ESTIMATORS[method])
     resumed = kind(2, checkpoint=tmp_path / method).fit(tmp_path / "graph.zarr")
-    assert "Resuming" in resumed.result_.notes[0]
-    assert resumed.n_passes_ < kind(2).fit(tmp_path / "graph.zarr").n_passes_
+    is_spared = resumed.n_passes_ < kind(2).fit(tmp_path / "graph.zarr").n_passes_
+    assert is_spared == (method == "types")
+    assert ("Resuming" if is_spared else "starts again beside it") in resumed.result_.notes[0]
     assert resumed.labels_.tolist() == [0, 1] * 24
 
 

@@ -25,15 +25,15 @@ def test_a_brain_keeps_its_vectors_in_four_gigabytes_and_tiles_in_one():
 
 
 def test_a_panel_leaves_room_for_compiling_the_kernel_that_reads_it():
-    fitted = plan(BRAIN, 650_000_000, 2)
-    assert BASELINE + fitted.threads * BRAIN.task + fitted.panel + COMPILER <= 650_000_000
+    fitted = plan(BRAIN, 750_000_000, 2)
+    assert BASELINE + fitted.threads * BRAIN.task + fitted.panel + COMPILER <= 750_000_000
 
 
 def test_vectors_stay_in_memory_if_the_whole_cluster_has_room_for_them():
     assert [plan(BRAIN, 1_000_000_000, 2, workers).spills for workers in (2, 8)] == [True, False]
 
 
-@given(st.integers(600_000_000, 10**11), st.integers(1, 128), st.integers(1, 64))
+@given(st.integers(700_000_000, 10**11), st.integers(1, 128), st.integers(1, 64))
 def test_a_plan_never_spends_more_than_its_budget(budget, threads, workers):
     fitted = plan(BRAIN, budget, threads, workers)
     held = 0 if fitted.spills else BRAIN.tall * (BRAIN.live - 1) / workers
@@ -112,6 +112,6 @@ def test_scratch_space_in_memory_counts_against_the_budget(kind, tmp_path, monke
 
 
 def test_vectors_never_move_to_scratch_space_that_is_in_memory():
-    with pytest.raises(BudgetError, match=r"at least 2\.83 GB"):
+    with pytest.raises(BudgetError, match=r"at least 2\.92 GB"):
         plan(BRAIN, 1_000_000_000, 2, stored=0)
-    assert plan(BRAIN, 2_830_000_000, 2, stored=0).panel is None
+    assert plan(BRAIN, 2_920_000_000, 2, stored=0).panel is None

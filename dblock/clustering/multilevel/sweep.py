@@ -152,7 +152,7 @@ class Sweep:
         return next((low for low, high in finer if self._ari(low, high) >= SAME), None)
 
     def repeats(self, scale: Scale) -> Iterator[Scale]:
-        """Partitions at the resolution of the one most like this, each with noise on the weights."""
+        """Partitions at about the resolution of this one, each with noise on the weights."""
         like = max(self.ensemble + self.scales, key=lambda other: self._ari(scale, other))
         weights, rng = self.fine.weights, np.random.default_rng(self.seed)
         upper, loops = sparse.triu(weights, 1, "csr"), sparse.diags_array(weights.diagonal())

@@ -9,6 +9,7 @@ from dblock.clustering.choose_k.noise import eigen_strengths, undirected_noise, 
 from dblock.clustering.choose_k.rank import PASSES, SIGNAL, singular_rank
 from dblock.clustering.kmeans import kmeans
 from dblock.clustering.multilevel.tree import cut_leaves
+from dblock.clustering.refinement import PoissonRule, refine
 from dblock.linalg.eigen.spectra import eigenpairs
 from dblock.linalg.product.adjacency import Adjacency
 from dblock.methods.routing.candidates import Candidate, Search
@@ -50,6 +51,7 @@ def _count_layers(search: Search) -> int:
     labels = kmeans(
         points, min(2 * rank.k + 2, placed.sum()), search.rng, placed, rough=True
     ).labels
+    labels = refine(labels, PoissonRule.of(laplacian.graph), search.rng).labels
     arcs, sizes = search.arcs(labels), np.bincount(labels + 1)[1:]
     profiles = np.hstack([arcs.toarray(), arcs.T.toarray()])
     tree = linkage(np.sqrt(profiles / profiles.sum(axis=1, keepdims=True)), "average")

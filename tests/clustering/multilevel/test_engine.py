@@ -7,17 +7,17 @@ from scipy.sparse.csgraph import connected_components
 from sklearn.metrics import adjusted_rand_score
 
 import dblock
-from dblock.clustering.multilevel.beliefs import refine_beliefs
+from dblock.clustering.components import Components
+from dblock.clustering.multilevel.beliefs import refine_beliefs, restore_emptied
 from dblock.clustering.multilevel.coarse import cluster_weights, coarsened
 from dblock.clustering.multilevel.fine import FineClusters
 from dblock.clustering.multilevel.level import Level
 from dblock.clustering.multilevel.moves import compacted, move
 from dblock.clustering.multilevel.spilled import Spilled
 from dblock.clustering.multilevel.sums import grow, node_sums
-from dblock.clustering.planted import Planted
 from dblock.graph.csr import Slab
 from dblock.runtime.job import job
-from tests.graphs import path, planted, spatial
+from tests.graphs import cliques, path, planted, spatial
 
 SQUARE = sparse.random_array((900, 900), density=0.02, rng=0).tocsr()
 WIDE = sparse.random_array((400, 500), density=0.04, rng=1).tocsr()
@@ -45,6 +45,11 @@ def some_labels(k):
 def modularity(matrix, labels):
     blocks = indicators(labels).T @ matrix @ indicators(labels) / matrix.sum()
     return blocks.trace() - (blocks.sum(axis=1) ** 2).sum()
+
+
+def fine_clusters(matrix):
+    graph = dblock.as_graph(matrix)
+    return FineClusters.of(Level.of(graph), Components.of(graph, None), 0, np.random.default_rng(0))
 
 
 @pytest.mark.parametrize("kind", KINDS)
@@ -95,7 +100,7 @@ def test_on_one_slab_no_sweep_lowers_modularity(seed):
     rng = np.random.default_rng(seed)
     matrix = sparse.random_array((40, 40), density=0.1, rng=seed).toarray()
     matrix, labels = matrix + matrix.T, rng.integers(12, size=40).astype(np.int32)
-    moved = move(level_of(matrix), labels, np.inf, rng, most=1)
+    moved = move(level_of(matrix), labels, 1.0, rng, most=1)
     assert modularity(matrix, moved) >= modularity(matrix, labels) - 1e-6
 
 
@@ -104,7 +109,7 @@ def test_slabs_do_not_go_on_swapping_labels(monkeypatch):
     monkeypatch.setattr("dblock.graph.csr.SLAB_WORK", 2**12)
     pairs = sparse.eye_array(400, k=200)  # Each node's one neighbour is in another slab.
     labels = move(
-        level_of(pairs + pairs.T), np.arange(400, dtype=np.int32), np.inf, np.random.default_rng(0)
+        level_of(pairs + pairs.T), np.arange(400, dtype=np.int32), 1.0, np.random.default_rng(0)
     )
     assert (labels[:200] == labels[200:]).all()
 
@@ -112,8 +117,8 @@ def test_slabs_do_not_go_on_swapping_labels(monkeypatch):
 @pytest.mark.parametrize("matrix", [spatial(6000, 8), planted(3000, 1, 60)[0]])
 @job()
 def test_fine_clusters_number_a_few_hundred(small_slabs, matrix):
-    fine = FineClusters.of(dblock.as_graph(matrix), None, np.random.default_rng(0))
-    assert 128 < len(fine.sizes) < 600
+    fine = fine_clusters(matrix)
+    assert 256 < len(fine.sizes) < 1200
     z = indicators(fine.labels)
     np.testing.assert_allclose(fine.weights.toarray(), z.T @ matrix @ z)
 
@@ -121,7 +126,7 @@ def test_fine_clusters_number_a_few_hundred(small_slabs, matrix):
 @job()
 def test_the_coarse_spectrum_is_that_of_the_projected_laplacian():
     matrix, tau = spatial(1500, 8), 2.0
-    fine = FineClusters.of(dblock.as_graph(matrix), None, np.random.default_rng(0))
+    fine = fine_clusters(matrix)
     spectrum = fine.spectrum(tau, 6)
     vectors, scale = fine.start(spectrum, tau).to_numpy(), (matrix.sum(axis=1) + tau) ** -0.5
     laplacian = matrix.toarray() * np.outer(scale, scale)
@@ -140,9 +145,34 @@ def test_labels_grow_only_within_their_group():
 def test_two_beliefs_mend_spoiled_labels(small_slabs):
     (matrix, truth), rng = planted(2000, 10, 30, mixing=0.4), np.random.default_rng(0)
     labels = compacted(np.where(rng.random(2000) < 0.5, rng.permutation(truth), truth))
-    level = level_of(matrix)
-    model = Planted.of(cluster_weights(level, labels), np.bincount(labels), 1)
-    assert model.modularity == pytest.approx(modularity(matrix, labels))
-    found, confidence = refine_beliefs(level, labels, model, 8)
+    found, confidence = refine_beliefs(level_of(matrix), labels)
     assert (found == truth).mean() > 0.995
     assert 0.9 < np.median(confidence) <= 1
+
+
+@job()
+def test_beliefs_doubt_their_mistakes_and_leave_unplaced_nodes_out():
+    (matrix, truth), rng = planted(2000, 4, 8, mixing=0.35), np.random.default_rng(0)
+    noisy = np.where(rng.random(2000) < 0.5, truth, rng.integers(4, size=2000)).astype(np.int32)
+    noisy[:10] = -1
+    found, lead = refine_beliefs(level_of(matrix), noisy)
+    assert (found[:10] == -1).all()
+    assert adjusted_rand_score(truth[10:], found[10:]) > 0.85
+    right = (found == truth)[10:]
+    assert lead[10:][right].mean() > 0.9 > 0.6 > lead[10:][~right].mean()
+
+
+@job()
+def test_a_cluster_that_beliefs_empty_can_be_restored():
+    labels = np.repeat(np.int32([0, 1]), 10)
+    labels[[0, 10]] = 2
+    found = refine_beliefs(level_of(cliques(2, 10)), labels)[0]
+    assert np.bincount(found).tolist() == [10, 10]
+    assert restore_emptied(labels, found).tolist() == labels.tolist()
+
+
+@job()
+def test_beliefs_leave_clusters_that_avoid_themselves_alone():
+    labels = np.repeat(np.int32([0, 1]), 5)
+    found = refine_beliefs(level_of(1.0 * (labels != labels[:, None])), labels)[0]
+    assert found.tolist() == labels.tolist()

@@ -132,7 +132,7 @@ def test_a_failed_overwrite_leaves_the_earlier_store(tmp_path, weighted):
 
 def test_overwrite_never_removes_a_folder_of_other_things(tmp_path, weighted):
     (tmp_path / "thesis.tex").write_text("years of work")
-    with pytest.raises(InputError, match="not a Zarr store"):
+    with pytest.raises(InputError, match="not a graph that dblock wrote"):
         build(weighted, tmp_path, overwrite=True)
 
 

@@ -7,9 +7,11 @@ from sklearn.metrics import adjusted_rand_score, mutual_info_score
 
 import dblock
 from dblock import AutoSpectral, CovariateAssisted
+from dblock.clustering.multilevel.level import Level
+from dblock.methods.casc.axes import leading_axes
 from dblock.methods.casc.evidence import Evidence
 from dblock.methods.casc.scaling import covariate_matrix
-from dblock.methods.casc.smoothing import leading_axes, smoothed
+from dblock.methods.casc.smoothing import smoothed
 from dblock.readers.nodes.covariates import read_covariates
 from dblock.runtime.job import job
 from dblock.tall.array import Tall
@@ -101,16 +103,15 @@ def test_evidence_against_scikit_learns_mutual_information(small_slabs):
     age = truth + np.random.default_rng(0).normal(size=300)
     labels, kept = np.where(np.arange(300) < 10, -1, truth).astype(np.int32), slice(10, None)
     with job():
-        found = Evidence.of(graph, design(pd.DataFrame(counts).assign(age=age), graph), labels)
+        x = design(pd.DataFrame(counts).assign(age=age), graph)
+        found = Evidence.of(Level.of(graph), x, labels)
     z = np.eye(3)[truth[kept]]
     blocks, table = z.T @ matrix.toarray()[kept, kept] @ z, z.T @ counts[kept]
     within = sum(age[kept][own > 0].var() * own.sum() for own in z.T) / 290
-    of_edges, of_words = (
-        own.sum() * mutual_info_score(None, None, contingency=own) / 290 for own in (blocks, table)
-    )
-    assert found.edges == pytest.approx(of_edges * graph.n_edges / matrix.sum(), rel=1e-4)
-    assert found.covariates == pytest.approx(of_words + np.log(age[kept].var() / within) / 2)
-    assert found.entropy == pytest.approx(mutual_info_score(truth[kept], truth[kept]))
+    of_words = table.sum() * mutual_info_score(None, None, contingency=table)
+    assert found.covariates == pytest.approx(of_words + 290 * np.log(age[kept].var() / within) / 2)
+    shares = found.edges.counts.toarray() / found.edges.edges
+    np.testing.assert_allclose(shares, blocks / blocks.sum())
 
 
 @pytest.mark.parametrize("container", [sparse.csr_array, pd.DataFrame])

@@ -182,12 +182,12 @@ def test_separate_cliques_are_clusters(solver, k):
 
 
 @both_solvers
-def test_fragments_and_lone_nodes_are_unplaced(solver):
+def test_a_small_component_is_a_cluster_and_lone_nodes_are_unplaced(solver):
     matrix, truth = sampled(200, 0.2, 0.2, 0.05)
     whole = sparse.block_diag([matrix, cliques(1, 4), [[1]], [[0]]])
     labels = HermitianMLE(solver=solver).fit_predict(whole)
     assert adjusted_rand_score(truth, labels[:200]) == 1
-    assert (labels[200:] == -1).all()
+    assert labels[200:].tolist() == [2, 2, 2, 2, -1, -1]
 
 
 @given(

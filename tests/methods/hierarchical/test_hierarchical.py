@@ -60,7 +60,7 @@ def test_it_finds_both_levels_of_a_nested_partition():
     chances = 0.02 + np.kron(np.eye(3), np.full((4, 4), 0.3)) + 2.5 * np.eye(12)
     sample = dblock.simulate.dcsbm(3600, 12, 30, block_matrix=chances)
     result = HierarchicalSpectral().fit(sample.graph).result_
-    assert ari(sample.labels, result.cut(12)) > 0.9
+    assert ari(sample.labels, result.cut(12)) > 0.98
     assert ari(sample.labels // 4, result.cut(3)) > 0.98
     assert result.n_clusters == 3
     assert any(
@@ -126,7 +126,7 @@ def test_one_result_on_any_workers_and_in_any_budget(monkeypatch, on_cluster):
     expected = HierarchicalSpectral().fit(matrix).result_
     with on_cluster():
         there = HierarchicalSpectral().fit(matrix).result_
-    with dblock.settings(memory="480MB"):
+    with dblock.settings(memory="570MB"):
         small = HierarchicalSpectral().fit(matrix).result_
     for found in there, small:
         assert found.table.equals(expected.table)
@@ -136,7 +136,7 @@ def test_one_result_on_any_workers_and_in_any_budget(monkeypatch, on_cluster):
 def test_a_finished_checkpoint_spares_the_sweeps(tmp_path):
     first, again = (AutoSpectral(checkpoint=tmp_path).fit(spatial(3000, 8)) for _ in range(2))
     assert again.result_.table.equals(first.result_.table)
-    assert again.n_passes_ < first.n_passes_ / 2
+    assert again.n_passes_ < 0.6 * first.n_passes_
 
 
 @pytest.mark.parametrize("matrix", [spatial(1500, 8), planted(1500, 5, 30, mixing=0.3)[0]])

@@ -1,0 +1,74 @@
+"""Graphs on which anyone can see the answer."""
+
+import networkx as nx
+import numpy as np
+import pandas as pd
+import pytest
+from scipy import sparse
+from sklearn.metrics import adjusted_rand_score as ari
+
+from dblock import AutoSpectral, simulate
+from tests.graphs import planted, spatial, undirected
+
+
+@pytest.mark.parametrize(("count", "size"), [(3, 4), (100, 5), (1500, 6)])
+def test_a_ring_of_cliques(count, size):
+    graph = nx.to_scipy_sparse_array(nx.ring_of_cliques(count, size), range(count * size))
+    assert ari(np.arange(count * size) // size, AutoSpectral().fit_predict(graph)) == 1
+
+
+def test_three_cliques_whose_leaders_are_linked():
+    graph = nx.disjoint_union_all([nx.complete_graph(5)] * 3)
+    graph.add_edges_from([(0, 5), (5, 10), (10, 0)])
+    assert ari(np.arange(15) // 5, AutoSpectral().fit_predict(graph)) == 1
+
+
+@pytest.mark.parametrize(("count", "size"), [(150, 60), (300, 50), (500, 100), (2000, 20)])
+def test_many_small_blocks(count, size):
+    matrix, truth = planted(count * size, count, 16, mixing=0.25)
+    assert ari(truth, AutoSpectral().fit_predict(matrix)) > 0.98
+
+
+def test_blocks_of_very_different_sizes():
+    sizes, rng = np.array([20, 50, 150, 400, 1000, 3000, 8000, 20_000]), np.random.default_rng(0)
+    truth = np.repeat(np.arange(8), sizes)
+    rows = rng.integers(len(truth), size=8 * len(truth))
+    within = (sizes.cumsum() - sizes)[truth[rows]] + rng.integers(sizes[truth[rows]])
+    columns = np.where(rng.random(len(rows)) < 0.1, rng.permutation(rows), within)
+    labels = AutoSpectral(8).fit_predict(undirected(rows, columns, len(truth)))
+    shared = pd.crosstab(truth, labels).to_numpy()
+    assert (shared.max(axis=1) > 0.9 * np.maximum(sizes, shared.sum(axis=0)[::-1])).all()
+
+
+@pytest.mark.parametrize("size", [40, 300, 3000])
+@pytest.mark.parametrize("degree", [3, 6, 20])
+@pytest.mark.parametrize("loops", [0, 1])
+def test_a_random_graph_is_one_cluster(size, degree, loops):
+    matrix = nx.to_scipy_sparse_array(nx.gnm_random_graph(size, size * degree // 2, seed=size))
+    assert AutoSpectral().fit(matrix + loops * sparse.eye_array(size)).n_clusters_ == 1
+
+
+@pytest.mark.parametrize("k", [1, 3])
+def test_pairs_listed_once_by_the_numbers_in_their_names(k):
+    pairs = sparse.triu(planted(300, k, 16, mixing=0.2)[0], 1).tocoo()
+    frame = "n" + pd.DataFrame({"source": pairs.row, "target": pairs.col}).astype(str)
+    assert AutoSpectral().fit(frame).n_clusters_ == k
+
+
+def test_levels_never_change_the_labels():
+    matrix = spatial(6000, 8)
+    result = AutoSpectral(levels=[3, 5000]).fit(matrix).result_
+    assert result.labels.tolist() == AutoSpectral().fit_predict(matrix).tolist()
+    assert result.cut(5000).max() == 4999
+
+
+def test_noise_does_not_divide_faint_blocks():
+    sample = simulate.dcsbm(10_000, 5, 15, mixing=0.55)
+    model = AutoSpectral().fit(sample.graph)
+    assert (model.n_clusters_, ari(sample.labels, model.labels_) > 0.83) == (5, True)
+    assert "times as well as any could in a random graph" in " ".join(model.result_.notes)
+
+
+def test_told_k_faint_blocks_that_avoid_themselves_are_found():
+    sample = simulate.dcsbm(6000, 3, 14, block_matrix=1 - 0.75 * np.eye(3))
+    assert ari(sample.labels, AutoSpectral(3).fit_predict(sample.graph)) > 0.3
