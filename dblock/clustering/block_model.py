@@ -10,7 +10,7 @@ from typing import Any
 
 import numpy as np
 from scipy import sparse
-from scipy.special import rel_entr, xlogy
+from scipy.special import kl_div, rel_entr, xlogy
 
 # Among all the partitions of a random graph, the best explains no more than its labels cost, by a
 # first-moment bound. This margin allows for small graphs.
@@ -77,6 +77,36 @@ class BlockModel:
 
     def merged(self, groups: np.ndarray) -> "BlockModel":
         return BlockModel(merged(self.counts, groups), np.bincount(groups, self.sizes))
+
+    def reduced(self, k: int) -> np.ndarray:
+        """Groups of these clusters, by making the merge that scores best until k are left.
+
+        Each has a rate within, and the rate between them is taken as it is now. It holds a number
+        for each pair of clusters.
+        """
+        counts, sizes, total = self.counts.toarray(), self.sizes.astype(float), self.edges
+        volumes, inside = counts.sum(axis=1), counts.diagonal().copy()
+        between = max(total - inside.sum(), 1) / total
+
+        def worth(inside: Any, volumes: Any, sizes: Any) -> Any:
+            return kl_div(inside, between * volumes**2 / total) + xlogy(sizes, sizes)
+
+        def gains_with(a: int) -> np.ndarray:
+            own = worth(inside, volumes, sizes)
+            both = worth(inside + inside[a] + 2 * counts[a], volumes + volumes[a], sizes + sizes[a])
+            return np.where(groups == np.arange(len(groups)), both - own - own[a], -np.inf)
+
+        groups = np.arange(len(sizes))
+        gains = np.array([gains_with(a) for a in groups])
+        for _ in range(len(groups) - k):
+            np.fill_diagonal(gains, -np.inf)
+            a, b = np.unravel_index(gains.argmax(), gains.shape)
+            inside[a] += inside[b] + 2 * counts[a, b]
+            counts[a] = counts[:, a] = counts[a] + counts[b]
+            volumes[a], sizes[a] = volumes[a] + volumes[b], sizes[a] + sizes[b]
+            groups[groups == b], gains[b], gains[:, b] = a, -np.inf, -np.inf
+            gains[a] = gains[:, a] = gains_with(a)
+        return np.unique(groups, return_inverse=True)[1].astype(np.int32)
 
 
 def merged(weights: Any, groups: np.ndarray) -> Any:

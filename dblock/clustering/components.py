@@ -12,6 +12,7 @@ import numpy as np
 
 from dblock.graph.cohort import Cohort
 from dblock.graph.components import connected_components
+from dblock.graph.filtering import without_loops
 from dblock.graph.graph import Graph
 from dblock.tall.array import Tall, row_norms
 
@@ -32,7 +33,10 @@ class Components:
 
     @classmethod
     def of(cls, graph: Graph, k: int | None) -> Self:
-        of_node, entries = graph.components(), np.diff(graph.adjacency.indptr[:])
+        of_node = graph.components()
+        if np.count_nonzero(np.bincount(of_node) > 1) > 1:
+            graph = without_loops(graph)
+        entries = np.diff(graph.adjacency.indptr[:])
         edges = np.bincount(of_node[: len(entries)], entries, of_node.max() + 1)
         return cls._counted(of_node, edges / 2 if graph.symmetric else edges, k)
 

@@ -96,7 +96,6 @@ class DiSim(Estimator):
 
         self.row_labels_, self.column_labels_ = senders.labels, receivers.labels
         self.singular_values_, self.spectrum_ = found.values, found.spectrum
-        self.block_matrix_ = _block_matrix(graph, senders.labels, receivers.labels)
         if graph.bipartite:
             self.labels_, self.movement_ = np.append(senders.labels, receivers.labels), None
             self.confidence_ = np.append(senders.confidence, receivers.confidence)
@@ -165,10 +164,11 @@ class DiSim(Estimator):
         super()._add_components(graph, components, k)
         if graph.bipartite:
             self.row_labels_, self.column_labels_ = np.split(self.labels_, graph.shape[:1])
-            return
-        columns = components.completed(self.column_labels_, self.n_column_clusters or k)
-        self.labels_ = self.row_labels_ = np.where(graph.out_degrees > 0, self.labels_, -1)
-        self.column_labels_ = np.where(graph.in_degrees > 0, columns, -1)
+        else:
+            columns = components.completed(self.column_labels_, self.n_column_clusters or k)
+            self.labels_ = self.row_labels_ = np.where(graph.out_degrees > 0, self.labels_, -1)
+            self.column_labels_ = np.where(graph.in_degrees > 0, columns, -1)
+        self.block_matrix_ = _block_matrix(graph, self.row_labels_, self.column_labels_)
 
     def _sides(self, graph: Graph) -> tuple[np.ndarray, np.ndarray]:
         return self.row_labels_, self.column_labels_

@@ -7,9 +7,10 @@ import numpy as np
 
 from dblock.clustering.components import in_support
 from dblock.clustering.kmeans import kmeans
-from dblock.clustering.multilevel.beliefs import refine_beliefs, restore_emptied
+from dblock.clustering.multilevel.beliefs import refine_beliefs
 from dblock.clustering.multilevel.confidence import community_confidence
 from dblock.clustering.multilevel.level import Level
+from dblock.clustering.multilevel.moves import restore_emptied
 from dblock.clustering.refinement import PoissonRule, refine
 from dblock.errors import InputError
 from dblock.graph.components import number_by_size

@@ -29,7 +29,7 @@ def test_told_k_each_clique_is_a_cluster_and_fragments_are_unplaced(name, tmp_pa
     assert ari(TRUTH[1200:], model.labels_[1200:]) == 1
     assert (model.labels_ < 0).tolist() == (TRUTH < 0).tolist()
     write_report(model.result_, tmp_path / "report.html")
-    assert len(model.result_.describe()) == 7
+    assert model.result_.describe()["cluster"].nunique() == 7
 
 
 @pytest.mark.parametrize("name", ["AutoSpectral", "RegularizedSpectral", "DiSim"])

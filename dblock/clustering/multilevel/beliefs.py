@@ -49,16 +49,6 @@ def refine_beliefs(
     return (beliefs[:, 0].copy(), lead) if moves else (labels, lead * (labels == beliefs[:, 0]))
 
 
-def restore_emptied(before: np.ndarray, after: np.ndarray) -> np.ndarray:
-    """Where K was asked for, a cluster that refinement has emptied keeps the nodes that it had."""
-    after, k = after.copy(), int(before.max()) + 1
-    while (
-        lost := (np.bincount(after + 1, minlength=k + 1) == 0)[before + 1] & (before >= 0)
-    ).any():
-        after[lost] = before[lost]
-    return after
-
-
 def _certain(labels: np.ndarray, model: Planted) -> TwoBeliefs:
     beliefs = np.column_stack([labels, labels, np.zeros_like(labels)])
     moments = np.array([model.sizes, model.volumes, model.inside])

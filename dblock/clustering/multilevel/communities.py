@@ -1,6 +1,6 @@
 """The communities of a graph: fine clusters, a sweep over their resolutions, and refinement."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Self
 
@@ -8,11 +8,11 @@ import numpy as np
 
 from dblock.clustering.block_model import BlockModel
 from dblock.clustering.components import Components
-from dblock.clustering.multilevel.beliefs import refine_beliefs, restore_emptied
+from dblock.clustering.multilevel.beliefs import refine_beliefs
 from dblock.clustering.multilevel.coarse import block_model
 from dblock.clustering.multilevel.fine import FineClusters
 from dblock.clustering.multilevel.level import Level
-from dblock.clustering.multilevel.moves import compacted, descend, inherited
+from dblock.clustering.multilevel.moves import compacted, descend, inherited, restore_emptied
 from dblock.clustering.multilevel.sweep import Scale, Sweep
 from dblock.clustering.multilevel.tree import affinity_linkage, cut_leaves
 from dblock.graph.graph import Graph
@@ -38,24 +38,45 @@ class Communities:
         sweep = Sweep.of(fine, rng)  # 3. every resolution
         if not k and sweep.is_too_coarse:
             with stage("finer"):
-                fine = FineClusters.of(fine.level, components, len(fine), rng)
-            sweep = Sweep.of(fine, rng)
-        scale = sweep.at(_share(components, sweep, k)) if k else sweep.chosen  # 4. one of them
+                sweep = Sweep.of(FineClusters.of(fine.level, components, len(fine), rng), rng)
+        k = k and _share(components, sweep, k)
+        scale = sweep.at(k) if k else sweep.chosen  # 4. one of them
+        found = cls._refined(components, sweep, scale, bool(k), refine, rng)  # 5. the nodes
+        if found.on_plateau or found.merges is None:
+            return found
+        with stage("again"):  # 6. Noise has divided some cluster.
+            if k:
+                other = cls._refined(components, sweep, sweep.likeliest(k), True, refine, rng)
+                return max(found, other, key=lambda own: own.model.score)
+            fewer = inherited(found.merges, found.labels)
+            labels, lead = refine_beliefs(fine.level, fewer, moves=refine)
+            return replace(found, labels=compacted(labels), lead=lead)
 
-        # 5. Clusters move at each level on the way down, and then the nodes in doubt.
-        cut = inherited(scale.groups, fine.labels)
-        moved = descend(fine.pyramid, scale.groups, scale.resolution, rng)
-        moved = restore_emptied(cut, moved) if k else compacted(moved)
-        labels, lead = refine_beliefs(fine.level, moved, moves=refine)
-        if not (k or sweep.plateaus):
-            model = block_model(fine.level, labels := compacted(labels))
-            if model.beats_chance and (groups := _best_merges(model)).max() < labels.max():
-                with stage("merged"):
-                    labels, lead = refine_beliefs(
-                        fine.level, inherited(groups, labels), moves=refine
-                    )
-        kept = restore_emptied(moved, labels) if k else labels
-        return cls(components, sweep, scale, compacted(kept), lead * (kept == labels), bool(k))
+    @classmethod
+    def _refined(
+        cls,
+        components: Components,
+        sweep: Sweep,
+        scale: Scale,
+        is_told: bool,
+        refine: bool,
+        rng: np.random.Generator,
+    ) -> Self:
+        """Clusters move at each level on the way down, and then the nodes in doubt."""
+        moved = descend(sweep.fine.pyramid, scale.groups, scale.resolution, rng, keep_all=is_told)
+        labels, lead = refine_beliefs(sweep.fine.level, moved, moves=refine)
+        kept = restore_emptied(moved, labels) if is_told else labels
+        return cls(components, sweep, scale, compacted(kept), lead * (kept == labels), is_told)
+
+    @cached_property
+    def merges(self) -> np.ndarray | None:
+        """Groups of the clusters that score better, if there are any and they beat chance."""
+        if not self.model.beats_chance:
+            return None
+        linkage, k = affinity_linkage(self.model.counts), len(self.model.sizes)
+        cuts = (cut_leaves(linkage, count) for count in range(k, 0, -1))
+        best = max(cuts, key=lambda groups: self.model.merged(groups).score)
+        return best if best.max() + 1 < k else None
 
     @property
     def level(self) -> Level:
@@ -70,7 +91,9 @@ class Communities:
         """The labels of a clear level within these clusters, if the sweep shows one."""
         scale = self.sweep.lasting_within(self.scale.k)
         pyramid = self.sweep.fine.pyramid
-        return descend(pyramid, scale.groups, scale.resolution, rng) if scale else None
+        return (
+            descend(pyramid, scale.groups, scale.resolution, rng, keep_all=True) if scale else None
+        )
 
     @property
     def on_plateau(self) -> bool:
@@ -83,7 +106,7 @@ class Communities:
         """Whether they are more than a random graph would give, and none is there only for K."""
         if self.on_plateau or not self.model.beats_chance:
             return self.on_plateau
-        return not self.is_told or _best_merges(self.model).max() == self.labels.max()
+        return not self.is_told or self.merges is None
 
 
 def _share(components: Components, sweep: Sweep, k: int) -> int:
@@ -94,10 +117,3 @@ def _share(components: Components, sweep: Sweep, k: int) -> int:
         return components.share_of_large(k, sweep.chosen.k)
     has_clusters = sweep.fine.model.merged(sweep.chosen.groups).beats_chance
     return components.share_of_large(k, k if has_clusters else 1)
-
-
-def _best_merges(model: BlockModel) -> np.ndarray:
-    """The groups of clusters that score best. Clusters that only noise has divided are one."""
-    linkage = affinity_linkage(model.counts)
-    cuts = (cut_leaves(linkage, k) for k in range(len(model.sizes), 0, -1))
-    return max(cuts, key=lambda groups: model.merged(groups).score)

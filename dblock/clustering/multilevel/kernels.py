@@ -165,6 +165,8 @@ def update_beliefs(
             if columns[at] == first_row + row:
                 loop += weight
                 continue
+            if near[at, 0] >= len(gains):  # The label -1, read without its sign.
+                continue
             met[uint64(found)], share = near[at, 0], near[at, 2] * (weight / CERTAIN)
             found += sums[near[at, 0]] == 0
             sums[near[at, 0]] += weight - share

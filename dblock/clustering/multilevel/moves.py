@@ -114,14 +114,23 @@ def _holding_resolution(level: Level, sizes: np.ndarray, noise: float) -> float:
 
 
 def descend(
-    pyramid: Pyramid, labels: np.ndarray, resolution: float, rng: np.random.Generator
+    pyramid: Pyramid,
+    labels: np.ndarray,
+    resolution: float,
+    rng: np.random.Generator,
+    *,
+    keep_all: bool,
 ) -> np.ndarray:
-    """Carry the top level's labels down to the nodes, moving those of each level on the way."""
+    """Carry the top level's labels down to the nodes, moving those of each level on the way.
+
+    With ``keep_all``, no cluster is lost.
+    """
     for depth in range(len(pyramid.parents), -1, -1):
         if depth < len(pyramid.parents):
             labels = inherited(labels, pyramid.parents[depth])
         with stage(f"down-{depth}"):
-            labels = move(pyramid.levels[depth], labels, resolution, rng, most=LAST_SWEEPS)
+            moved = move(pyramid.levels[depth], labels, resolution, rng, most=LAST_SWEEPS)
+        labels = restore_emptied(labels, moved) if keep_all else compacted(moved)
     return labels
 
 
@@ -137,6 +146,16 @@ def move(
     level.reserve()
     sweep = partial(_sweep, level, resolution, cap, most, draw_seed(rng))
     return iterate("moves", Sweeps(labels), sweep).labels
+
+
+def restore_emptied(before: np.ndarray, after: np.ndarray) -> np.ndarray:
+    """Where K was asked for, a cluster that refinement has emptied keeps the nodes that it had."""
+    after, k = after.copy(), int(before.max()) + 1
+    while (
+        lost := (np.bincount(after + 1, minlength=k + 1) == 0)[before + 1] & (before >= 0)
+    ).any():
+        after[lost] = before[lost]
+    return after
 
 
 def compacted(labels: np.ndarray) -> np.ndarray:

@@ -29,6 +29,7 @@ SPREAD = 2  # doublings of the resolution: the deviation of the bell curve by wh
 SAME = 0.95  # the ARI from which two partitions count as one
 DOMINANT = 0.9  # A partition says little if one cluster has this share of the nodes.
 NOTABLE_LEVELS = 3
+MOST_REDUCED = 1024  # clusters, for each pair of which a number is held
 NOISE = 0.7  # in a repeat, the deviation of the logarithm of a weight
 REPEATS, REPEAT_ENTRIES = (3, 12), 2**20  # as many as take about so many entries in all
 
@@ -122,11 +123,17 @@ class Sweep:
         """A plateau of k clusters, or else the best of finer partitions merged down to k."""
         if plateau := next((scale for scale in self.plateaus if scale.k == k), None):
             return plateau
-        leaves = Scale(np.arange(len(self.fine)), self.scales[-1].resolution)
-        finer = [scale for scale in dict.fromkeys(self.ensemble + self.scales) if scale.k >= k]
-        finer = [*sorted(finer, key=lambda scale: (scale.k, scale.resolution)), leaves]
-        cuts = [self._merged(scale, min(k, len(self.fine))) for scale in finer[: len(USUAL)]]
-        return max(cuts, key=self._merit)
+        cuts = [self._merged(scale, min(k, len(self.fine))) for scale in self._finer(k)]
+        best = max(cuts, key=self._merit)
+        return Scale(best.groups, min(best.resolution, self._resolution_of(k)))
+
+    def likeliest(self, k: int) -> Scale:
+        """The partition into k clusters that scores best, however unlike their sizes."""
+        finer = [s.groups for s in self.scales if k <= s.k <= MOST_REDUCED][::-STEPS]
+        cuts = [self.fine.model.merged(groups).reduced(k)[groups] for groups in finer]
+        return max(
+            (Scale(own, self._resolution_of(k)) for own in cuts), key=self.score, default=self.at(k)
+        )
 
     def score(self, scale: Scale) -> float:
         return self.fine.model.merged(scale.groups).score
@@ -167,6 +174,16 @@ class Sweep:
     def _merged(self, scale: Scale, k: int) -> Scale:
         linkage = affinity_linkage(merged(self.fine.weights, scale.groups))
         return Scale(cut_leaves(linkage, k)[scale.groups], scale.resolution)
+
+    def _resolution_of(self, k: int) -> float:
+        """At any that gives more than k clusters, moves would break the large ones up."""
+        return max((s.resolution for s in self.scales if s.k <= k), default=USUAL[0])
+
+    def _finer(self, k: int) -> list[Scale]:
+        """The partitions that have k clusters or just over, or failing that the fine clusters."""
+        leaves = Scale(np.arange(len(self.fine)), self.scales[-1].resolution)
+        finer = [scale for scale in dict.fromkeys(self.ensemble + self.scales) if scale.k >= k]
+        return [*sorted(finer, key=lambda scale: (scale.k, scale.resolution)), leaves][: len(USUAL)]
 
     def _merit(self, scale: Scale) -> float:
         """Its modularity, times its mean agreement with the ensemble."""

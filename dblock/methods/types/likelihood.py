@@ -7,8 +7,8 @@ from typing import Any
 import numpy as np
 from scipy import sparse
 
-from dblock.clustering.multilevel.beliefs import restore_emptied
 from dblock.clustering.multilevel.level import Level
+from dblock.clustering.multilevel.moves import restore_emptied
 from dblock.clustering.profiles.profiles import Profiles, beside_each, joined
 from dblock.clustering.profiles.rows import nearest
 from dblock.clustering.profiles.table import block_table

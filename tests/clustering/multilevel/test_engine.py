@@ -8,11 +8,11 @@ from sklearn.metrics import adjusted_rand_score
 
 import dblock
 from dblock.clustering.components import Components
-from dblock.clustering.multilevel.beliefs import refine_beliefs, restore_emptied
+from dblock.clustering.multilevel.beliefs import refine_beliefs
 from dblock.clustering.multilevel.coarse import cluster_weights, coarsened
 from dblock.clustering.multilevel.fine import FineClusters
 from dblock.clustering.multilevel.level import Level
-from dblock.clustering.multilevel.moves import compacted, move
+from dblock.clustering.multilevel.moves import compacted, move, restore_emptied
 from dblock.clustering.multilevel.spilled import Spilled
 from dblock.clustering.multilevel.sums import grow, node_sums
 from dblock.graph.csr import Slab

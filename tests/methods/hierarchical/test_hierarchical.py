@@ -157,8 +157,8 @@ def test_levels_are_columns_and_a_saved_result_gives_any(command, matrix):
 
 def test_refusals(command):
     matrix = cliques(3, 4)
-    with pytest.raises(InputError, match="1 to 3 clusters"):
-        AutoSpectral(3).fit(matrix).result_.cut(4)
+    with pytest.raises(InputError, match="1 to 12 clusters"):
+        AutoSpectral(3).fit(matrix).result_.cut(13)
     with pytest.raises(InputError, match="has no tree"):
         dblock.DiSim(3).fit(matrix).result_.cut(2)
     for levels in "4,x", [0], 2.5:
