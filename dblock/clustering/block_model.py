@@ -91,7 +91,7 @@ class BlockModel:
         def worth(inside: Any, volumes: Any, sizes: Any) -> Any:
             return kl_div(inside, between * volumes**2 / total) + xlogy(sizes, sizes)
 
-        def gains_with(a: int) -> np.ndarray:
+        def gains_with(a: Any) -> np.ndarray:
             own = worth(inside, volumes, sizes)
             both = worth(inside + inside[a] + 2 * counts[a], volumes + volumes[a], sizes + sizes[a])
             return np.where(groups == np.arange(len(groups)), both - own - own[a], -np.inf)

@@ -16,14 +16,13 @@ from dblock.graph.filtering import thinned
 from dblock.graph.graph import Graph
 from dblock.results.result import Result, amended
 from dblock.results.sides import partitions
-from dblock.results.stability import STABLE_NODE
+from dblock.results.stability import SAME_CLUSTER, STABLE_NODE
 from dblock.resume.iteration import iterate
 from dblock.resume.states import LoopState
 from dblock.runtime.job import current_job, unnoted
 from dblock.runtime.seeds import draw_seed
 
 KEPT_EDGES = 0.9
-SAME_CLUSTER = 0.5  # Under this Jaccard index, Hennig (2007) calls a cluster dissolved.
 EVERY_LEVEL, LEVEL_STEP = 12, 1.25  # Each K up to the first is checked, and then these steps.
 
 

@@ -6,6 +6,7 @@ import numpy as np
 
 STABLE_NODE = 0.9
 STABLE_CLUSTER = 0.75  # Hennig's (2007) bound on the mean Jaccard index of a sound cluster
+SAME_CLUSTER = 0.5  # Under this Jaccard index, Hennig calls a cluster dissolved.
 STABLE_LEVEL = 0.8
 LEVEL_NOISE = 0.02  # A level may lie this far under the one before it, and still be a peak.
 
@@ -17,8 +18,21 @@ def level_stability(details: dict[str, Any]) -> dict[int, float]:
 
 def level_to_publish(details: dict[str, Any], k: int) -> int:
     """The result's own K if it is stable, or else the `finest_peak`."""
-    levels = level_stability(details)
-    return k if levels[k] >= STABLE_LEVEL else finest_peak(levels)
+    levels = _supported_levels(details)
+    return k if levels.get(k, 0) >= STABLE_LEVEL else finest_peak(levels)
+
+
+def _supported_levels(details: dict[str, Any]) -> dict[int, float]:
+    """If most clusters dissolve, only levels of as many as come back. ARI overlooks tiny ones."""
+    levels, lasting = level_stability(details), np.greater_equal(_clusters(details), SAME_CLUSTER)
+    if 2 * lasting.sum() >= len(lasting):
+        return levels
+    return {k: levels[k] for k in levels if k <= max(lasting.sum(), min(levels))}
+
+
+def _clusters(details: dict[str, Any]) -> np.ndarray:
+    """The stability of each cluster, on both sides."""
+    return np.concatenate([details.get(f"{side}_stability", ()) for side in ("row", "column")])
 
 
 def finest_peak(levels: dict[int, float]) -> int:
@@ -36,8 +50,7 @@ def stability_facts(details: dict[str, Any], k: int) -> dict[str, str]:
     if "refits" not in details:
         return {}
     levels, refits = level_stability(details), details["refits"]
-    sides = [details.get(f"{side}_stability", ()) for side in ("row", "column")]
-    clusters = np.concatenate(sides)
+    clusters = _clusters(details)
     said = {
         "Stability": f"{levels[k]:.2f} over {refits} refit{'s' * (refits > 1)} (mean ARI); "
         f"{np.sum(clusters >= STABLE_CLUSTER):,} of {len(clusters):,} clusters have "
@@ -48,7 +61,7 @@ def stability_facts(details: dict[str, Any], k: int) -> dict[str, str]:
 
 
 def _advice(details: dict[str, Any], k: int) -> str:
-    levels, best = level_stability(details), level_to_publish(details, k)
+    levels, best = _supported_levels(details), level_to_publish(details, k)
     cure = "" if best == k else f". --levels {best} writes it"
     if levels[best] < STABLE_LEVEL:
         return (

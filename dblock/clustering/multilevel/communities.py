@@ -1,7 +1,8 @@
 """The communities of a graph: fine clusters, a sweep over their resolutions, and refinement."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from functools import cached_property
+from itertools import chain
 from typing import Self
 
 import numpy as np
@@ -13,6 +14,7 @@ from dblock.clustering.multilevel.coarse import block_model
 from dblock.clustering.multilevel.fine import FineClusters
 from dblock.clustering.multilevel.level import Level
 from dblock.clustering.multilevel.moves import compacted, descend, inherited, restore_emptied
+from dblock.clustering.multilevel.split_merge import MOST_CLUSTERS, split_and_merge
 from dblock.clustering.multilevel.sweep import Scale, Sweep
 from dblock.clustering.multilevel.tree import affinity_linkage, cut_leaves
 from dblock.graph.graph import Graph
@@ -41,32 +43,22 @@ class Communities:
                 sweep = Sweep.of(FineClusters.of(fine.level, components, len(fine), rng), rng)
         k = k and _share(components, sweep, k)
         scale = sweep.at(k) if k else sweep.chosen  # 4. one of them
-        found = cls._refined(components, sweep, scale, bool(k), refine, rng)  # 5. the nodes
+        moved = descend(sweep.fine.pyramid, scale.groups, scale.resolution, rng, keep_all=bool(k))
+
+        def refined(start: np.ndarray) -> Self:  # 5. the nodes in doubt
+            labels, lead = refine_beliefs(fine.level, start, moves=refine)
+            kept = restore_emptied(start, labels) if k else labels
+            return cls(components, sweep, scale, compacted(kept), lead * (kept == labels), bool(k))
+
+        found = refined(moved)
         if found.on_plateau or found.merges is None:
             return found
         with stage("again"):  # 6. Noise has divided some cluster.
-            if k:
-                other = cls._refined(components, sweep, sweep.likeliest(k), True, refine, rng)
-                return max(found, other, key=lambda own: own.model.score)
-            fewer = inherited(found.merges, found.labels)
-            labels, lead = refine_beliefs(fine.level, fewer, moves=refine)
-            return replace(found, labels=compacted(labels), lead=lead)
-
-    @classmethod
-    def _refined(
-        cls,
-        components: Components,
-        sweep: Sweep,
-        scale: Scale,
-        is_told: bool,
-        refine: bool,
-        rng: np.random.Generator,
-    ) -> Self:
-        """Clusters move at each level on the way down, and then the nodes in doubt."""
-        moved = descend(sweep.fine.pyramid, scale.groups, scale.resolution, rng, keep_all=is_told)
-        labels, lead = refine_beliefs(sweep.fine.level, moved, moves=refine)
-        kept = restore_emptied(moved, labels) if is_told else labels
-        return cls(components, sweep, scale, compacted(kept), lead * (kept == labels), is_told)
+            if not k:
+                return refined(inherited(found.merges, found.labels))
+            if (other := split_and_merge(sweep, k, rng)) is None:
+                return found
+            return max(found, refined(other), key=lambda communities: communities.model.score)
 
     @cached_property
     def merges(self) -> np.ndarray | None:
@@ -75,7 +67,9 @@ class Communities:
             return None
         linkage, k = affinity_linkage(self.model.counts), len(self.model.sizes)
         cuts = (cut_leaves(linkage, count) for count in range(k, 0, -1))
-        best = max(cuts, key=lambda groups: self.model.merged(groups).score)
+        # The tree merges small clusters first, though a large one may be what was divided for K.
+        likeliest = [self.model.reduced(k - 1)] if self.is_told and k <= MOST_CLUSTERS else []
+        best = max(chain(cuts, likeliest), key=lambda groups: self.model.merged(groups).score)
         return best if best.max() + 1 < k else None
 
     @property

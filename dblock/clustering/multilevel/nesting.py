@@ -7,7 +7,7 @@ from dblock.clustering.multilevel.coarse import cluster_weights, coarsened
 from dblock.clustering.multilevel.fine import FineClusters
 from dblock.clustering.multilevel.level import Level
 from dblock.clustering.multilevel.moves import compacted, inherited
-from dblock.clustering.multilevel.sums import grow, heaviest, of_clusters
+from dblock.clustering.multilevel.sums import grow, heaviest, of_clusters, paired
 from dblock.clustering.multilevel.tree import Tree, affinity_linkage
 from dblock.graph.graph import Graph
 from dblock.resume.iteration import stage
@@ -28,7 +28,7 @@ def nested_tree(
     It takes two passes, since all is decided on *atoms*: the connected pieces of the nodes that
     share both a cluster and a fine cluster.
     """
-    atoms = level.pieces(_paired(labels if finer is None else _paired(labels, finer), fine))
+    atoms = level.pieces(paired(labels if finer is None else paired(labels, finer), fine))
     coarse, own = coarsened(level, atoms), of_clusters(atoms, labels)
     anywhere, volumes = np.zeros_like(own), coarse.degrees
     kept, pieces = np.ones(len(own), bool), own
@@ -45,7 +45,7 @@ def nested_tree(
     seeds[heaviest(pieces, volumes)] = True
     seeds, homes = seeds & kept, own
     if finer is not None:
-        homes = coarse.pieces(_paired(own, of_clusters(atoms, finer)))
+        homes = coarse.pieces(paired(own, of_clusters(atoms, finer)))
         seeds[heaviest(homes, volumes)] = True
     leaves = grow(coarse, compacted(np.where(seeds, np.arange(len(own)), -1)), homes)
     leaves = np.where(leaves < 0, leaves[heaviest(own, volumes)][own], leaves)  # none is in reach
@@ -58,11 +58,3 @@ def finer_tree(graph: Graph, labels: np.ndarray, leaves: int, rng: np.random.Gen
     """A tree of at least so many leaves, if there are as many nodes, which changes no label."""
     fine = FineClusters.of(level := Level.of(graph), Components.of(graph, leaves), leaves, rng)
     return nested_tree(level, labels, fine.labels, connect=False)[0]
-
-
-def _paired(labels: np.ndarray, fine: np.ndarray) -> np.ndarray:
-    """A number for each pair of labels that occurs, and -1 where the first is."""
-    pairs = np.where(labels < 0, -1, labels.astype(np.int64) * (fine.max() + 2) + fine + 1)
-    if pairs.max() >= 2**31:
-        pairs = np.unique(np.append(-1, pairs), return_inverse=True)[1][1:] - 1
-    return pairs.astype(np.int32)

@@ -81,3 +81,11 @@ def _sums(slab: Slab, rows: np.ndarray, bounds: np.ndarray, labels: Vector, k: i
     inputs = *readonly(rows, bounds, labels), k if meant is None else len(meant)
     totals, met, starts = sum_by_label(*kernel_arrays(slab), *inputs)
     return csr_array((totals, met if meant is None else meant[met], starts), (len(bounds) - 1, k))
+
+
+def paired(labels: np.ndarray, fine: np.ndarray) -> np.ndarray:
+    """A number for each pair of labels that occurs, and -1 where the first is."""
+    pairs = np.where(labels < 0, -1, labels.astype(np.int64) * (fine.max() + 2) + fine + 1)
+    if pairs.max() >= 2**31:
+        pairs = np.unique(np.append(-1, pairs), return_inverse=True)[1][1:] - 1
+    return pairs.astype(np.int32)

@@ -29,7 +29,6 @@ SPREAD = 2  # doublings of the resolution: the deviation of the bell curve by wh
 SAME = 0.95  # the ARI from which two partitions count as one
 DOMINANT = 0.9  # A partition says little if one cluster has this share of the nodes.
 NOTABLE_LEVELS = 3
-MOST_REDUCED = 1024  # clusters, for each pair of which a number is held
 NOISE = 0.7  # in a repeat, the deviation of the logarithm of a weight
 REPEATS, REPEAT_ENTRIES = (3, 12), 2**20  # as many as take about so many entries in all
 
@@ -126,14 +125,6 @@ class Sweep:
         cuts = [self._merged(scale, min(k, len(self.fine))) for scale in self._finer(k)]
         best = max(cuts, key=self._merit)
         return Scale(best.groups, min(best.resolution, self._resolution_of(k)))
-
-    def likeliest(self, k: int) -> Scale:
-        """The partition into k clusters that scores best, however unlike their sizes."""
-        finer = [s.groups for s in self.scales if k <= s.k <= MOST_REDUCED][::-STEPS]
-        cuts = [self.fine.model.merged(groups).reduced(k)[groups] for groups in finer]
-        return max(
-            (Scale(own, self._resolution_of(k)) for own in cuts), key=self.score, default=self.at(k)
-        )
 
     def score(self, scale: Scale) -> float:
         return self.fine.model.merged(scale.groups).score

@@ -29,12 +29,13 @@ def test_many_small_blocks(count, size):
     assert ari(truth, AutoSpectral().fit_predict(matrix)) > 0.98
 
 
-def test_blocks_of_very_different_sizes():
-    sizes, rng = np.array([20, 50, 150, 400, 1000, 3000, 8000, 20_000]), np.random.default_rng(0)
+@pytest.mark.parametrize(("degree", "mixing"), [(16, 0.1), (20, 0.3)])
+def test_blocks_of_very_different_sizes(degree, mixing):
+    sizes, rng = np.array([20, 50, 150, 400, 1000, 3000, 8000, 20_000]), np.random.default_rng(1)
     truth = np.repeat(np.arange(8), sizes)
-    rows = rng.integers(len(truth), size=8 * len(truth))
+    rows = rng.integers(len(truth), size=degree // 2 * len(truth))
     within = (sizes.cumsum() - sizes)[truth[rows]] + rng.integers(sizes[truth[rows]])
-    columns = np.where(rng.random(len(rows)) < 0.1, rng.permutation(rows), within)
+    columns = np.where(rng.random(len(rows)) < mixing, rng.permutation(rows), within)
     labels = AutoSpectral(8).fit_predict(undirected(rows, columns, len(truth)))
     shared = pd.crosstab(truth, labels).to_numpy()
     assert (shared.max(axis=1) > 0.9 * np.maximum(sizes, shared.sum(axis=0)[::-1])).all()
