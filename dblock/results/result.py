@@ -248,7 +248,7 @@ def facts(result: Result) -> dict[str, str]:
     if unplaced := result.n_unplaced:
         said["Unplaced"] = (
             f"{unplaced:,} of {len(result.table):,} nodes have -1: they have no edges on that "
-            "side, or lie in a fragment that was left out or in which the vectors are zero"
+            "side, or lie in a component that is too small or was left out"
         )
     return said | stability_facts(result.details, result.n_clusters) | cohort_facts(result.details)
 

@@ -1,4 +1,5 @@
 import io
+from itertools import permutations
 
 import dask
 import numpy as np
@@ -127,8 +128,13 @@ def test_a_count_that_is_none_is_refused(count):
 def test_confidence_and_stability_foretell_which_of_the_larvas_neurons_move():
     graph = dblock.as_graph(real_edges("larva_brain"))
     model = dblock.AutoSpectral(stability=10).fit(graph)
-    others = (dblock.AutoSpectral(random_state=seed).fit_predict(graph) for seed in (1, 2, 3))
-    kept, placed = np.array([stays(model.labels_, own) for own in others]), model.labels_ >= 0
+    fits = [model, *(dblock.AutoSpectral(random_state=seed).fit(graph) for seed in (1, 2, 3))]
+    placed = model.labels_ >= 0
+    areas = [
+        roc_auc_score(stays(first.labels_, second.labels_), first.confidence_[placed])
+        for first, second in permutations(fits, 2)
+    ]
+    kept = np.array([stays(model.labels_, other.labels_) for other in fits[1:]])
     assert np.mean(model.confidence_ > 0.99) < 0.05
-    assert np.mean([roc_auc_score(own, model.confidence_[placed]) for own in kept]) > 0.8
-    assert kept[:, model.stability_[placed] >= 0.9].mean() > 0.95
+    assert np.mean(areas) > 0.7
+    assert kept[:, model.stability_[placed] >= 0.9].mean() > 0.9

@@ -3,7 +3,6 @@
 from dataclasses import dataclass
 from functools import cached_property
 from itertools import chain
-from typing import Self
 
 import numpy as np
 
@@ -33,7 +32,9 @@ class Communities:
     is_told: bool
 
     @classmethod
-    def of(cls, graph: Graph, k: int | None, refine: bool, rng: np.random.Generator) -> Self:
+    def of(
+        cls, graph: Graph, k: int | None, refine: bool, rng: np.random.Generator
+    ) -> "Communities":
         """Of a graph without loops."""
         components = Components.of(graph, k)  # 1. components
         fine = FineClusters.of(Level.of(graph), components, k or 0, rng)  # 2. fine clusters
@@ -45,7 +46,7 @@ class Communities:
         scale = sweep.at(k) if k else sweep.chosen  # 4. one of them
         moved = descend(sweep.fine.pyramid, scale.groups, scale.resolution, rng, keep_all=bool(k))
 
-        def refined(start: np.ndarray) -> Self:  # 5. the nodes in doubt
+        def refined(start: np.ndarray) -> "Communities":  # 5. the nodes in doubt
             labels, lead = refine_beliefs(fine.level, start, moves=refine)
             kept = restore_emptied(start, labels) if k else labels
             return cls(components, sweep, scale, compacted(kept), lead * (kept == labels), bool(k))

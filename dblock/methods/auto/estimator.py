@@ -9,7 +9,6 @@ from typing import Any, Self
 import numpy as np
 from scipy.sparse import csr_array
 
-from dblock.clustering.block_model import BlockModel
 from dblock.clustering.choose_k.rank import GAP_WINDOW, PASSES, WIDTHS, singular_rank
 from dblock.clustering.multilevel.coarse import cluster_weights
 from dblock.clustering.multilevel.communities import Communities
@@ -126,7 +125,7 @@ class AutoSpectral(Estimator):
             best = choose(graph, self.get_params(), rng, flows)
             chosen = self._announced(best.estimator, best.reason)
             best.finish()
-            _compare_with_chance(best.model)
+            _compare_with_chance(best.over_chance)
         return chosen
 
     def _announced(self, chosen: Estimator, reason: str) -> Estimator:
@@ -154,10 +153,10 @@ class AutoSpectral(Estimator):
         return k
 
 
-def _compare_with_chance(model: BlockModel) -> None:
-    if model.over_chance:
+def _compare_with_chance(ratio: float) -> None:
+    if ratio:
         note(
-            f"The clusters explain the edges {model.over_chance:.1f} times as well as any could "
+            f"The clusters explain the edges {ratio:.1f} times as well as any could "
             "in a random graph of the same degrees."
         )
 

@@ -3,7 +3,7 @@
 import warnings
 from collections.abc import Callable
 from copy import deepcopy
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property, partial
 from typing import Any, Self, TypeVar
 
@@ -39,11 +39,18 @@ class Candidate:
     """Whether the graph shows that these clusters link within themselves."""
     finish: Callable[[], None]
     """For the candidate that wins: complete its fit, and give its notes and warnings."""
+    direction: float = 0.0
+    """The log-likelihood that the direction of the edges adds, where that was looked at."""
 
     @property
-    def merit(self) -> tuple[int, float]:
-        """Scores compare only among candidates that place as many nodes."""
-        return int(self.model.sizes.sum()), self.model.score
+    def merit(self) -> tuple[int, int]:
+        """Scores compare only among candidates that place as many nodes. Equal clusters tie."""
+        return int(self.model.sizes.sum()), round(self.model.score + self.direction)
+
+    @property
+    def over_chance(self) -> float:
+        """What the clusters explain, over what their labels cost."""
+        return self.model.over_chance + self.direction / (self.model.label_cost or np.inf)
 
 
 @dataclass(frozen=True, eq=False)
@@ -99,15 +106,14 @@ class Search:
         weights = block_weights(self.laplacian.graph, labels, labels).tocsr()
         return weights.astype(np.float64) / self.found.level.noise
 
-    def merit_with_direction(self, candidate: Candidate) -> tuple[int, float]:
-        """It is rounded, so that equal clusters tie."""
-        placed, score = candidate.merit
-        return placed, round(score + self.direction(candidate.labels))
+    def with_direction(self, candidate: Candidate) -> Candidate:
+        return replace(candidate, direction=self.direction(candidate.labels))
 
     def communities(self, *, shown: bool = True) -> Candidate:
         """Those of the sweep. ``shown`` is false if they are no better than chance."""
         estimator, found = self._estimator(HierarchicalSpectral, {}), self.found
-        reason = "the graph has communities" if shown else "K was given"
+        unshown = "K was given" if self.k else "the graph is too sparse to compare with chance"
+        reason = "the graph has communities" if shown else unshown
         finish = partial(estimator._fit, self.graph, self.rng, self.laplacian, found)
         return Candidate(estimator, reason, found.labels, found.model, shown, finish)
 

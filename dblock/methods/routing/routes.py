@@ -26,4 +26,5 @@ def choose(
     best = max(spectral_candidates(search), key=lambda candidate: candidate.merit)
     if best.has_communities:
         return best
-    return max([*flows(search), best], key=search.merit_with_direction)
+    candidates = map(search.with_direction, [*flows(search), best])
+    return max(candidates, key=lambda candidate: candidate.merit)
