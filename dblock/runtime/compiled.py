@@ -131,6 +131,17 @@ def prefetch(_context: Any, array: Any, at: Any) -> Any:
     return numba.void(array, at), generate
 
 
+@intrinsic
+def frozen(_context: Any, array: Any) -> Any:
+    """In a kernel, the same array as read-only, so that the kernels it calls are compiled once."""
+
+    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        context.nrt.incref(builder, signature.args[0], arguments[0])
+        return arguments[0]
+
+    return array.copy(readonly=True)(array), generate
+
+
 def readonly(dtype: Any, dimensions: int = 1) -> Any:
     """The type of an input. Arrays that came from another worker are not writable."""
     return numba.types.Array(dtype, dimensions, "C", readonly=True)

@@ -22,9 +22,7 @@ def keep_within(budget: int) -> bool:
     """Be the thriftier the nearer this process is to a budget. Say whether it is near at all."""
     if _glibc() is None:
         return False
-    import psutil
-
-    room = budget - psutil.Process().memory_info().rss
+    room = budget - _process(os.getpid()).memory_info().rss
     if room < NEAREST:
         _set(THRIFTIEST)
         _glibc().malloc_trim(0)
@@ -42,6 +40,13 @@ def relax() -> None:
 def _set(threshold: int) -> None:
     _glibc().mallopt(_MMAP_THRESHOLD, threshold)
     _glibc().mallopt(_TRIM_THRESHOLD, 2 * threshold)
+
+
+@cache
+def _process(pid: int) -> Any:
+    import psutil
+
+    return psutil.Process(pid)
 
 
 @cache

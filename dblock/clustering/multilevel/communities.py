@@ -1,8 +1,8 @@
 """The communities of a graph: fine clusters, a sweep over their resolutions, and refinement."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
-from functools import cached_property
-from itertools import chain
+from functools import cache, cached_property
 
 import numpy as np
 
@@ -67,10 +67,10 @@ class Communities:
         if not self.model.beats_chance:
             return None
         linkage, k = affinity_linkage(self.model.counts), len(self.model.sizes)
-        cuts = (cut_leaves(linkage, count) for count in range(k, 0, -1))
+        count = _peak(lambda count: self.model.merged(cut_leaves(linkage, count)).score, k)
         # The tree merges small clusters first, though a large one may be what was divided for K.
         likeliest = [self.model.reduced(k - 1)] if self.is_told and k <= MOST_CLUSTERS else []
-        best = max(chain(cuts, likeliest), key=lambda groups: self.model.merged(groups).score)
+        best = max([cut_leaves(linkage, count), *likeliest], key=lambda groups: self.model.merged(groups).score)
         return best if best.max() + 1 < k else None
 
     @property
@@ -102,6 +102,16 @@ class Communities:
         if self.on_plateau or not self.model.beats_chance:
             return self.on_plateau
         return not self.is_told or self.merges is None
+
+
+def _peak(score: Callable[[int], float], most: int) -> int:
+    """The count from 1 to ``most`` that scores best, by a search in ever smaller steps."""
+    score, best, step = cache(score), most, most
+    while step > 1:
+        step = -(-step // 3)
+        near = range(best + 3 * step, best - 3 * step - 1, -step)
+        best = max((count for count in near if 1 <= count <= most), key=score)
+    return best
 
 
 def _share(components: Components, sweep: Sweep, k: int) -> int:

@@ -5,6 +5,7 @@ from functools import cached_property
 from typing import Any, Self
 
 import numpy as np
+from scipy.linalg import eigh
 
 from dblock.clustering.block_model import BlockModel, merged
 from dblock.clustering.components import Components
@@ -78,6 +79,13 @@ class FineClusters:
         return cluster_weights(top, np.arange(len(top), dtype=np.int32))
 
     @cached_property
+    def graph(self) -> Slab:
+        """The same weights, as the kernels take them."""
+        weights = self.weights
+        places = weights.indptr.astype(np.int64), weights.indices.astype(np.int32)
+        return Slab(0, *places, weights.data.astype(np.float32))
+
+    @cached_property
     def model(self) -> BlockModel:
         return BlockModel(self.weights / (2 * self.level.noise), self.sizes)
 
@@ -90,10 +98,10 @@ class FineClusters:
         n = len(self.sizes)
         most = max(MOST_DENSE, 2 * count)
         groups = cut_leaves(self.linkage, most) if n > most else np.arange(n)
-        weights = merged(self.weights, groups).toarray()
+        weights = (merged(self.weights, groups) if n > most else self.weights).toarray()
         scale = (weights.sum(axis=1) + tau * np.bincount(groups, self.sizes)) ** -0.5
-        values, vectors = np.linalg.eigh(weights * np.outer(scale, scale))
-        values, vectors = values[-count:], vectors[:, -count:]
+        last = max(len(scale) - count, 0), len(scale) - 1
+        values, vectors = eigh(np.float32(weights * np.outer(scale, scale)), subset_by_index=last)
         vectors *= np.sign(vectors[np.abs(vectors).argmax(axis=0), range(len(values))])
         rows = np.asarray(vectors[:, ::-1] * scale[:, None], np.float32)
         return CoarseSpectrum(values[::-1], rows[groups])

@@ -31,6 +31,25 @@ def renumbered(labels: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     return numbers, distinct[:found]
 
 
+@kernel()
+def members_by_label(labels: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """The rows in the order of their labels, less those of -1, and where each label's begin."""
+    starts = np.zeros(labels.max() + 2 if len(labels) else 1, np.int64)
+    for label in labels:
+        starts[label + 1] += label >= 0
+    bounds, used = np.zeros_like(starts), 0
+    for label in range(len(starts) - 1):
+        used += starts[label + 1] > 0
+        starts[label + 1] += starts[label]
+        bounds[used] = starts[label + 1]
+    rows = np.empty(starts[-1], np.int64)
+    for row, label in enumerate(labels):
+        if label >= 0:
+            rows[starts[label]] = row
+            starts[label] += 1
+    return rows, bounds[: used + 1]
+
+
 @kernel(inline=True)
 def _weight(weights: np.ndarray, entry: int) -> Any:
     if len(weights):
@@ -86,15 +105,15 @@ def move_nodes(
     labels: np.ndarray,
     total: float,
     cap: float,
-) -> None:
-    """Give each row's node in turn the label that most raises modularity, changing ``labels``.
+) -> int:
+    """Give each row's node in turn the label that most raises modularity, and count the moves.
 
     Clusters are held near the volume ``cap`` by a cost, which a small lone node is spared if it has
     nowhere else to go, such as a leaf of a hub.
     """
     table = np.zeros(2 * len(volumes))  # A label's sum and its volume share a cache line.
     table[1::2] = volumes
-    longest, per_cap = np.diff(indptr).max() + 1, 1 / cap
+    longest, per_cap, moves = np.diff(indptr).max() + 1, 1 / cap, 0
     near, met = np.empty(longest, np.uint32), np.empty(longest, np.uint32)
     for row in order:
         node, degree, first = first_row + row, degrees[row], indptr[row]
@@ -124,6 +143,8 @@ def move_nodes(
             best = fallback
         labels[node] = best // 2
         table[best + 1] += degree
+        moves += best != home
+    return moves
 
 
 @kernel()

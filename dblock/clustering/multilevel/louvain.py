@@ -1,43 +1,39 @@
 """The Louvain method (Blondel et al. 2008) on a coarse graph that the client holds."""
 
-from typing import Any
+from collections.abc import Sequence
+from functools import partial
 
 import numpy as np
 
 from dblock.clustering.multilevel.level import kernel_arrays, readonly
-from dblock.clustering.multilevel.moves import MOST_SWEEPS, compacted
-from dblock.clustering.multilevel.sums import cluster_sums
+from dblock.clustering.multilevel.moves import MOST_SWEEPS
 from dblock.graph.csr import Slab
+from dblock.runtime.broadcast import Vector
+from dblock.runtime.job import current_job
+from dblock.runtime.seeds import draw_seed
 from dblock.runtime.stops import check_stop
 
-
-def as_slab(weights: Any) -> Slab:
-    places = weights.indptr.astype(np.int64), weights.indices.astype(np.int32)
-    return Slab(0, *places, weights.data.astype(np.float32))
+FACTORS = 1024  # random ones, from which each edge of a noisy run takes its own
 
 
-def louvain(
-    graph: Slab, degrees: np.ndarray, resolution: float, rng: np.random.Generator
+def louvain_runs(
+    graph: Slab, resolutions: Sequence[float], rng: np.random.Generator, noise: float = 0.0
+) -> list[np.ndarray]:
+    """The labels at each resolution. ``noise`` is the deviation of the logarithm of a weight."""
+    job, seeds = current_job(), [draw_seed(rng) for _ in resolutions]
+    run = partial(_run, noise, *map(job.broadcast, kernel_arrays(graph)))
+    return job.map(run, resolutions, seeds)
+
+
+def _run(
+    noise: float, indptr: Vector, indices: Vector, weights: Vector, resolution: float, seed: int
 ) -> np.ndarray:
-    """Move nodes into clusters, then those clusters, and so on until none merge."""
-    labels = _moved(graph, degrees, resolution, rng)
-    if (k := int(labels.max()) + 1) == graph.n_rows:
-        return labels
-    coarse = as_slab(cluster_sums(graph, labels, k)[1])
-    return louvain(coarse, np.bincount(labels, degrees), resolution, rng)[labels]
-
-
-def _moved(
-    graph: Slab, degrees: np.ndarray, resolution: float, rng: np.random.Generator
-) -> np.ndarray:
-    from dblock.clustering.multilevel.kernels import move_nodes
+    from dblock.clustering.multilevel.louvain_kernel import louvain, with_noise
 
     check_stop()
-    labels, total = np.arange(graph.n_rows, dtype=np.int32), float(degrees.sum()) / resolution
-    for _ in range(MOST_SWEEPS):
-        before = labels.copy()
-        nodes = readonly(rng.permutation(len(labels)), degrees, np.bincount(labels, degrees))
-        move_nodes(*kernel_arrays(graph), 0, *nodes, labels, total, np.inf)
-        if np.array_equal(labels, before):
-            break
-    return compacted(labels)
+    rng, n = np.random.default_rng(seed), len(indptr) - 1
+    graph = readonly(indptr[:], indices[:], weights[:])
+    if noise:
+        factors = rng.lognormal(-(noise**2) / 2, noise, FACTORS)
+        graph[2:] = readonly(with_noise(*graph, rng.integers(FACTORS, size=n), factors))
+    return louvain(*graph, float(resolution), rng.permutation(n), MOST_SWEEPS)

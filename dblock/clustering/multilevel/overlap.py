@@ -6,6 +6,7 @@ from typing import Any, Self
 
 import numpy as np
 
+from dblock.clustering.multilevel.level import readonly
 from dblock.clustering.multilevel.sums import heaviest
 
 
@@ -60,9 +61,12 @@ class Overlap:
 
     @property
     def adjusted_rand(self) -> float:
-        both, first, second, every = (
-            float(np.sum(n * (n - 1))) for n in (self.counts, *self._sizes, self.counts.sum())
-        )
-        chance = first * second / max(every, 1)
-        best = (first + second) / 2 - chance
-        return (both - chance) / best if best > 1e-9 else 1.0
+        return adjusted_rand(self.firsts, self.seconds, self.counts) if len(self.counts) else 1.0
+
+
+def adjusted_rand(first: np.ndarray, second: np.ndarray, sizes: np.ndarray) -> float:
+    """Of two partitions of groups of nodes, which have ``sizes``. No label is -1."""
+    from dblock.clustering.multilevel import louvain_kernel
+
+    labels = (np.asarray(own, np.int32) for own in (first, second))
+    return louvain_kernel.adjusted_rand(*readonly(*labels, np.asarray(sizes, np.float64)))

@@ -23,11 +23,14 @@ def cluster_sums(
 
     ``row_labels`` are those of the slab's rows, if they are not those of the same columns.
     """
+    from dblock.clustering.multilevel.kernels import members_by_label
+
     own = rows_of(slab, labels) if row_labels is None else row_labels
-    keys = np.sort(own.astype(np.int64) << 32 | np.arange(len(own)))[np.count_nonzero(own < 0) :]
-    starts = np.flatnonzero(np.diff(keys >> 32, prepend=-1))
-    sums = _sums(slab, keys & 0xFFFFFFFF, np.append(starts, len(keys)), labels, k)
-    return (keys[starts] >> 32).astype(np.int32), sums
+    ranks = own
+    if own.max(initial=0) > len(slab.indices):  # A table of all labels would outgrow the slab.
+        ranks = np.unique(np.append(own, -1), return_inverse=True)[1][:-1] - 1
+    rows, bounds = members_by_label(*readonly(np.asarray(ranks, np.int32)))
+    return own[rows[bounds[:-1]]], _sums(slab, rows, bounds, labels, k)
 
 
 def grow(level: Level, labels: np.ndarray, groups: np.ndarray) -> np.ndarray:

@@ -5,26 +5,27 @@ coarse graph at many resolutions (Reichardt and Bornholdt 2006). That reads no e
 """
 
 import itertools
-from collections.abc import Iterable, Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, field, replace
 from functools import cached_property
-from typing import Any, Self
+from typing import Self
 
 import numpy as np
-from scipy import sparse
 
-from dblock.clustering.block_model import merged
 from dblock.clustering.multilevel.fine import LEAST_COUNT, PER_CLUSTER, FineClusters
-from dblock.clustering.multilevel.louvain import as_slab, louvain
+from dblock.clustering.multilevel.level import kernel_arrays, readonly
+from dblock.clustering.multilevel.louvain import louvain_runs
 from dblock.clustering.multilevel.moves import PLATEAU
-from dblock.clustering.multilevel.overlap import Overlap
+from dblock.clustering.multilevel.overlap import adjusted_rand
+from dblock.clustering.multilevel.sums import cluster_sums
 from dblock.clustering.multilevel.tree import affinity_linkage, cut_leaves
+from dblock.graph.csr import Slab
 from dblock.runtime.job import current_job
 from dblock.runtime.seeds import draw_seed
 
 # These were chosen on the graphs that benchmarks/accuracy.py lists as used for tuning.
 STEPS = 2  # resolutions for each doubling
 USUAL = [2 ** (step / STEPS) for step in range(-6, 6)]  # the resolutions of the consensus
+AT_ONCE = 6  # further resolutions that run side by side
 SPREAD = 2  # doublings of the resolution: the deviation of the bell curve by which it leans
 SAME = 0.95  # the ARI from which two partitions count as one
 DOMINANT = 0.9  # A partition says little if one cluster has this share of the nodes.
@@ -51,16 +52,19 @@ class Sweep:
     scales: list[Scale]
     """By rising resolution, until the fine clusters no longer merge."""
     seed: int
+    _modularities: dict[Scale, float] = field(default_factory=dict)
 
     @classmethod
     def of(cls, fine: FineClusters, rng: np.random.Generator) -> Self:
         current_job().progress.phase("Sweeping")
-        scales, rising = [], (USUAL[0] * 2 ** (step / STEPS) for step in itertools.count())
-        for scale in _scales(fine.weights, rising, draw_seed(rng)):
-            scales.append(scale)
-            if scale.k >= SAME * len(fine) and scale.resolution >= fine.pyramid.resolution:
-                break
-        return cls(fine, scales, draw_seed(rng))
+        scales: list[Scale] = []
+        rising = (USUAL[0] * 2 ** (step / STEPS) for step in itertools.count())
+        while True:
+            resolutions = list(itertools.islice(rising, AT_ONCE if scales else len(USUAL)))
+            for scale in _scales(fine.graph, resolutions, rng):
+                scales.append(scale)
+                if scale.k >= SAME * len(fine) and scale.resolution >= fine.pyramid.resolution:
+                    return cls(fine, scales, draw_seed(rng))
 
     @cached_property
     def plateaus(self) -> list[Scale]:
@@ -81,10 +85,12 @@ class Sweep:
         """The partitions at the usual resolutions, and the same with less weight on hubs."""
         if self.scales[0].k == len(self.fine):  # Each fine cluster is a component.
             return []
-        weights = self.fine.weights
-        discount = sparse.diags_array((weights.sum(axis=1) / self.fine.sizes) ** -0.5)
+        graph = self.fine.graph
+        discount = np.float32(graph.row_sums() / self.fine.sizes) ** -0.5
+        discounts = np.repeat(discount, np.diff(graph.indptr)) * discount[graph.indices]
+        discounted = replace(graph, weights=graph.weights * discounts)
         scales = self.scales[: len(USUAL)]
-        scales += _scales((discount @ weights @ discount).tocsr(), USUAL, self.seed)
+        scales += _scales(discounted, USUAL, np.random.default_rng(self.seed))
         most = DOMINANT * self.fine.sizes.sum()
         scales = [s for s in scales if np.bincount(s.groups, self.fine.sizes).max() < most]
         return [scale for scale in scales if self._modularity(scale) > 0]
@@ -149,21 +155,18 @@ class Sweep:
         finer = (pair for pair in pairs if 2 * k <= pair[0].k < len(self.fine) / PER_CLUSTER)
         return next((low for low, high in finer if self._ari(low, high) >= SAME), None)
 
-    def repeats(self, scale: Scale) -> Iterator[Scale]:
+    def repeats(self, scale: Scale) -> list[Scale]:
         """Partitions at about the resolution of this one, each with noise on the weights."""
         like = max(self.ensemble + self.scales, key=lambda other: self._ari(scale, other))
-        weights, rng = self.fine.weights, np.random.default_rng(self.seed)
-        upper, loops = sparse.triu(weights, 1, "csr"), sparse.diags_array(weights.diagonal())
-        for _ in range(np.clip(REPEAT_ENTRIES // weights.nnz, *REPEATS)):
-            noisy = upper.copy()
-            noisy.data *= rng.lognormal(-(NOISE**2) / 2, NOISE, upper.nnz)
-            yield from _scales((noisy + noisy.T + loops).tocsr(), [like.resolution], draw_seed(rng))
+        graph, rng = self.fine.graph, np.random.default_rng(self.seed)
+        count = np.clip(REPEAT_ENTRIES // len(graph.indices), *REPEATS)
+        return _scales(graph, [like.resolution] * count, rng, NOISE)
 
     def _k_at(self, resolution: float) -> int:
         return next((s.k for s in self.scales if s.resolution >= resolution), len(self.fine))
 
     def _merged(self, scale: Scale, k: int) -> Scale:
-        linkage = affinity_linkage(merged(self.fine.weights, scale.groups))
+        linkage = affinity_linkage(cluster_sums(self.fine.graph, scale.groups, scale.k)[1])
         return Scale(cut_leaves(linkage, k)[scale.groups], scale.resolution)
 
     def _resolution_of(self, k: int) -> float:
@@ -182,13 +185,18 @@ class Sweep:
         return float(np.mean(agreement)) * self._modularity(scale)
 
     def _ari(self, first: Scale, second: Scale) -> float:
-        return Overlap.of(first.groups, second.groups, self.fine.sizes).adjusted_rand
+        return adjusted_rand(first.groups, second.groups, self.fine.sizes)
 
     def _modularity(self, scale: Scale) -> float:
-        return self.fine.model.merged(scale.groups).modularity
+        from dblock.clustering.multilevel.louvain_kernel import modularity
+
+        if scale not in self._modularities:
+            arrays = *kernel_arrays(self.fine.graph), *readonly(scale.groups)
+            self._modularities[scale] = modularity(*arrays)
+        return self._modularities[scale]
 
 
-def _scales(weights: Any, resolutions: Iterable[float], seed: int) -> Iterator[Scale]:
-    graph, degrees, rng = as_slab(weights), weights.sum(axis=1), np.random.default_rng(seed)
-    for resolution in resolutions:
-        yield Scale(louvain(graph, degrees, resolution, rng), resolution)
+def _scales(
+    graph: Slab, resolutions: list[float], rng: np.random.Generator, noise: float = 0.0
+) -> list[Scale]:
+    return list(map(Scale, louvain_runs(graph, resolutions, rng, noise), resolutions))

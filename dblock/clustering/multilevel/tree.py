@@ -85,10 +85,12 @@ def affinity_linkage(weights: Any, groups: np.ndarray | None = None) -> np.ndarr
     """
     from dblock.clustering.multilevel.tree_kernel import as_linkage
 
-    groups = np.arange(weights.shape[0]) if groups is None else groups
-    between = _merges(merged(weights, groups), np.zeros(groups.max() + 1, int))
-    between[:, :2] = np.unique(groups, return_index=True)[1][between[:, :2].astype(int)]
-    merges = np.vstack([_merges(weights, groups), between])
+    if groups is None:
+        merges = _merges(weights, np.zeros(weights.shape[0], int))
+    else:
+        between = _merges(merged(weights, groups), np.zeros(groups.max() + 1, int))
+        between[:, :2] = np.unique(groups, return_index=True)[1][between[:, :2].astype(int)]
+        merges = np.vstack([_merges(weights, groups), between])
     linkage = as_linkage(merges[:, :2].astype(int))
     # Heights rise strictly, so that SciPy's cuts by height are the same as cuts by order.
     rising = 1 + 1e-9 * np.arange(len(merges))
@@ -103,7 +105,7 @@ def _merges(weights: Any, groups: np.ndarray) -> np.ndarray:
 
     from dblock.clustering.multilevel.tree_kernel import agglomerate
 
-    entries = weights.tocoo()
+    entries = (weights := weights.astype(np.float64, copy=False)).tocoo()
     rows, columns, total = entries.row, entries.col, weights.sum()
     volumes = np.maximum(weights.sum(axis=1) / total, 1e-15)
     inner = groups[rows] == groups[columns]
