@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from dblock.clustering.multilevel.sums import cluster_sums
+from dblock.clustering.multilevel.sums import all_rows, cluster_sums
 from dblock.graph.cohort import Stack
 from dblock.graph.csr import Slab
 from dblock.graph.graph import Graph
@@ -70,8 +70,4 @@ def block_weights(graph: Graph | Stack, row_labels: np.ndarray, column_labels: n
 
 
 def _sum_slab(slab: Slab, rows: np.ndarray, columns: Vector, shape: tuple[int, int]) -> Any:
-    from scipy.sparse import csr_array
-
-    clusters, sums = cluster_sums(slab, columns, shape[1], rows)
-    entries = sums.tocoo()
-    return csr_array((entries.data, (clusters[entries.row], entries.col)), shape, np.float64)
+    return all_rows(*cluster_sums(slab, columns, shape[1], rows), shape[0]).astype(np.float64)

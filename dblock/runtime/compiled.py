@@ -28,10 +28,14 @@ _fell_back = False  # whether any hand-written LLVM has failed to compile in thi
 
 
 def kernel(*signatures: Any, inline: bool = False) -> Callable[[Function], Any]:
-    """Compile a function that runs without the GIL, for ``signatures`` or else on first use."""
+    """Compile a function that runs without the GIL, for ``signatures`` or else on first use.
+
+    One that is ``inline`` cannot make arrays. In return it counts no references to those that it
+    is given, which would cost more than a short row.
+    """
 
     def compile_(function: Function) -> Any:
-        compiled = numba.njit(forceinline=inline, **_OPTIONS)(function)
+        compiled = numba.njit(forceinline=inline, _nrt=not inline, **_OPTIONS)(function)
         with suppress(RuntimeError, OSError):  # No folder for a cache can be written.
             compiled._cache = _OptionalCache(function)
         for signature in signatures:

@@ -38,7 +38,7 @@ def refine_beliefs(
     level: Level, labels: np.ndarray, *, moves: bool = True
 ) -> tuple[np.ndarray, np.ndarray]:
     """New labels, and each one's lead over the next. Without ``moves``, only the lead is new."""
-    from dblock.clustering.multilevel.kernels import CERTAIN
+    from dblock.clustering.multilevel.belief_kernel import CERTAIN
 
     current_job().progress.phase("Refining")
     level.reserve()
@@ -79,7 +79,7 @@ def _step(level: Level, most_steps: int, state: TwoBeliefs) -> TwoBeliefs:
 def _update_slab(
     slab: Slab, beliefs: Vector, degrees: Vector, terms: Vector
 ) -> tuple[np.ndarray, np.ndarray]:
-    from dblock.clustering.multilevel.kernels import update_beliefs
+    from dblock.clustering.multilevel.belief_kernel import update_beliefs
 
     inputs = readonly(covering(beliefs, slab.indices, slab.span), degrees[slab.span], terms[:])
     return update_beliefs(*kernel_arrays(slab), slab.first_row, *inputs, STRIDE)

@@ -7,9 +7,9 @@ import numpy as np
 from dblock.clustering.block_model import BlockModel
 from dblock.clustering.multilevel.level import Level
 from dblock.clustering.multilevel.spilled import Spilled, spilled
-from dblock.clustering.multilevel.sums import cluster_sums
+from dblock.clustering.multilevel.sums import all_rows, cluster_sums
 from dblock.graph import csr
-from dblock.graph.csr import Csr
+from dblock.graph.csr import Csr, Slab
 from dblock.graph.matrices import Matrices
 from dblock.graph.statistics import Totals
 
@@ -44,14 +44,14 @@ def _gathered(level: Level) -> Any:
 
 
 def _added(parts: list[tuple[np.ndarray, Any]], k: int) -> Any:
-    from scipy import sparse
-
+    """The sum of the slabs' sums. Their rows are stacked, and then summed by cluster once more."""
     if len(parts) == 1:
         return parts[0][1]
     clusters, sums = zip(*parts, strict=True)
-    rows = np.concatenate(clusters)
-    gather = sparse.csc_array((np.ones(len(rows), np.float32), rows, np.arange(len(rows) + 1)))
-    return gather.tocsr() @ sparse.vstack(sums, "csr")
+    indptr = np.append(0, np.concatenate([np.diff(part.indptr) for part in sums]).cumsum())
+    indices = np.concatenate([part.indices for part in sums], dtype=np.int32)
+    stacked = Slab(0, indptr, indices, np.concatenate([part.data for part in sums]))
+    return all_rows(*cluster_sums(stacked, np.arange(k, dtype=np.int32), k, np.concatenate(clusters)), k)
 
 
 def _in_memory(weights: Any, finer: Level) -> Level:

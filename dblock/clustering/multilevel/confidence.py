@@ -9,12 +9,12 @@ from functools import partial
 
 import numpy as np
 
-from dblock.clustering.multilevel.level import Level
+from dblock.clustering.multilevel.level import Level, kernel_arrays, readonly
 from dblock.clustering.multilevel.overlap import Overlap
-from dblock.clustering.multilevel.sums import heaviest, node_sums, of_clusters
+from dblock.clustering.multilevel.sums import heaviest, of_clusters
 from dblock.clustering.multilevel.sweep import Scale, Sweep
 from dblock.graph.csr import Slab
-from dblock.runtime.broadcast import Vector
+from dblock.runtime.broadcast import Vector, covering
 
 # These were chosen on the graphs that benchmarks/trust.py marks as used for tuning.
 HALF_LEAD = 0.5  # A lead of this many deviations halves the confidence.
@@ -57,19 +57,12 @@ def _held(unit: float, slab: Slab, leaves: Vector, homes: Vector, steadiness: Ve
 
     The lead is that of its own cluster over the next, in deviations of a Poisson count.
     """
-    from scipy.sparse import csr_array
+    from dblock.clustering.multilevel.kernels import firmness
 
-    homes, steadiness = homes[:], steadiness[:]
-    own_leaves, sums = leaves[slab.span], node_sums(slab, leaves, len(homes))
-    rows = np.repeat(np.arange(slab.n_rows, dtype=np.int32), np.diff(sums.indptr))
-    clusters, weights = homes[sums.indices], sums.data / np.float32(unit)
-    inside = weights * (clusters == homes[own_leaves][rows])
-    own = np.bincount(rows, inside, slab.n_rows) + 1e-9
-    fellows = np.bincount(rows, inside * steadiness[sums.indices], slab.n_rows) / own
-    del rows
-    others = csr_array((weights - inside, clusters, sums.indptr), (slab.n_rows, len(homes)))
-    others.sum_duplicates()
-    rival = others.max(axis=1).toarray().ravel()
-    lead = np.maximum(own - rival, 0) / np.sqrt(own + rival) + LEAST_LEAD
-    held = (steadiness[own_leaves] + fellows) / 2 * lead / (lead + HALF_LEAD)
-    return np.where(own_leaves < 0, 0, held).astype(np.float32)
+    tables = np.insert(homes[:], 0, -1), np.insert(steadiness[:], 0, 0).astype(np.float32)
+    inputs = readonly(covering(leaves, slab.indices, slab.span), *tables)
+    inside, steady, rival = firmness(*kernel_arrays(slab), slab.first_row, *inputs) / np.float32(unit)
+    inside += 1e-9
+    lead = np.maximum(inside - rival, 0) / np.sqrt(inside + rival) + LEAST_LEAD
+    held = (tables[1][leaves[slab.span] + 1] + steady / inside) / 2 * lead / (lead + HALF_LEAD)
+    return np.where(leaves[slab.span] < 0, 0, held)

@@ -124,7 +124,9 @@ class FineClusters:
 
 def _mean_rows(slab: Slab, labels: Vector, vectors: np.ndarray) -> np.ndarray:
     sums = node_sums(slab, labels, len(vectors))
-    return (sums @ vectors) / np.maximum(sums.sum(axis=1), 1e-37)[:, None]
+    means = sums @ vectors
+    means /= np.maximum(sums @ np.ones(len(vectors), np.float32), 1e-37)[:, None]
+    return means
 
 
 def _rows(labels: np.ndarray, vectors: np.ndarray, roots: np.ndarray) -> np.ndarray:

@@ -1,17 +1,16 @@
-"""The inner loops that sum a slab's rows by their columns' labels.
-
-``weights`` is empty where all are 1. The label -1 is in no cluster. Each row's labels are fetched
-in a loop of their own, in which cache misses overlap, and are summed in a second loop.
-"""
-
-from typing import Any
+"""The inner loops that sum a slab's rows by their columns' labels. -1 is in no cluster."""
 
 import numpy as np
-from numba import float64, int32, int64, uint32, uint64
+from numba import float32, int64, uint32, uint64
 
+from dblock.clustering.multilevel.row_kernels import (
+    fetch_ahead,
+    list_others,
+    row_buffers,
+    weight_of,
+)
 from dblock.runtime.compiled import kernel, prefetch
 
-CERTAIN = 2**20  # A belief of 1, in the fixed point in which beliefs are stored.
 _HASH = 0x9E3779B1  # 2³² over the golden ratio
 
 
@@ -50,13 +49,6 @@ def members_by_label(labels: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     return rows, bounds[: used + 1]
 
 
-@kernel(inline=True)
-def _weight(weights: np.ndarray, entry: int) -> Any:
-    if len(weights):
-        return float64(weights[uint64(entry)])
-    return 1.0
-
-
 @kernel()
 def sum_by_label(
     indptr: np.ndarray,
@@ -70,19 +62,29 @@ def sum_by_label(
     """A CSR matrix whose row g sums ``rows[bounds[g] : bounds[g + 1]]``. Columns may repeat."""
     sums, starts, found = np.zeros(k), np.zeros(len(bounds), np.int64), 0
     met, totals = np.empty(len(indices) + 1, np.int32), np.empty(len(indices), np.float32)
-    near = np.empty(np.diff(indptr).max(), np.int32)
+    others, other_weights = row_buffers(indptr)
     for group in range(len(bounds) - 1):
-        for row in rows[bounds[group] : bounds[group + 1]]:
-            columns = indices[indptr[row] : indptr[row + 1]]
-            for at in range(len(columns)):
-                near[at] = labels[uint32(columns[at])]
-            for at in range(len(columns)):
-                if near[at] >= 0:
-                    met[uint64(found)] = near[at]
-                    found += sums[uint32(near[at])] == 0
-                    sums[uint32(near[at])] += _weight(weights, indptr[row] + at)
-        for at in range(starts[group], found):
-            totals[at], sums[met[at]] = sums[met[at]], 0
+        for turn in range(bounds[group], bounds[group + 1]):
+            fetch_ahead(indptr, indices, weights, rows, turn)
+            row = rows[uint64(turn)]
+            start, stop = indptr[uint64(row)], indptr[uint64(row + 1)]
+            if start == stop:
+                continue
+            usual = labels[uint32(indices[uint64((start + stop) // 2)])]  # a guess
+            inside, _, count = list_others(
+                indices, weights, start, stop, labels, usual, -1, others, other_weights
+            )
+            for at in range(uint64(count)):
+                if others[at] >= 0:
+                    met[uint64(found)] = others[at]
+                    found += sums[uint32(others[at])] == 0
+                    sums[uint32(others[at])] += other_weights[at]
+            if usual >= 0:
+                met[uint64(found)] = usual
+                found += sums[uint32(usual)] == 0
+                sums[uint32(usual)] += inside
+        for at in range(uint64(starts[group]), uint64(found)):
+            totals[at], sums[uint32(met[at])] = sums[uint32(met[at])], 0
         starts[group + 1] = found
     return totals[:found].copy(), met[:found].copy(), starts
 
@@ -111,117 +113,83 @@ def move_nodes(
     Clusters are held near the volume ``cap`` by a cost, which a small lone node is spared if it has
     nowhere else to go, such as a leaf of a hub.
     """
-    table = np.zeros(2 * len(volumes))  # A label's sum and its volume share a cache line.
-    table[1::2] = volumes
-    longest, per_cap, moves = np.diff(indptr).max() + 1, 1 / cap, 0
-    near, met = np.empty(longest, np.uint32), np.empty(longest, np.uint32)
-    for row in order:
-        node, degree, first = first_row + row, degrees[row], indptr[row]
-        if labels[node] < 0:
+    table = np.empty(2 * len(volumes))  # A label's sum and its volume share a cache line.
+    for label in range(uint64(len(volumes))):
+        table[uint64(2) * label], table[uint64(2) * label + uint64(1)] = 0, volumes[label]
+    others, other_weights = row_buffers(indptr)
+    met, per_cap, per_total, moves = np.empty(len(others), np.uint32), 1 / cap, 1 / total, 0
+    for turn in range(len(order)):
+        fetch_ahead(indptr, indices, weights, order, turn)
+        prefetch(degrees, order[uint64(min(turn + 16, len(order) - 1))])
+        row = order[uint64(turn)]
+        node, degree = first_row + row, degrees[uint64(row)]
+        start, stop, label = indptr[uint64(row)], indptr[uint64(row + 1)], labels[uint64(node)]
+        if label < 0:
             continue
-        columns, home, found = indices[first : indptr[row + 1]], uint32(2 * labels[node]), 0
-        for at in range(len(columns)):
-            near[at] = 2 * labels[uint32(columns[at])]
-            prefetch(table, near[at])
-        for at in range(len(columns)):
-            if columns[at] != node:
-                met[uint64(found)] = near[at]
-                found += table[near[at]] == 0
-                table[near[at]] += _weight(weights, first + at)
-        table[home + 1] -= degree
-        rest, cost = table[home + 1], degree / total
-        best, gain = home, table[home] - cost * rest + degree * (1e-9 - _crowding(rest * per_cap))
-        fallback, fallback_gain = home, 0.0
-        for place in met[:found]:
+        inside, loop, count = list_others(
+            indices, weights, start, stop, labels, label, node, others, other_weights
+        )
+        home, cost = uint32(2 * label), degree * per_total
+        rest = table[uint32(home + 1)] - degree
+        best, gain = home, inside - loop - cost * rest + degree * (1e-9 - _crowding(rest * per_cap))
+        if gain >= degree - inside:  # No other cluster can offer as much.
+            continue
+        found = uint64(0)
+        for at in range(uint64(count)):
+            met[found] = place = uint32(2 * others[at])
+            found += uint64(table[place] == 0)
+            table[place] += other_weights[at]
+        fallback, fallback_gain = home, 0.0 if rest < 1e-9 * degree and 8 * degree < cap else np.inf
+        for at in range(found):
+            place = met[at]
             volume = table[uint32(place + 1)]
             modularity, table[place] = table[place] - cost * volume, 0
             if modularity > fallback_gain:
                 fallback, fallback_gain = place, modularity
-            if modularity - degree * _crowding(volume * per_cap) > gain:
+            if modularity > gain and modularity - degree * _crowding(volume * per_cap) > gain:
                 best, gain = place, modularity - degree * _crowding(volume * per_cap)
-        if best == home and rest < 1e-9 * degree and 8 * degree < cap:
-            best = fallback
-        labels[node] = best // 2
-        table[best + 1] += degree
-        moves += best != home
+        best = fallback if best == home else best
+        if best != home:
+            labels[uint64(node)], table[uint32(home + 1)] = best // 2, rest
+            table[uint32(best + 1)] += degree
+            moves += 1
     return moves
 
 
 @kernel()
-def update_beliefs(
+def firmness(
     indptr: np.ndarray,
     indices: np.ndarray,
     weights: np.ndarray,
     first_row: int,
-    beliefs: np.ndarray,
-    degrees: np.ndarray,
-    terms: np.ndarray,
-    stride: float,
-) -> tuple[np.ndarray, np.ndarray]:
-    """One mean-field step. A belief is two labels, and the chance of the second.
+    leaves: np.ndarray,
+    homes: np.ndarray,
+    steadiness: np.ndarray,
+) -> np.ndarray:
+    """For each row: its weight to its own cluster, the same with each edge counted by the
+    steadiness of the leaf at its far end, and its weight to the next best cluster.
 
-    ``terms`` has for each cluster its gain an edge, cost a volume, log prior and volume. Beside the
-    new beliefs come each cluster's inner weight under the old ones, and its new size and volume.
+    ``homes`` gives each leaf's cluster. It and ``steadiness`` start with the leaf -1.
     """
-    gains, costs, priors, volumes = terms[0], terms[1], terms[2], terms[3]
-    new, moments = beliefs[first_row : first_row + len(degrees)].copy(), np.zeros((3, len(gains)))
-    sums, scores = np.zeros(len(gains)), np.empty(len(gains))
-    met, near = np.empty(len(gains) + 1, np.int32), np.empty((np.diff(indptr).max(), 3), np.uint32)
-    for row, degree in enumerate(degrees):
-        first, second, doubt = new[row, 0], new[row, 1], new[row, 2] / CERTAIN
-        if first < 0:
-            continue
-        met[0], met[1], found, loop = first, second, 1 + (first != second), 0.0
-        sums[first] = sums[second] = 1e-300  # A node's own clusters are always candidates.
-        columns = indices[indptr[row] : indptr[row + 1]]
-        for at in range(len(columns)):
-            other = uint32(columns[at])
-            near[at, 0], near[at, 1], near[at, 2] = (
-                beliefs[other, 0],
-                beliefs[other, 1],
-                beliefs[other, 2],
-            )
-        for at in range(len(columns)):
-            weight = _weight(weights, indptr[row] + at)
-            if columns[at] == first_row + row:
-                loop += weight
-                continue
-            if near[at, 0] >= len(gains):  # The label -1, read without its sign.
-                continue
-            met[uint64(found)], share = near[at, 0], near[at, 2] * (weight / CERTAIN)
-            found += sums[near[at, 0]] == 0
-            sums[near[at, 0]] += weight - share
-            if share:
-                met[uint64(found)] = near[at, 1]
-                found += sums[near[at, 1]] == 0
-                sums[near[at, 1]] += share
-        moments[0, first] += (1 - doubt) * (sums[first] + loop)
-        moments[0, second] += doubt * (sums[second] + loop)
-
-        top, mass = -np.inf, 0.0
-        for at, label in enumerate(met[:found]):
-            held = (1 - doubt) * (label == first) + doubt * (label == second)
-            expected = degree * costs[label] * (volumes[label] - degree * held)
-            scores[at], sums[label] = sums[label] * gains[label] - expected + priors[label], 0
-            top = max(top, scores[at])
-        for at in range(found):
-            score = np.exp(scores[at] - top) if scores[at] > top - 15 else 0.0
-            scores[at] = score
-            mass += scores[at]
-        best, rival, lead, trail = first, first, 0.0, 0.0
-        for at, label in enumerate(met[:found]):
-            held = (1 - doubt) * (label == first) + doubt * (label == second)
-            chance = stride * scores[at] / mass + (1 - stride) * held
-            if chance > lead:
-                best, rival, lead, trail = label, best, chance, lead
-            elif chance > trail:
-                rival, trail = label, chance
-        new[row, 0], new[row, 1], new[row, 2] = best, rival, int32(CERTAIN * trail / (lead + trail))
-        doubt = new[row, 2] / CERTAIN
-        for label, chance in (best, 1 - doubt), (rival, doubt):
-            moments[1, label] += chance
-            moments[2, label] += chance * degree
-    return new, moments
+    found, sums = np.zeros((3, len(indptr) - 1), np.float32), np.zeros(homes.max() + 2)
+    others, other_weights = row_buffers(indptr)
+    for row in range(len(indptr) - 1):
+        home, count = homes[leaves[first_row + row] + 1], uint64(0)
+        inside, steady, rival = 0.0, 0.0, 0.0
+        for entry in range(uint64(indptr[row]), uint64(indptr[row + 1])):
+            leaf, weight = uint32(leaves[uint32(indices[entry])] + 1), weight_of(weights, entry)
+            others[count], other_weights[count] = homes[leaf] + 1, weight
+            count += uint64(homes[leaf] != home)
+            weight *= float32(homes[leaf] == home)
+            inside += weight
+            steady += weight * steadiness[leaf]
+        for at in range(count):
+            sums[uint32(others[at])] += other_weights[at]
+        sums[0] = 0
+        for at in range(count):
+            rival, sums[uint32(others[at])] = max(rival, sums[uint32(others[at])]), 0
+        found[0, row], found[1, row], found[2, row] = inside, steady, rival
+    return found
 
 
 @kernel()

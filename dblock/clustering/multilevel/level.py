@@ -67,7 +67,7 @@ class Level:
         offsets = np.append(0, np.cumsum(self.degrees))[list(self.cuts)]
         filled = np.flatnonzero(np.diff(offsets) > 0)
         which = filled[:: -(-len(filled) // SAMPLED_SLABS)].tolist()
-        sums, squares = np.sum(self.map(_moments, which=which), axis=0)
+        sums, squares = np.sum(self.map(_moments, self.graph.symmetric, which=which), axis=0)
         return float(squares / sums)
 
     @cached_property
@@ -154,9 +154,10 @@ def rows_of(slab: Slab, values: Vector) -> np.ndarray:
     return values[slab.span]
 
 
-def _moments(slab: Slab) -> tuple[float, float]:
-    pairs = slab.to_scipy().copy()
-    pairs.sum_duplicates()  # An edge and its reverse are one pair.
+def _moments(slab: Slab, is_symmetric: bool) -> tuple[float, float]:
+    pairs = slab.to_scipy()
+    if not is_symmetric:  # An edge and its reverse are one pair.
+        (pairs := pairs.copy()).sum_duplicates()
     return pairs.data.sum(dtype=float), np.square(pairs.data).sum(dtype=float)
 
 

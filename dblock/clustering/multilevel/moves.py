@@ -22,7 +22,7 @@ from dblock.runtime.broadcast import Broadcast, Vector
 from dblock.runtime.job import current_job
 from dblock.runtime.seeds import draw_seed
 
-WAVES = 4
+WAVES = 2
 RUN = 16  # rows that are visited together, which spares the cache
 MOST_SWEEPS = 4
 COARSE_SWEEPS, LAST_SWEEPS = 2, 8  # on the way up, and on the way down
@@ -123,13 +123,14 @@ def descend(
 ) -> np.ndarray:
     """Carry the top level's labels down to the nodes, moving those of each level on the way.
 
-    With ``keep_all``, no cluster is lost.
+    Few move, so all slabs run at once. With ``keep_all``, no cluster is lost.
     """
     for depth in range(len(pyramid.parents), -1, -1):
         if depth < len(pyramid.parents):
             labels = inherited(labels, pyramid.parents[depth])
         with stage(f"down-{depth}"):
-            moved = move(pyramid.levels[depth], labels, resolution, rng, most=LAST_SWEEPS)
+            level = pyramid.levels[depth]
+            moved = move(level, labels, resolution, rng, most=LAST_SWEEPS, waves=1)
         labels = restore_emptied(labels, moved) if keep_all else compacted(moved)
     return labels
 
@@ -141,10 +142,11 @@ def move(
     rng: np.random.Generator,
     cap: float = np.inf,
     most: int = MOST_SWEEPS,
+    waves: int = WAVES,
 ) -> np.ndarray:
     """Sweep over the nodes, a pass a sweep, until few of them move."""
     level.reserve()
-    sweep = partial(_sweep, level, resolution, cap, most, draw_seed(rng))
+    sweep = partial(_sweep, level, resolution, cap, most, waves, draw_seed(rng))
     return iterate("moves", Sweeps(labels), sweep).labels
 
 
@@ -176,12 +178,11 @@ def volumes_of(level: Level, labels: np.ndarray) -> np.ndarray:
 
 
 def _sweep(
-    level: Level, resolution: float, cap: float, most: int, seed: int, state: Sweeps
+    level: Level, resolution: float, cap: float, most: int, waves: int, seed: int, state: Sweeps
 ) -> Sweeps:
     cuts, labels, rng = level.cuts, state.labels, np.random.default_rng([seed, state.count])
     slabs = rng.permutation(len(cuts) - 1)
-    waves = len(slabs) if len(slabs) < 4 else min(WAVES, len(slabs) // 2)
-    for wave in np.array_split(slabs, waves):
+    for wave in np.array_split(slabs, min(waves, len(slabs))):
         volumes = volumes_of(level, labels)
         total = float(volumes.sum()) / resolution
         inputs = labels, level.degrees, compact(volumes), total, cap, draw_seed(rng)

@@ -33,6 +33,15 @@ def cluster_sums(
     return own[rows[bounds[:-1]]], _sums(slab, rows, bounds, labels, k)
 
 
+def all_rows(clusters: np.ndarray, sums: Any, k: int) -> Any:
+    """What `cluster_sums` gives, as a matrix with a row for each of k clusters."""
+    from scipy.sparse import csr_array
+
+    indptr = np.zeros(k + 1, sums.indptr.dtype)
+    indptr[clusters + 1] = np.diff(sums.indptr)
+    return csr_array((sums.data, sums.indices, indptr.cumsum(out=indptr)), (k, sums.shape[1]))
+
+
 def grow(level: Level, labels: np.ndarray, groups: np.ndarray) -> np.ndarray:
     """Give each node that has -1 the label to which it has most weight, a hop a pass.
 
@@ -83,7 +92,8 @@ def _sums(slab: Slab, rows: np.ndarray, bounds: np.ndarray, labels: Vector, k: i
         labels = covering(labels, slab.indices)
     inputs = *readonly(rows, bounds, labels), k if meant is None else len(meant)
     totals, met, starts = sum_by_label(*kernel_arrays(slab), *inputs)
-    return csr_array((totals, met if meant is None else meant[met], starts), (len(bounds) - 1, k))
+    columns = met if meant is None else meant[met]
+    return csr_array((totals, columns, starts.astype(np.int32)), (len(bounds) - 1, k))
 
 
 def paired(labels: np.ndarray, fine: np.ndarray) -> np.ndarray:
