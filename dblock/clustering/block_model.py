@@ -132,7 +132,6 @@ def one_way(arcs: Any) -> float:
 def information(table: Any) -> float:
     """The total of a sparse table, times the mutual information of its rows and columns."""
     cells = sparse.csr_array(table)
-    cells.sum_duplicates()
     return entropy(cells.sum(axis=0)) + entropy(cells.sum(axis=1)) - entropy(cells.data)
 
 

@@ -28,7 +28,7 @@ class Bins:
     @classmethod
     def of(cls, labels: np.ndarray, degrees: np.ndarray, k: int) -> Self:
         n, groups = len(labels), np.where(labels < 0, k, labels).astype(np.min_scalar_type(k))
-        order = np.argsort(-degrees, kind="stable")
+        order = _by_falling_value(degrees)
         order = order[np.argsort(groups[order], kind="stable")]
         members = np.bincount(groups, minlength=k + 1)
         firsts = np.cumsum(members) - members
@@ -43,6 +43,13 @@ class Bins:
         of_node = np.empty(n, np.int32)
         of_node[order] = np.repeat(np.arange(len(sizes), dtype=np.int32), sizes)
         return cls(of_node, sizes, run if separate else None, order[hubs])
+
+
+def _by_falling_value(values: np.ndarray) -> np.ndarray:
+    """A stable argsort at single precision. NumPy sorts whole numbers several times as fast."""
+    bits = np.negative(values, dtype=np.float32).view(np.int32)
+    ranks = np.where(bits < 0, -(bits & 0x7FFFFFFF), bits).astype(np.int64)
+    return np.sort(ranks << 32 | np.arange(len(values))) & 0xFFFFFFFF
 
 
 @dataclass(frozen=True)

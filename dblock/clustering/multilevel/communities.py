@@ -63,8 +63,11 @@ class Communities:
 
     @cached_property
     def merges(self) -> np.ndarray | None:
-        """Groups of the clusters that score better, if there are any and they beat chance."""
-        if not self.model.beats_chance:
+        """Groups of the clusters that score better, if noise may have divided any.
+
+        It has not if the fine clusters score better still, since the graph has that many more.
+        """
+        if not self.model.beats_chance or self.sweep.fine.model.score > self.model.score:
             return None
         linkage, k = affinity_linkage(self.model.counts), len(self.model.sizes)
         count = _peak(lambda count: self.model.merged(cut_leaves(linkage, count)).score, k)

@@ -170,8 +170,8 @@ class Sweep:
         return Scale(cut_leaves(linkage, k)[scale.groups], scale.resolution)
 
     def _resolution_of(self, k: int) -> float:
-        """At any that gives more than k clusters, moves would break the large ones up."""
-        return max((s.resolution for s in self.scales if s.k <= k), default=USUAL[0])
+        """The least that gives k clusters. At a higher one, moves would break large ones up."""
+        return next((s.resolution for s in self.scales if s.k >= k), self.scales[-1].resolution)
 
     def _finer(self, k: int) -> list[Scale]:
         """The partitions that have k clusters or just over, or failing that the fine clusters."""
