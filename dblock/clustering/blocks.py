@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from dblock.clustering.multilevel.sums import all_rows, cluster_sums
+from dblock.clustering.multilevel.sums import all_rows, cluster_sums, in_double
 from dblock.graph.cohort import Stack
 from dblock.graph.csr import Slab
 from dblock.graph.graph import Graph
@@ -70,4 +70,4 @@ def block_weights(graph: Graph | Stack, row_labels: np.ndarray, column_labels: n
 
 
 def _sum_slab(slab: Slab, rows: np.ndarray, columns: Vector, shape: tuple[int, int]) -> Any:
-    return all_rows(*cluster_sums(slab, columns, shape[1], rows), shape[0]).astype(np.float64)
+    return in_double(all_rows(*cluster_sums(slab, columns, shape[1], rows), shape[0]))

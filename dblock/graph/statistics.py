@@ -1,7 +1,7 @@
 """What one look at each slab tells of a whole matrix: degrees, loops, symmetry, bad weights."""
 
 from collections.abc import Sequence
-from dataclasses import astuple, dataclass, replace
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -9,7 +9,7 @@ import numpy as np
 from dblock.errors import InputError
 from dblock.graph.csr import Slab
 
-_STEP = 2**15  # entries hashed at a time, so that the temporaries stay in the cache
+_STEP = 2**17  # entries hashed at a time, so that the temporaries stay in the cache
 MOST_SKEW = 2e-3  # A matrix with less, relative to its norm, is compared with its transpose.
 
 
@@ -36,7 +36,7 @@ class Balance:
     """The sum of the squared weights."""
 
     def __add__(self, other: "Balance") -> "Balance":
-        return Balance(*(a + b for a, b in zip(astuple(self), astuple(other), strict=True)))
+        return Balance(**{name: value + getattr(other, name) for name, value in vars(self).items()})
 
     @property
     def typical_weight(self) -> float:

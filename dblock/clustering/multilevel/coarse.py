@@ -7,7 +7,7 @@ import numpy as np
 from dblock.clustering.block_model import BlockModel
 from dblock.clustering.multilevel.level import Level
 from dblock.clustering.multilevel.spilled import Spilled, spilled
-from dblock.clustering.multilevel.sums import all_rows, cluster_sums
+from dblock.clustering.multilevel.sums import all_rows, cluster_sums, in_double
 from dblock.graph import csr
 from dblock.graph.csr import Csr, Slab
 from dblock.graph.matrices import Matrices
@@ -28,8 +28,8 @@ def cluster_weights(level: Level, labels: np.ndarray) -> Any:
     """ZᵀAZ as a SciPy matrix, for clusters that are far fewer than the nodes."""
     matrix = (coarse := coarsened(level, labels)).graph.adjacency
     if isinstance(matrix, Spilled):
-        return _gathered(coarse).astype(np.float64)
-    return matrix.slab(0, len(coarse)).to_scipy(len(coarse)).astype(np.float64)
+        return in_double(_gathered(coarse))
+    return in_double(matrix.slab(0, len(coarse)).to_scipy(len(coarse)))
 
 
 def block_model(level: Level, labels: np.ndarray) -> BlockModel:

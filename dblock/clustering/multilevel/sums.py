@@ -42,6 +42,12 @@ def all_rows(clusters: np.ndarray, sums: Any, k: int) -> Any:
     return csr_array((sums.data, sums.indices, indptr.cumsum(out=indptr)), (k, sums.shape[1]))
 
 
+def in_double(weights: Any) -> Any:
+    """A CSR matrix as float64. SciPy's `astype` would first sort its rows."""
+    arrays = weights.data.astype(np.float64), weights.indices, weights.indptr
+    return type(weights)(arrays, weights.shape)
+
+
 def grow(level: Level, labels: np.ndarray, groups: np.ndarray) -> np.ndarray:
     """Give each node that has -1 the label to which it has most weight, a hop a pass.
 

@@ -16,7 +16,7 @@ from dblock.clustering.multilevel.level import kernel_arrays, readonly
 from dblock.clustering.multilevel.louvain import louvain_runs
 from dblock.clustering.multilevel.moves import PLATEAU
 from dblock.clustering.multilevel.overlap import adjusted_rand
-from dblock.clustering.multilevel.sums import cluster_sums
+from dblock.clustering.multilevel.sums import cluster_sums, in_double
 from dblock.clustering.multilevel.tree import affinity_linkage, cut_leaves
 from dblock.graph.csr import Slab
 from dblock.runtime.job import current_job
@@ -166,7 +166,8 @@ class Sweep:
         return next((s.k for s in self.scales if s.resolution >= resolution), len(self.fine))
 
     def _merged(self, scale: Scale, k: int) -> Scale:
-        linkage = affinity_linkage(cluster_sums(self.fine.graph, scale.groups, scale.k)[1])
+        weights = cluster_sums(self.fine.graph, scale.groups, scale.k)[1]
+        linkage = affinity_linkage(in_double(weights))
         return Scale(cut_leaves(linkage, k)[scale.groups], scale.resolution)
 
     def _resolution_of(self, k: int) -> float:

@@ -105,7 +105,7 @@ def _merges(weights: Any, groups: np.ndarray) -> np.ndarray:
 
     from dblock.clustering.multilevel.tree_kernel import agglomerate
 
-    entries = (weights := weights.astype(np.float64, copy=False)).tocoo()
+    entries = weights.tocoo()
     rows, columns, total = entries.row, entries.col, weights.sum()
     volumes = np.maximum(weights.sum(axis=1) / total, 1e-15)
     inner = groups[rows] == groups[columns]
