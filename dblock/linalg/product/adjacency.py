@@ -16,6 +16,7 @@ from dblock.linalg.product.alignment import Panel, aligned_zeros, padded_width
 from dblock.linalg.product.division import Stage, divide
 from dblock.linalg.product.exchange import deliver
 from dblock.linalg.product.grid import RowBytes
+from dblock.linalg.product.tiles import cache_tiles
 from dblock.readers import as_graph
 from dblock.runtime.job import current_job, task_name
 from dblock.tall.array import Tall
@@ -92,7 +93,8 @@ def _multiply(slab: Slab, x: Panel, width: int, so_far: np.ndarray | None) -> np
     out = aligned_zeros(slab.n_rows, x.rows.shape[1])
     if so_far is not None:
         out[:, :width] = so_far
-    multiply(slab.indptr, slab.indices, slab.weights, x.rows.ravel(), x.windows, out)
+    for tile in cache_tiles(slab, x):
+        multiply(tile.indptr, tile.indices, tile.weights, x.rows.ravel(), x.windows, out)
     return np.ascontiguousarray(out[:, :width])
 
 

@@ -3,7 +3,7 @@
 import numpy as np
 from numba import boolean, int32, int64, uint32, uint64, void
 
-from dblock.runtime.compiled import kernel, readonly
+from dblock.runtime.compiled import kernel, prefetch, readonly
 
 
 @kernel(void(readonly(int32), boolean[::1]))
@@ -37,6 +37,27 @@ def spans_between(indptr: np.ndarray, indices: np.ndarray, start: int, stop: int
         spans[row, 0] = indptr[row] + np.searchsorted(columns, start)
         spans[row, 1] = indptr[row] + np.searchsorted(columns, stop)
     return spans
+
+
+@kernel()
+def take_until(
+    indptr: np.ndarray,
+    indices: np.ndarray,
+    stop: int,
+    cursors: np.ndarray,
+    taken_indptr: np.ndarray,
+    taken: np.ndarray,
+) -> None:
+    """Copy each row's columns from its cursor until one reaches ``stop``, and move the cursor."""
+    at = uint64(0)
+    for row in range(len(cursors)):
+        for line in range(3):
+            prefetch(indices, cursors[min(row + 8, len(cursors) - 1)] + 16 * line)
+        entry, end = uint64(cursors[row]), uint64(indptr[row + 1])
+        while entry < end and indices[entry] < stop:
+            taken[at] = indices[entry]
+            at, entry = at + uint64(1), entry + uint64(1)
+        cursors[row], taken_indptr[row + 1] = entry, at
 
 
 @kernel()

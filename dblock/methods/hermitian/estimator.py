@@ -16,6 +16,7 @@ from dblock.methods.base import Estimator
 from dblock.methods.direction import check_direction
 from dblock.methods.hermitian.algorithms import Rounded, learned, many_clusters, relaxed
 from dblock.methods.hermitian.model import Arcs, Parameters, Weights
+from dblock.methods.hermitian.screening import only_direction_matters
 from dblock.resume.iteration import stage
 from dblock.runtime.job import note
 from dblock.tall.export import export
@@ -59,7 +60,8 @@ class HermitianMLE(Estimator):
         The chances of an edge within a cluster and between the two, and that an edge between
         them runs against the flow. Give all three, or none to have them learned.
     start : "net-flow", "total-flow", "both" or "max-cut", optional
-        The matrix from which to begin. By default each is tried, and the likeliest result kept.
+        The matrix from which to begin. By default each is tried, and the likeliest result kept,
+        unless the first finds a clear flow and the density of the edges shows nothing.
     tol, max_passes, stability, checkpoint, random_state
         As for `RegularizedSpectral`. They hold for each solve.
 
@@ -107,7 +109,8 @@ class HermitianMLE(Estimator):
 
         self.likelihoods_: dict[str, float] = {}
         best = None
-        for name, weights in self._starts(arcs).items():  # section 5.1
+        starts = self._starts(arcs)
+        for name, weights in starts.items():  # section 5.1
             with stage(name):
                 if k != 2:
                     found = many_clusters(arcs, weights, k, rng, self._stopping)
@@ -118,6 +121,10 @@ class HermitianMLE(Estimator):
                 fit = _Fit(name, found, refine(found.labels, arcs.rule(), rng, most_steps=steps))
             self.likelihoods_[name] = fit.refined.likelihood
             best = fit if best is None or fit.score > best.score else best
+            is_first = name == "net-flow" and len(starts) > 1
+            if is_first and only_direction_matters(arcs, fit.refined.labels, rng):
+                note("Only the edges' direction shows clusters, so --start net-flow was enough.")
+                break
         assert best is not None
 
         self.labels_, self.confidence_ = best.refined.labels, best.refined.confidence
