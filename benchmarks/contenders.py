@@ -58,16 +58,20 @@ def graspologic(matrix, k):
     return _rounded(embed.fit_transform(sparse.csr_array(matrix)), k)
 
 
-def igraph(matrix, k):
+def igraph_graph(matrix):
     from igraph import Graph
 
-    random.seed(0)
     upper = sparse.triu(matrix, format="coo")
-    graph = Graph(matrix.shape[0], np.column_stack([upper.row, upper.col]))
-    return graph.community_leiden("modularity", weights=_weights(upper)).membership
+    return Graph(matrix.shape[0], np.column_stack([upper.row, upper.col])), _weights(upper)
 
 
-def networkit(matrix, k):
+def igraph(built, k):
+    random.seed(0)
+    graph, weights = built
+    return graph.community_leiden("modularity", weights=weights).membership
+
+
+def networkit_graph(matrix):
     import networkit as nk
 
     upper = sparse.triu(matrix, format="coo")
@@ -75,6 +79,12 @@ def networkit(matrix, k):
     graph = nk.Graph(matrix.shape[0], weighted=weights is not None)
     ends = upper.row.astype(np.uint64), upper.col.astype(np.uint64)
     graph.addEdges(ends if weights is None else (weights, ends))
+    return graph
+
+
+def networkit(graph, k):
+    import networkit as nk
+
     return nk.community.PLM(graph, refine=True).run().getPartition().getVector()
 
 
@@ -118,10 +128,11 @@ def _rounded(vectors, k):
 
 if __name__ == "__main__":
     name, graph_file, warm_up_file, k, labels_file = sys.argv[1:]
-    # Nobody is timed on imports or compiling.
-    globals()[name](sparse.load_npz(warm_up_file), min(int(k), 3))
-    adjacency = sparse.load_npz(graph_file)
+    # Nobody is timed on imports, on compiling, or on building a graph of its own kind.
+    build = globals().get(f"{name}_graph", lambda matrix: matrix)
+    globals()[name](build(sparse.load_npz(warm_up_file)), min(int(k), 3))
+    graph = build(sparse.load_npz(graph_file))
     began = time.perf_counter()
-    labels = globals()[name](adjacency, int(k))
+    labels = globals()[name](graph, int(k))
     print(json.dumps({"seconds": time.perf_counter() - began}))
     np.save(labels_file, labels)

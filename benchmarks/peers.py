@@ -9,6 +9,7 @@ import re
 import subprocess
 import sys
 import tempfile
+from functools import partial
 from pathlib import Path
 
 import numpy as np
@@ -35,8 +36,8 @@ CONTENDERS = {
     "networkit": "NetworKit PLM",
 }
 OURS, REPEATED = "dblock_regularized", ("dblock_regularized", "dblock_auto", "arpack")
-REAL_GRAPHS = "com_dblp", "flywire_right", "cornell5", "human_fmri"
-WITHOUT_K = "dblock_auto", "igraph", "networkit"
+REAL_GRAPHS = "com_dblp", "flywire_left", "human_fmri", "web_cnr2000", "walmart_all", "twitter_egos"
+ON_REAL_GRAPHS = "dblock", "dblock, told K", "dblock, one thread", "NetworKit PLM", "igraph Leiden"
 HEADER = "", "time", "over dblock's", "peak", "clusters", "ARI", "cut quality"
 
 
@@ -47,11 +48,12 @@ def cut_quality(matrix: sparse.csr_array, labels: np.ndarray) -> float:
     return float(np.mean(blocks.diagonal() / blocks.sum(axis=1)))
 
 
-def contend(name: str, folder: Path, k: int = K) -> Run:
+def contend(name: str, folder: Path, k: int = K, **environment: str) -> Run:
     own = Path(sys.prefix, "peers", name, "bin", "python")
     inputs = folder / "graph.npz", folder / "warm-up.npz", k, folder / f"{name}.npy"
     python = str(own) if own.exists() else sys.executable
-    return run_python("-m", "benchmarks.contenders", name, *inputs, python=python)
+    command = "-m", "benchmarks.contenders", name, *inputs
+    return run_python(*command, python=python, environment=environment)
 
 
 def compare(model: str, names: list[str], rounds: int, folder: Path) -> str:
@@ -82,23 +84,34 @@ def compare(model: str, names: list[str], rounds: int, folder: Path) -> str:
     return table((GRAPHS[model], *HEADER[1:]), rows)
 
 
+def one_round(folder: Path) -> list[tuple[float, np.ndarray]]:
+    """The time and the labels of each of `ON_REAL_GRAPHS`."""
+
+    def run(name: str, k: int = 0, **environment: str) -> tuple[float, np.ndarray]:
+        time = contend(name, folder, k, **environment).facts["seconds"]
+        return time, np.unique(np.load(folder / f"{name}.npy"), return_inverse=True)[1]
+
+    plm, ours = run("networkit"), partial(run, "dblock_auto")
+    k = np.count_nonzero(np.bincount(plm[1]) >= len(plm[1]) / 1000)
+    return [ours(), ours(k), ours(DASK_NUM_WORKERS="1"), plm, run("igraph")]
+
+
 def on_real_graphs(rounds: int, folder: Path) -> str:
-    """Without K. Times are medians, and modularities are on the graph's own weights."""
+    """Times are medians, and modularities are on the graph's own weights."""
     rows, speeds = [], []
     for graph in REAL_GRAPHS:
         matrix = undirected(DATA / graph)[0]
         sparse.save_npz(folder / "graph.npz", matrix, compressed=False)
-        runs = [
-            [contend(name, folder, 0).facts["seconds"] for name in WITHOUT_K] for _ in range(rounds)
-        ]
-        times, row = np.median(runs, axis=0), [f"`{graph}`"]
-        for name, time in zip(WITHOUT_K, times, strict=True):
-            labels = np.unique(np.load(folder / f"{name}.npy"), return_inverse=True)[1]
-            row.append(f"{time:.2f} s, {modularity(matrix, labels):.3f}, {labels.max() + 1}")
-        rows.append(row)
+        runs = [one_round(folder) for _ in range(rounds)]
+        times = np.median([[time for time, _ in run] for run in runs], axis=0)
+        cells = (
+            f"{time:.2f} s, {modularity(matrix, labels):.3f}, {labels.max() + 1}"
+            for time, (_, labels) in zip(times, runs[0], strict=True)
+        )
+        rows.append([f"`{graph}`", *cells])
         speeds.append(times / times[0])
-    rows.append(["time over dblock's, geometric mean", *(f"{x:.1f}" for x in gmean(speeds))])
-    return table(["Real graphs: time, modularity, clusters", *map(CONTENDERS.get, WITHOUT_K)], rows)
+    rows.append(["time over dblock's, geometric mean", *(f"{x:.2f}" for x in gmean(speeds))])
+    return table(["Real graphs: time, modularity, clusters", *ON_REAL_GRAPHS], rows)
 
 
 def main() -> None:
@@ -112,9 +125,7 @@ def main() -> None:
         sparse.save_npz(Path(folder, "warm-up.npz"), simulated("dcsbm", 21_000, 3, 20).matrix())
         parts = [compare(model, names, options.rounds, Path(folder)) for model in GRAPHS]
         if DATA.exists():
-            warm_up = simulated(
-                "spatial", 21_000, 3, 20
-            ).matrix()  # It has no gap, as these have none.
+            warm_up = simulated("spatial", 60_000, 3, 20).matrix()  # It has no gap, like these.
             sparse.save_npz(Path(folder, "warm-up.npz"), warm_up)
             parts.append(on_real_graphs(options.rounds, Path(folder)))
         else:

@@ -51,7 +51,9 @@ def _added(parts: list[tuple[np.ndarray, Any]], k: int) -> Any:
     indptr = np.append(0, np.concatenate([np.diff(part.indptr) for part in sums]).cumsum())
     indices = np.concatenate([part.indices for part in sums], dtype=np.int32)
     stacked = Slab(0, indptr, indices, np.concatenate([part.data for part in sums]))
-    return all_rows(*cluster_sums(stacked, np.arange(k, dtype=np.int32), k, np.concatenate(clusters)), k)
+    return all_rows(
+        *cluster_sums(stacked, np.arange(k, dtype=np.int32), k, np.concatenate(clusters)), k
+    )
 
 
 def _in_memory(weights: Any, finer: Level) -> Level:

@@ -73,7 +73,10 @@ class Communities:
         count = _peak(lambda count: self.model.merged(cut_leaves(linkage, count)).score, k)
         # The tree merges small clusters first, though a large one may be what was divided for K.
         likeliest = [self.model.reduced(k - 1)] if self.is_told and k <= MOST_CLUSTERS else []
-        best = max([cut_leaves(linkage, count), *likeliest], key=lambda groups: self.model.merged(groups).score)
+        best = max(
+            [cut_leaves(linkage, count), *likeliest],
+            key=lambda groups: self.model.merged(groups).score,
+        )
         return best if best.max() + 1 < k else None
 
     @property

@@ -61,7 +61,9 @@ def _held(unit: float, slab: Slab, leaves: Vector, homes: Vector, steadiness: Ve
 
     tables = np.insert(homes[:], 0, -1), np.insert(steadiness[:], 0, 0).astype(np.float32)
     inputs = readonly(covering(leaves, slab.indices, slab.span), *tables)
-    inside, steady, rival = firmness(*kernel_arrays(slab), slab.first_row, *inputs) / np.float32(unit)
+    inside, steady, rival = firmness(*kernel_arrays(slab), slab.first_row, *inputs) / np.float32(
+        unit
+    )
     inside += 1e-9
     lead = np.maximum(inside - rival, 0) / np.sqrt(inside + rival) + LEAST_LEAD
     held = (tables[1][leaves[slab.span] + 1] + steady / inside) / 2 * lead / (lead + HALF_LEAD)

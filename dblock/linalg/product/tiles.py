@@ -36,7 +36,9 @@ def cache_tiles(slab: Slab, x: Panel) -> Iterator[Slab]:
     if count < 3 or entries < max(LEAST_REUSE * len(x.rows), LEAST_RUN * count * slab.n_rows):
         yield slab
         return
-    stops = np.unique(x.windows[np.searchsorted(x.windows, np.arange(1, count + 1) * len(x.rows) // count)])
+    stops = np.unique(
+        x.windows[np.searchsorted(x.windows, np.arange(1, count + 1) * len(x.rows) // count)]
+    )
     sample = np.searchsorted(stops, slab.indices[::1009], side="right")
     if 2 * np.bincount(sample).max() > len(sample):  # Neighbours have near numbers already.
         yield slab
