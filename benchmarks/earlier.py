@@ -33,11 +33,18 @@ def streamlines() -> list[np.ndarray]:
         return list(nibabel.streamlines.load(Path(folder, "tracks.tck")).streamlines)
 
 
+def densely(line: np.ndarray) -> np.ndarray:
+    """The voxels at each point, and halfway to the next."""
+    steps, at = np.arange(len(line)), np.linspace(0, len(line) - 1, 2 * len(line) - 1)
+    return np.column_stack([np.interp(at, steps, axis) for axis in line.T]).round().astype(np.int16)
+
+
 def voxel_graph() -> Path:
     """A real brain at 1 mm. Two voxels are joined by each streamline that crosses both."""
     if not (store := FOLDER / "voxels.zarr").exists():
-        lines = streamlines()
-        voxels = np.unique(np.concatenate(lines).round(), axis=0, return_inverse=True)[1]
+        lines = [densely(line) for line in streamlines()]
+        places = np.concatenate(lines).astype(np.int64) @ [2**24, 2**12, 1]
+        voxels = np.unique(places, return_inverse=True)[1]
         owners = np.repeat(np.arange(len(lines)), list(map(len, lines)))
         ends = voxels.astype(np.int32), owners.astype(np.int32)
         crossings = sparse.csr_array((np.ones(len(voxels), bool), ends)).astype(np.float32)

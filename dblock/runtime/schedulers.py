@@ -46,7 +46,7 @@ class Threads:
         callbacks = [(None, None, None, lambda key, *_: tick() if key in wanted else None, None)]
         if len(keys) == 1:  # A small graph is one block: a thread would only add latency.
             return list(get_sync(tasks, list(keys), callbacks=callbacks))
-        # Where the pool itself is the limit, a task can wait in it, and no thread idles between two.
+        # If the pool itself is the limit, tasks can wait in it, and no thread idles between two.
         at_once = 2 * self.threads if self._running == self.threads else self._running
         return list(get_async(self._pool.submit, at_once, tasks, list(keys), callbacks=callbacks))
 

@@ -160,17 +160,18 @@ class ZarrArray:
             return np.empty((0, *self.shape[1:]), self.dtype)
         chunks = range(start // self.chunk_rows, (stop - 1) // self.chunk_rows + 1)
         values = np.empty((len(chunks), self.chunk_rows, *self.shape[1:]), self.dtype)
+        read = partial(self._read_chunk, *files.locate(self.url))
         with self.store.reading() if self.store else nullcontext():
             for place, chunk in enumerate(chunks):
                 try:
-                    files.with_retries(partial(self._read_chunk, chunk, values[place : place + 1]))
+                    files.with_retries(partial(read, chunk, values[place : place + 1]))
                 except FileNotFoundError as error:
                     raise damaged(self.url, f"chunk {chunk} is missing") from error
         first = chunks[0] * self.chunk_rows
         return values.reshape(-1, *self.shape[1:])[start - first : stop - first]
 
-    def _read_chunk(self, chunk: int, out: np.ndarray) -> None:
-        filesystem, path = files.locate(self._chunk_url(chunk))
+    def _read_chunk(self, filesystem: Any, folder: str, chunk: int, out: np.ndarray) -> None:
+        path = folder + self._chunk_url(chunk).removeprefix(self.url)
         if not self.compressed:
             with filesystem.open(path, "rb") as file:
                 if file.readinto(out.data.cast("B")) != out.nbytes:

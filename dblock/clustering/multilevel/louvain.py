@@ -21,18 +21,16 @@ def louvain_runs(
 ) -> list[np.ndarray]:
     """The labels at each resolution. ``noise`` is the deviation of the logarithm of a weight."""
     job, seeds = current_job(), [draw_seed(rng) for _ in resolutions]
-    run = partial(_run, noise, *map(job.broadcast, kernel_arrays(graph)))
-    return job.map(run, resolutions, seeds)
+    arrays = [job.broadcast(array) for array in kernel_arrays(graph)]
+    return job.map(partial(_run, arrays, noise), resolutions, seeds)
 
 
-def _run(
-    noise: float, indptr: Vector, indices: Vector, weights: Vector, resolution: float, seed: int
-) -> np.ndarray:
+def _run(arrays: list[Vector], noise: float, resolution: float, seed: int) -> np.ndarray:
     from dblock.clustering.multilevel.louvain_kernel import louvain, with_noise
 
     check_stop()
-    rng, n = np.random.default_rng(seed), len(indptr) - 1
-    graph = readonly(indptr[:], indices[:], weights[:])
+    rng, n = np.random.default_rng(seed), len(arrays[0]) - 1
+    graph = readonly(*map(np.asarray, arrays))
     if noise:
         factors = rng.lognormal(-(noise**2) / 2, noise, FACTORS)
         graph[2:] = readonly(with_noise(*graph, rng.integers(FACTORS, size=n), factors))

@@ -86,7 +86,7 @@ class Sweep:
         if self.scales[0].k == len(self.fine):  # Each fine cluster is a component.
             return []
         graph = self.fine.graph
-        discount = np.float32(graph.row_sums() / self.fine.sizes) ** -0.5
+        discount = (graph.row_sums() / self.fine.sizes).astype(np.float32) ** -0.5
         discounts = np.repeat(discount, np.diff(graph.indptr)) * discount[graph.indices]
         discounted = replace(graph, weights=graph.weights * discounts)
         scales = self.scales[: len(USUAL)]
