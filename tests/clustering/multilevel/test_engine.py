@@ -10,6 +10,7 @@ import dblock
 from dblock.clustering.components import Components
 from dblock.clustering.multilevel.beliefs import refine_beliefs
 from dblock.clustering.multilevel.coarse import cluster_weights, coarsened
+from dblock.clustering.multilevel.confidence import community_confidence
 from dblock.clustering.multilevel.fine import FineClusters
 from dblock.clustering.multilevel.level import Level
 from dblock.clustering.multilevel.moves import compacted, move, restore_emptied
@@ -176,3 +177,18 @@ def test_beliefs_leave_clusters_that_avoid_themselves_alone():
     labels = np.repeat(np.int32([0, 1]), 5)
     found = refine_beliefs(level_of(1.0 * (labels != labels[:, None])), labels)[0]
     assert found.tolist() == labels.tolist()
+
+
+@pytest.mark.parametrize("kind", KINDS)
+@job()
+def test_confidence_is_that_of_its_dense_definition(small_slabs, kind):
+    (matrix, whole), leaves = KINDS[kind], some_labels(12)
+    level, labels = level_of(matrix), np.where(leaves < 0, -1, leaves % 3)
+    steadiness, z = np.linspace(0.2, 1, 12), indicators(labels)
+    sums = whole @ z / level.unit
+    inside, rival = (sums * z).sum(axis=1) + 1e-9, (sums * (1 - z)).max(axis=1)
+    steady = (whole @ (z * steadiness[leaves, None]) * z).sum(axis=1) / level.unit / inside
+    lead = np.maximum(inside - rival, 0) / np.sqrt(inside + rival) + 0.05
+    expected = (steadiness[leaves] + steady) / 2 * lead / (lead + 0.5) * (labels >= 0)
+    found = community_confidence(level, labels, np.ones(900), leaves, steadiness)
+    np.testing.assert_allclose(found, expected, atol=1e-4)
