@@ -22,7 +22,7 @@ from dblock.runtime.broadcast import Broadcast, Vector
 from dblock.runtime.job import current_job
 from dblock.runtime.seeds import draw_seed
 
-WAVES = 2
+WAVES = 4  # With fewer, many slabs would fill one cluster at once, far past its cap.
 RUN = 16  # rows that are visited together, which spares the cache
 MOST_SWEEPS = 4
 COARSE_SWEEPS, LAST_SWEEPS = 2, 8  # on the way up, and on the way down
@@ -182,7 +182,7 @@ def _sweep(
 ) -> Sweeps:
     cuts, labels, rng = level.cuts, state.labels, np.random.default_rng([seed, state.count])
     slabs = rng.permutation(len(cuts) - 1)
-    for wave in np.array_split(slabs, min(waves, len(slabs))):
+    for wave in np.array_split(slabs, min(waves, len(slabs), max(len(slabs) // 4, 2))):
         volumes = volumes_of(level, labels)
         total = float(volumes.sum()) / resolution
         inputs = labels, level.degrees, compact(volumes), total, cap, draw_seed(rng)
