@@ -119,10 +119,11 @@ class Sweep:
     def is_too_coarse(self) -> bool:
         """Whether there may be a plateau that the fine clusters are too few to show.
 
-        The sign is that the clusters are many, and yet divide more slowly than those of a ring.
+        The sign is many clusters that beat chance, and yet divide more slowly than those of a ring.
         """
         low, high = (self._k_at(resolution) for resolution in (2, 2 * PLATEAU))
-        return not self.plateaus and LEAST_COUNT / PER_CLUSTER < high < low * PLATEAU**0.5
+        is_slow = LEAST_COUNT / PER_CLUSTER < high < low * PLATEAU**0.5
+        return is_slow and not self.plateaus and self.fine.model.beats_chance
 
     def at(self, k: int) -> Scale:
         """A plateau of k clusters, or else the best of finer partitions merged down to k."""

@@ -8,6 +8,7 @@ from scipy import sparse
 from sklearn.metrics import adjusted_rand_score as ari
 
 from dblock import AutoSpectral, simulate
+from dblock.clustering.multilevel.fine import FineClusters
 from tests.graphs import planted, spatial, undirected
 
 
@@ -73,3 +74,11 @@ def test_noise_does_not_divide_faint_blocks():
 def test_told_k_faint_blocks_that_avoid_themselves_are_found():
     sample = simulate.dcsbm(6000, 3, 14, block_matrix=1 - 0.75 * np.eye(3))
     assert ari(sample.labels, AutoSpectral(3).fit_predict(sample.graph)) > 0.3
+
+
+def test_noise_within_large_blocks_does_not_call_for_finer_clusters(monkeypatch):
+    """A second, finer coarse graph would take several times the memory."""
+    made, make = [], FineClusters.of
+    monkeypatch.setattr(FineClusters, "of", lambda *inputs: made.append(make(*inputs)) or made[-1])
+    assert AutoSpectral().fit(planted(200_000, 10, 8, mixing=0.3)[0]).n_clusters_ == 10
+    assert len(made) == 1
