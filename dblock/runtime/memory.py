@@ -11,7 +11,7 @@ from dblock.errors import BudgetError
 BASELINE = 300_000_000  # the interpreter, its libraries and the compiled kernels
 BYTES_PER_NODE = 64  # ids, degrees, scalings, components and labels
 LATE_IMPORTS = 165_000_000  # dask-ml, which loads when the solver's blocks are gone
-COMPILER = 90_000_000  # what Numba keeps once it has compiled the kernels, in a first run
+COMPILER = 120_000_000  # what Numba keeps once it has compiled the kernels, in a first run
 
 USUAL_TASK = 160_000_000  # No step's task takes more, unless K is over a hundred or so.
 SMALL_GRAPH = 2**25  # bytes of slabs that are always worth keeping
