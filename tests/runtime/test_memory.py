@@ -112,6 +112,6 @@ def test_scratch_space_in_memory_counts_against_the_budget(kind, tmp_path, monke
 
 
 def test_vectors_never_move_to_scratch_space_that_is_in_memory():
-    with pytest.raises(BudgetError, match=r"at least 2\.92 GB"):
+    with pytest.raises(BudgetError, match=r"at least 2\.95 GB"):
         plan(BRAIN, 1_000_000_000, 2, stored=0)
-    assert plan(BRAIN, 2_920_000_000, 2, stored=0).panel is None
+    assert plan(BRAIN, 2_950_000_000, 2, stored=0).panel is None

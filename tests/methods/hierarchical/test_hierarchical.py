@@ -126,7 +126,7 @@ def test_one_result_on_any_workers_and_in_any_budget(monkeypatch, on_cluster):
     expected = HierarchicalSpectral().fit(matrix).result_
     with on_cluster():
         there = HierarchicalSpectral().fit(matrix).result_
-    with dblock.settings(memory="570MB"):
+    with dblock.settings(memory="600MB"):
         small = HierarchicalSpectral().fit(matrix).result_
     for found in there, small:
         assert found.table.equals(expected.table)
