@@ -52,6 +52,12 @@ class Slab:
         rows = np.arange(self.first_row, self.first_row + self.n_rows, dtype=np.int32)
         return np.repeat(rows, np.diff(self.indptr))
 
+    def keeping(self, entries: np.ndarray) -> "Slab":
+        """The same rows, with only the entries that are marked true."""
+        indptr = self.indptr - np.searchsorted(np.flatnonzero(~entries), self.indptr)
+        weights = None if self.weights is None else self.weights[entries]
+        return Slab(self.first_row, indptr, self.indices[entries], weights)
+
     def to_scipy(self, width: int = 2**31 - 1) -> Any:
         from scipy.sparse import csr_array
 

@@ -75,18 +75,12 @@ def _thin(share: float, seed: int, slab: Slab, row: int, column: int) -> Slab:
 
 
 def _drop_loops(slab: Slab, row: int, column: int) -> Slab:
-    return _entries(slab, slab.rows() != slab.indices)
+    return slab.keeping(slab.rows() != slab.indices)
 
 
 def _keep_rows(nodes: Any, slab: Slab, row: int, column: int) -> Slab:
     kept = nodes[row + slab.first_row : row + slab.first_row + slab.n_rows]
-    return _entries(slab, np.repeat(kept, np.diff(slab.indptr)))
-
-
-def _entries(slab: Slab, kept: np.ndarray) -> Slab:
-    indptr = slab.indptr - np.searchsorted(np.flatnonzero(~kept), slab.indptr)
-    weights = None if slab.weights is None else slab.weights[kept]
-    return Slab(slab.first_row, indptr, slab.indices[kept], weights)
+    return slab.keeping(np.repeat(kept, np.diff(slab.indptr)))
 
 
 def _filtered(graph: G, keep: Filter) -> G:

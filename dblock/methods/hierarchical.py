@@ -6,6 +6,7 @@ import numpy as np
 
 from dblock.clustering.multilevel.communities import Communities
 from dblock.clustering.multilevel.confidence import community_confidence, steadiness_of
+from dblock.clustering.multilevel.fine import COARSE_VECTORS
 from dblock.clustering.multilevel.nesting import finer_tree, nested_tree
 from dblock.graph.components import number_by_size
 from dblock.graph.graph import Graph
@@ -15,8 +16,6 @@ from dblock.methods.laplacian import Laplacian
 from dblock.results.levels import Levels, level_numbers, name_levels
 from dblock.runtime.job import note
 from dblock.tall.export import export
-
-COARSE_VECTORS = 16
 
 
 @dataclass(eq=False, repr=False, kw_only=True)

@@ -8,6 +8,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import dblock
+from dblock.clustering.multilevel.fine import FineClusters
 from dblock.errors import BudgetError, InputError
 from dblock.runtime.job import job
 from dblock.runtime.mapped import MappedFiles
@@ -47,6 +48,12 @@ def test_the_budget_that_a_refusal_asks_for_is_enough():
         dblock.RegularizedSpectral(2).fit(cliques(2, 4))
     with dblock.settings(memory=re.search(r'memory="(\S+B)', str(refusal.value))[1]):
         assert dblock.RegularizedSpectral(2).fit(cliques(2, 4)).n_clusters_ == 2
+
+
+def test_a_budget_with_no_room_for_the_embedding_is_refused_before_the_work(monkeypatch):
+    monkeypatch.setattr(FineClusters, "of", lambda *inputs: pytest.fail("The work has begun."))
+    with dblock.settings(memory="500MB"), pytest.raises(BudgetError, match="has 500 MB"):
+        dblock.HierarchicalSpectral(2).fit(cliques(2, 4))
 
 
 @pytest.mark.parametrize("size", ["lots", "GB", "-1GB", 0])

@@ -10,14 +10,17 @@ from dblock.clustering.block_model import BlockModel
 from dblock.clustering.components import Components
 from dblock.clustering.multilevel.beliefs import refine_beliefs
 from dblock.clustering.multilevel.coarse import block_model
-from dblock.clustering.multilevel.fine import FineClusters
+from dblock.clustering.multilevel.fine import COARSE_VECTORS, FineClusters
 from dblock.clustering.multilevel.level import Level
 from dblock.clustering.multilevel.moves import compacted, descend, inherited, restore_emptied
-from dblock.clustering.multilevel.split_merge import MOST_CLUSTERS, split_and_merge
+from dblock.clustering.multilevel.overlap import Overlap
+from dblock.clustering.multilevel.split_merge import MOST_CLUSTERS, split_and_join, split_and_merge
 from dblock.clustering.multilevel.sweep import Scale, Sweep
 from dblock.clustering.multilevel.tree import affinity_linkage, cut_leaves
 from dblock.graph.graph import Graph
 from dblock.resume.iteration import stage
+
+KEPT = 0.5  # the ARI from which the moves count as having kept the partition of the sweep
 
 
 @dataclass(frozen=True, eq=False)
@@ -36,30 +39,54 @@ class Communities:
         cls, graph: Graph, k: int | None, refine: bool, rng: np.random.Generator
     ) -> "Communities":
         """Of a graph without loops."""
+        level = Level.of(graph)
+        level.reserve(tall=4 * COARSE_VECTORS * len(level))  # A refusal comes before the work.
         components = Components.of(graph, k)  # 1. components
-        fine = FineClusters.of(Level.of(graph), components, k or 0, rng)  # 2. fine clusters
+        fine = FineClusters.of(level, components, k or 0, rng)  # 2. fine clusters
         sweep = Sweep.of(fine, rng)  # 3. every resolution
         if not k and sweep.is_too_coarse:
             with stage("finer"):
-                sweep = Sweep.of(FineClusters.of(fine.level, components, len(fine), rng), rng)
+                sweep = Sweep.of(FineClusters.of(level, components, len(fine), rng), rng)
         k = k and _share(components, sweep, k)
-        scale = sweep.at(k) if k else sweep.chosen  # 4. one of them
-        moved = descend(sweep.fine.pyramid, scale.groups, scale.resolution, rng, keep_all=bool(k))
 
-        def refined(start: np.ndarray) -> "Communities":  # 5. the nodes in doubt
-            labels, lead = refine_beliefs(fine.level, start, moves=refine)
+        def descended(sweep: Sweep) -> "Communities":  # 4. one partition of the sweep
+            scale, pyramid = sweep.at(k) if k else sweep.chosen, sweep.fine.pyramid
+            moved = descend(pyramid, scale.groups, scale.resolution, rng, keep_all=bool(k))
+            return refined(sweep, scale, moved)
+
+        def refined(sweep: Sweep, scale: Scale, start: np.ndarray) -> "Communities":
+            labels, lead = refine_beliefs(level, start, moves=refine)  # 5. the nodes in doubt
             kept = restore_emptied(start, labels) if k else labels
             return cls(components, sweep, scale, compacted(kept), lead * (kept == labels), bool(k))
 
-        found = refined(moved)
+        found = descended(sweep)
+        if found.cuts_across_fine_clusters:
+            with stage("within"):
+                sweep = Sweep.of(FineClusters.of(level, components, k or 0, rng, found.labels), rng)
+                if k:
+                    found = descended(sweep)
+                else:
+                    found = refined(sweep, sweep.chosen, split_and_join(sweep, found.labels, rng))
         if found.on_plateau or found.merges is None:
             return found
-        with stage("again"):  # 6. Noise has divided some cluster.
+        with stage("again"):  # Noise has divided some cluster.
             if not k:
-                return refined(inherited(found.merges, found.labels))
+                return refined(sweep, found.scale, inherited(found.merges, found.labels))
             if (other := split_and_merge(sweep, k, rng)) is None:
                 return found
-            return max(found, refined(other), key=lambda communities: communities.model.score)
+            return max(found, refined(sweep, found.scale, other), key=lambda each: each.model.score)
+
+    @property
+    def cuts_across_fine_clusters(self) -> bool:
+        """Whether the fine clusters were noise, and the moves found these in spite of them.
+
+        Large blocks with few triangles do that. Moves never split a cluster, so it may hold two.
+        """
+        fine = self.sweep.fine
+        if fine.model.beats_chance:
+            return False
+        swept = inherited(self.scale.groups, fine.labels)
+        return Overlap.of(swept, self.labels).adjusted_rand < KEPT and self.model.beats_chance
 
     @cached_property
     def merges(self) -> np.ndarray | None:

@@ -25,6 +25,7 @@ LEAST_COUNT = 512
 PER_CLUSTER = 4
 # What the sweep, the tree and the result hold for each fine cluster, and for each link between two.
 CLUSTER_BYTES, LINK_BYTES = 1000, 100
+COARSE_VECTORS = 16  # columns of the embedding
 MOST_DENSE = 768  # nodes of a coarse graph whose eigenvectors are found densely
 
 
@@ -48,8 +49,15 @@ class FineClusters:
 
     @classmethod
     @stage("fine")
-    def of(cls, level: Level, components: Components, k: int, rng: np.random.Generator) -> Self:
-        """Several for each of k clusters, in the large components."""
+    def of(
+        cls,
+        level: Level,
+        components: Components,
+        k: int,
+        rng: np.random.Generator,
+        within: np.ndarray | None = None,
+    ) -> Self:
+        """Several for each of k clusters, in the large components, and each ``within`` a label."""
         job, count = current_job(), max(LEAST_COUNT, PER_CLUSTER * k)
         job.progress.phase("Coarsening")
         job.hold(CLUSTER_BYTES * (listed := components.n_large + len(components.small)))
@@ -57,7 +65,7 @@ class FineClusters:
             labels = np.where(components.in_large, components.of_node, np.int32(-1))
             pyramid = Pyramid((level, coarsened(level, labels)), (labels,), 0.0)
         else:
-            pyramid = coarsen(level, components.in_large, count, k, rng)
+            pyramid = coarsen(level, components.in_large, count, k, rng, within)
         top = pyramid.levels[-1]
         job.hold(CLUSTER_BYTES * max(len(top), listed) + LINK_BYTES * top.n_entries)
         return cls(pyramid, pyramid.spread())

@@ -14,6 +14,7 @@ import numpy as np
 from dblock.clustering.block_model import CHANCE, entropy, planted
 from dblock.clustering.multilevel.coarse import coarsened
 from dblock.clustering.multilevel.level import Level, kernel_arrays, localized, readonly, rows_of
+from dblock.clustering.multilevel.sums import of_clusters
 from dblock.graph.build.entries import compact
 from dblock.graph.csr import Slab
 from dblock.resume.iteration import iterate, stage
@@ -55,18 +56,25 @@ class Sweeps(LoopState):
 
 
 def coarsen(
-    level: Level, placed: np.ndarray, count: int, least: int, rng: np.random.Generator
+    level: Level,
+    placed: np.ndarray,
+    count: int,
+    least: int,
+    rng: np.random.Generator,
+    within: np.ndarray | None = None,
 ) -> Pyramid:
     """Move nodes into clusters, then those clusters, until about ``count`` are left, and ``least``.
 
     None grows much past an even share of the volume. The resolution falls no faster than it must,
     so clusters merge with their closest first. It stops early at clusters that hold together while
     it falls. There is always one coarse level, which lacks the nodes that are not ``placed``.
+    With labels ``within``, only nodes of one label come together.
     """
     cap = level.degrees.sum(where=placed) / count
     labels = np.where(placed, np.arange(len(level), dtype=np.int32), np.int32(-1))
     with stage("up-0"):
-        parents = [_at_least(level, compacted(move(level, labels, 1.0, rng, cap)), least)]
+        labels = compacted(move(level, labels, 1.0, rng, cap, within=within))
+    parents = [_at_least(level, labels, least)]
     levels, resolution, stalls = [level, coarsened(level, parents[0])], np.inf, 0
     sizes = np.bincount(parents[0] + 1)[1:]
     for step in itertools.count(1):
@@ -75,10 +83,12 @@ def coarsen(
         if linked <= count:
             break
         resolution = min(resolution, _holding_resolution(top, sizes, level.noise))
+        if within is not None and len(within) > len(top):
+            within = of_clusters(parents[-1], within)
         with stage(f"up-{step}"):
             alone = np.arange(len(top), dtype=np.int32)
-            labels = compacted(move(top, alone, resolution, rng, cap, COARSE_SWEEPS))
-        labels = _at_least(top, labels, least)
+            labels = move(top, alone, resolution, rng, cap, COARSE_SWEEPS, within=within)
+        labels = _at_least(top, compacted(labels), least)
         merges = len(top) - int(labels.max()) - 1
         if merges:
             parents.append(labels)
@@ -143,10 +153,14 @@ def move(
     cap: float = np.inf,
     most: int = MOST_SWEEPS,
     waves: int = WAVES,
+    within: np.ndarray | None = None,
 ) -> np.ndarray:
-    """Sweep over the nodes, a pass a sweep, until few of them move."""
+    """Sweep over the nodes, a pass a sweep, until few of them move.
+
+    With labels ``within``, a node sees only the neighbours that share its label.
+    """
     level.reserve()
-    sweep = partial(_sweep, level, resolution, cap, most, waves, draw_seed(rng))
+    sweep = partial(_sweep, level, resolution, cap, most, waves, within, draw_seed(rng))
     return iterate("moves", Sweeps(labels), sweep).labels
 
 
@@ -178,14 +192,21 @@ def volumes_of(level: Level, labels: np.ndarray) -> np.ndarray:
 
 
 def _sweep(
-    level: Level, resolution: float, cap: float, most: int, waves: int, seed: int, state: Sweeps
+    level: Level,
+    resolution: float,
+    cap: float,
+    most: int,
+    waves: int,
+    within: np.ndarray | None,
+    seed: int,
+    state: Sweeps,
 ) -> Sweeps:
     cuts, labels, rng = level.cuts, state.labels, np.random.default_rng([seed, state.count])
     slabs = rng.permutation(len(cuts) - 1)
     for wave in np.array_split(slabs, min(waves, len(slabs), max(len(slabs) // 4, 2))):
         volumes = volumes_of(level, labels)
         total = float(volumes.sum()) / resolution
-        inputs = labels, level.degrees, compact(volumes), total, cap, draw_seed(rng)
+        inputs = labels, level.degrees, compact(volumes), total, cap, within, draw_seed(rng)
         parts, labels = level.map(_move_slab, *inputs, which=wave.tolist()), labels.copy()
         for number, part in zip(wave, parts, strict=True):
             labels[cuts[number] : cuts[number + 1]] = part
@@ -201,10 +222,14 @@ def _move_slab(
     volumes: Vector,
     total: float,
     cap: float,
+    within: Vector | None,
     seed: int,
 ) -> np.ndarray:
     from dblock.clustering.multilevel.kernels import move_nodes
 
+    if within is not None:
+        of_rows = np.repeat(rows_of(slab, within), np.diff(slab.indptr))
+        slab = slab.keeping(within[slab.indices] == of_rows)
     rng, run = np.random.default_rng([seed, slab.first_row]), RUN if slab.n_rows > 4096 else 1
     order = (run * rng.permutation(-(-slab.n_rows // run))[:, None] + rng.permutation(run)).ravel()
     rows = readonly(order[order < slab.n_rows], rows_of(slab, degrees))

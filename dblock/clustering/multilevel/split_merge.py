@@ -1,4 +1,4 @@
-"""K clusters of very unlike sizes, which no one resolution gives."""
+"""Second tries that start from too many clusters, since moves merge clusters and split none."""
 
 import numpy as np
 from scipy.special import kl_div
@@ -8,7 +8,7 @@ from dblock.clustering.multilevel.beliefs import refine_beliefs
 from dblock.clustering.multilevel.coarse import cluster_weights, coarsened
 from dblock.clustering.multilevel.fine import PER_CLUSTER, FineClusters
 from dblock.clustering.multilevel.level import Level
-from dblock.clustering.multilevel.moves import compacted, descend, inherited
+from dblock.clustering.multilevel.moves import compacted, descend, inherited, move
 from dblock.clustering.multilevel.sums import of_clusters, paired
 from dblock.clustering.multilevel.sweep import Sweep
 from dblock.resume.iteration import stage
@@ -16,11 +16,21 @@ from dblock.resume.iteration import stage
 MOST_CLUSTERS = 1024  # before the merges, which hold a number for each pair
 
 
+def split_and_join(sweep: Sweep, labels: np.ndarray, rng: np.random.Generator) -> np.ndarray:
+    """Move nodes among twice as many clusters as ``labels`` has, and join those by modularity."""
+    fine, least = sweep.fine, 2 * (labels.max() + 1)
+    scale = next((scale for scale in sweep.scales if scale.k >= least), sweep.scales[-1])
+    parts = descend(fine.pyramid, scale.groups, scale.resolution, rng, keep_all=False)
+    coarse = coarsened(fine.level, parts)
+    joined = move(coarse, np.arange(len(coarse), dtype=np.int32), 1.0, rng)
+    return inherited(compacted(joined), parts)
+
+
 @stage("split-merge")
 def split_and_merge(sweep: Sweep, k: int, rng: np.random.Generator) -> np.ndarray | None:
     """Refine too many clusters, split off their densest parts, and merge by the score down to k.
 
-    It gives None where the clusters would be too many for that.
+    That finds clusters of very unlike sizes. It gives None where they would be too many.
     """
     scales = [scale for scale in sweep.scales if k <= scale.k <= MOST_CLUSTERS - k]
     if not scales:

@@ -5,6 +5,7 @@ import numpy as np
 import pandas as pd
 import pytest
 from scipy import sparse
+from scipy.spatial import KDTree
 from sklearn.metrics import adjusted_rand_score as ari
 
 from dblock import AutoSpectral, simulate
@@ -81,4 +82,17 @@ def test_noise_within_large_blocks_does_not_call_for_finer_clusters(monkeypatch)
     made, make = [], FineClusters.of
     monkeypatch.setattr(FineClusters, "of", lambda *inputs: made.append(make(*inputs)) or made[-1])
     assert AutoSpectral().fit(planted(200_000, 10, 8, mixing=0.3)[0]).n_clusters_ == 10
-    assert len(made) == 1
+    assert max(map(len, made)) < 1000
+
+
+@pytest.mark.parametrize(
+    ("size", "count", "degree", "mixing"), [(20_000, 30, 20, 0.5), (100_000, 30, 40, 0.65)]
+)
+def test_large_blocks_with_few_triangles_stay_apart(size, count, degree, mixing):
+    """The first fine clusters are noise here, and the moves from them put blocks together."""
+    matrix, truth = planted(size, count, degree, mixing=mixing)
+    model = AutoSpectral().fit(matrix)
+    assert (model.n_clusters_, ari(truth, model.labels_) > 0.99) == (count, True)
+    rows = np.asarray(model.embedding_)  # It has fewer columns than there are blocks.
+    centres = pd.DataFrame(rows).groupby(truth).mean().to_numpy()
+    assert np.mean(KDTree(centres).query(rows)[1] == truth) > 0.5
