@@ -24,6 +24,7 @@ from dblock.runtime.job import current_job
 from dblock.runtime.seeds import draw_seed
 
 WAVES = 4  # With fewer, many slabs would fill one cluster at once, far past its cap.
+OVERFILL = 1.25  # times its cap: about the most that they may put in it together
 RUN = 16  # rows that are visited together, which spares the cache
 MOST_SWEEPS = 4
 COARSE_SWEEPS, LAST_SWEEPS = 2, 8  # on the way up, and on the way down
@@ -207,12 +208,32 @@ def _sweep(
         volumes = volumes_of(level, labels)
         total = float(volumes.sum()) / resolution
         inputs = labels, level.degrees, compact(volumes), total, cap, within, draw_seed(rng)
-        parts, labels = level.map(_move_slab, *inputs, which=wave.tolist()), labels.copy()
+        parts = level.map(_move_slab, *inputs, which=wave.tolist())
+        before, labels = labels, labels.copy()
         for number, part in zip(wave, parts, strict=True):
             labels[cuts[number] : cuts[number + 1]] = part
+        if len(wave) > 1 and cap < np.inf:
+            _turn_back(level, before, labels, cap, rng)
     moved, count = int(np.count_nonzero(labels != state.labels)), state.count + 1
     current_job().progress.advance(count / most, f"{moved:,} of {len(labels):,} moved")
     return Sweeps(labels, count, done=moved <= SETTLED * len(labels) or count == most)
+
+
+def _turn_back(
+    level: Level, before: np.ndarray, after: np.ndarray, cap: float, rng: np.random.Generator
+) -> None:
+    """Undo moves by lot, where the slabs of a wave have all filled the same room in a cluster.
+
+    A cluster far past its cap can take in two communities, and no later step would part them. A
+    lone node that chose a full cluster, such as a leaf of a hub, has nowhere else to go, and stays.
+    """
+    movers, volumes = np.flatnonzero(before != after), volumes_of(level, before)
+    is_lone = np.bincount(before + 1)[1:] == 1
+    movers = movers[~(is_lone[before[movers]] & (volumes[after[movers]] >= cap))]
+    chosen = after[movers]
+    inflow = np.bincount(chosen, level.degrees[movers])[chosen]
+    refused = movers[volumes[chosen] + inflow * rng.random(len(movers)) > OVERFILL * cap]
+    after[refused] = before[refused]
 
 
 def _move_slab(

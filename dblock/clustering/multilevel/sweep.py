@@ -76,7 +76,7 @@ class Sweep:
             low, high, middle = same[0].resolution, same[-1].resolution, same[len(same) // 2]
             is_long = round(high / low, 6) >= PLATEAU
             if is_long and round(high, 6) >= 1 and middle.k > 1 and self._modularity(middle) > 0:
-                found.append(middle)
+                found.append(self._likeliest(middle, same))
             first += len(same) if is_long else 1
         return found
 
@@ -162,6 +162,18 @@ class Sweep:
         graph, rng = self.fine.graph, np.random.default_rng(self.seed)
         count = np.clip(REPEAT_ENTRIES // len(graph.indices), *REPEATS)
         return _scales(graph, [like.resolution] * count, rng, NOISE)
+
+    def _likeliest(self, middle: Scale, plateau: list[Scale]) -> Scale:
+        """Along a plateau a pair of clusters may part, and the score says whether it should.
+
+        A much smaller new cluster does not count: a fine cluster of mixed nodes scores well alone.
+        """
+
+        def smallest(scale: Scale) -> float:
+            return np.bincount(scale.groups, self.fine.sizes).min()
+
+        finer = [s for s in plateau if s.k > middle.k and 2 * smallest(s) > smallest(middle)]
+        return max([middle, *finer], key=self.score) if finer else middle
 
     def _k_at(self, resolution: float) -> int:
         return next((s.k for s in self.scales if s.resolution >= resolution), len(self.fine))

@@ -85,6 +85,13 @@ def test_noise_within_large_blocks_does_not_call_for_finer_clusters(monkeypatch)
     assert max(map(len, made)) < 1000
 
 
+@pytest.mark.parametrize(("slab", "k"), [(2**16, 100), (2**16, None), (2**22, None)])
+def test_dense_blocks_stay_apart_however_many_slabs_move_at_once(monkeypatch, slab, k):
+    monkeypatch.setattr("dblock.graph.csr.SLAB_WORK", slab)
+    matrix, truth = planted(30_000, 100, 200)
+    assert ari(truth, AutoSpectral(k).fit_predict(matrix)) == 1
+
+
 @pytest.mark.parametrize(
     ("size", "count", "degree", "mixing"), [(20_000, 30, 20, 0.5), (100_000, 30, 40, 0.65)]
 )
