@@ -213,22 +213,26 @@ def _sweep(
         for number, part in zip(wave, parts, strict=True):
             labels[cuts[number] : cuts[number + 1]] = part
         if len(wave) > 1 and cap < np.inf:
-            _turn_back(level, before, labels, cap, rng)
+            _turn_back(level, before, labels, volumes, cap, rng)
     moved, count = int(np.count_nonzero(labels != state.labels)), state.count + 1
     current_job().progress.advance(count / most, f"{moved:,} of {len(labels):,} moved")
     return Sweeps(labels, count, done=moved <= SETTLED * len(labels) or count == most)
 
 
 def _turn_back(
-    level: Level, before: np.ndarray, after: np.ndarray, cap: float, rng: np.random.Generator
+    level: Level,
+    before: np.ndarray,
+    after: np.ndarray,
+    volumes: np.ndarray,
+    cap: float,
+    rng: np.random.Generator,
 ) -> None:
     """Undo moves by lot, where the slabs of a wave have all filled the same room in a cluster.
 
     A cluster far past its cap can take in two communities, and no later step would part them. A
     lone node that chose a full cluster, such as a leaf of a hub, has nowhere else to go, and stays.
     """
-    movers, volumes = np.flatnonzero(before != after), volumes_of(level, before)
-    is_lone = np.bincount(before + 1)[1:] == 1
+    movers, is_lone = np.flatnonzero(before != after), np.bincount(before + 1)[1:] == 1
     movers = movers[~(is_lone[before[movers]] & (volumes[after[movers]] >= cap))]
     chosen = after[movers]
     inflow = np.bincount(chosen, level.degrees[movers])[chosen]

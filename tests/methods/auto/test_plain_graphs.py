@@ -82,6 +82,7 @@ def test_noise_within_large_blocks_does_not_call_for_finer_clusters(monkeypatch)
     made, make = [], FineClusters.of
     monkeypatch.setattr(FineClusters, "of", lambda *inputs: made.append(make(*inputs)) or made[-1])
     assert AutoSpectral().fit(planted(200_000, 10, 8, mixing=0.3)[0]).n_clusters_ == 10
+    assert len(made) == 2  # The second lie within the blocks, and are no finer.
     assert max(map(len, made)) < 1000
 
 
