@@ -23,7 +23,7 @@ class BlockModel:
     """The edges from each cluster to each, as a SciPy matrix. Undirected, half go each way."""
     sizes: np.ndarray
 
-    @property
+    @cached_property
     def edges(self) -> float:
         return float(self.counts.sum())
 

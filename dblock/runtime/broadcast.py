@@ -15,8 +15,8 @@ from dblock.storage import files
 
 PAGES_PER_WORKER = 16
 MOST_CHANGES = 16  # A worker that joins late reads them all.
-REMEMBERED = 3  # arrays that the client keeps for comparison
-MOST_COPIES = 6  # arrays that a worker keeps
+REMEMBERED = 4  # arrays that the client keeps for comparison
+MOST_COPIES = 7  # arrays that a worker keeps
 
 
 @dataclass(frozen=True, eq=False)

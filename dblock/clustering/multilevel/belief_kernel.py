@@ -3,7 +3,7 @@
 import numpy as np
 from numba import float32, int32, uint32, uint64
 
-from dblock.clustering.multilevel.row_kernels import row_buffers, weight_of
+from dblock.clustering.multilevel.row_kernels import CLOSE, row_buffers, weight_of
 from dblock.runtime.compiled import kernel
 
 CERTAIN = 2**20  # A belief of 1, in the fixed point in which beliefs are stored.
@@ -19,15 +19,17 @@ def update_beliefs(
     beliefs: np.ndarray,
     degrees: np.ndarray,
     terms: np.ndarray,
+    in_doubt: np.ndarray,
     stride: float,
-) -> tuple[np.ndarray, np.ndarray]:
+) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     """One mean-field step. A belief is two labels, and the chance of the second.
 
-    ``terms`` has for each cluster its gain an edge, cost a volume, log prior and volume. Beside the
-    new beliefs come each cluster's inner weight under the old ones, and its new size and volume.
+    ``terms`` has for each cluster its gain an edge, cost a volume, log prior and volume. It gives
+    the new beliefs, the rows still in doubt, and four sums for each cluster: its inner weight at
+    the rows visited, its new size and volume, and its inner weight at the rows just settled.
     """
     gains, costs, priors, volumes = terms[0], terms[1], terms[2], terms[3]
-    new, moments = beliefs[first_row : first_row + len(degrees)].copy(), np.zeros((3, len(gains)))
+    new, moments = beliefs[first_row : first_row + len(degrees)].copy(), np.zeros((4, len(gains)))
     sums, scores = np.zeros(len(gains)), np.empty(len(gains))
     met, (others, other_weights) = np.empty(len(gains) + 1, np.uint32), row_buffers(indptr)
     most_gain, most_prior, least_doubt = gains.max(), priors.max(), np.exp(-NEGLIGIBLE)
@@ -36,6 +38,10 @@ def update_beliefs(
             continue
         first, second, doubt = uint32(new[row, 0]), uint32(new[row, 1]), new[row, 2] / CERTAIN
         node, degree = first_row + np.int64(row), degrees[row]
+        if not in_doubt[row]:
+            moments[1, first] += 1
+            moments[2, first] += degree
+            continue
 
         # Neighbours that are sure of this node's cluster are summed at once, and the rest listed.
         inside, loop, count = 0.0, 0.0, uint64(0)
@@ -60,6 +66,8 @@ def update_beliefs(
             moments[0, first] += inside + loop
             moments[1, first] += 1
             moments[2, first] += degree
+            moments[3, first] += inside + loop
+            in_doubt[row] = False
             continue
 
         met[0], met[1], found = first, second, uint64(1 + (first != second))
@@ -79,13 +87,18 @@ def update_beliefs(
         moments[0, first] += (1 - doubt) * (sums[first] + loop)
         moments[0, second] += doubt * (sums[second] + loop)
 
-        top, mass, close = -np.inf, 0.0, uint64(0)
+        inside, top, mass, close = sums[first], -np.inf, 0.0, uint64(0)
+        own_prior, offer = priors[first], 0.0
         for at in range(found):
             label = met[at]
             held = (1 - doubt) * (label == first) + doubt * (label == second)
             expected = degree * costs[label] * (volumes[label] - degree * held)
             scores[at], sums[label] = sums[label] * gains[label] - expected + priors[label], 0
             top = max(top, scores[at])
+            offer = max(offer, scores[at] - own_prior if label != first else 0.0)
+        if not doubt and CLOSE * (scores[0] - own_prior) > offer + NEGLIGIBLE:
+            in_doubt[row] = False
+            moments[3, first] += inside + loop
         for at in range(found):
             label, score = met[at], scores[at] - top
             met[close], scores[close] = label, score
@@ -110,4 +123,4 @@ def update_beliefs(
         moments[1, rival] += doubt
         moments[2, best] += (1 - doubt) * degree
         moments[2, rival] += doubt * degree
-    return new, moments
+    return new, in_doubt, moments

@@ -2,6 +2,7 @@
 
 Nodes hold beliefs and not labels, so that a boundary can move where no single node would gain by
 crossing it. Each keeps only its two likeliest clusters, so a step costs O(edges) whatever K is.
+After the first step, only the nodes in doubt are visited.
 """
 
 from dataclasses import dataclass, replace
@@ -31,6 +32,10 @@ class TwoBeliefs(LoopState):
     """The sizes, volumes and inner weights of the last beliefs but one, which fix the rates."""
     current: np.ndarray
     """The sizes and volumes of the last."""
+    in_doubt: np.ndarray
+    """The nodes that the next step visits."""
+    settled: np.ndarray
+    """Each cluster's inner weight at the other nodes, as it was when they were last visited."""
     steps: int = 0
 
 
@@ -52,7 +57,7 @@ def refine_beliefs(
 def _certain(labels: np.ndarray, model: Planted) -> TwoBeliefs:
     beliefs = np.column_stack([labels, labels, np.zeros_like(labels)])
     moments = np.array([model.sizes, model.volumes, model.inside])
-    return TwoBeliefs(beliefs, moments, moments[:2])
+    return TwoBeliefs(beliefs, moments, moments[:2], labels >= 0, np.zeros(len(model.sizes)))
 
 
 def _step(level: Level, most_steps: int, state: TwoBeliefs) -> TwoBeliefs:
@@ -62,24 +67,28 @@ def _step(level: Level, most_steps: int, state: TwoBeliefs) -> TwoBeliefs:
     gains = np.log(model.within / model.between) / unit
     costs = (model.within - model.between) / model.total / unit**2
     terms = np.array([gains, costs, np.log1p(sizes), volumes * unit])
-    parts, sums = zip(*level.map(_update_slab, state.beliefs, level.degrees, terms), strict=True)
-    beliefs, (inside, *current) = (
-        np.concatenate(parts),
-        np.sum(sums, axis=0) / [[unit], [1], [unit]],
-    )
+    parts = level.map(_update_slab, state.beliefs, state.in_doubt, level.degrees, terms)
+    beliefs, in_doubt, sums = zip(*parts, strict=True)
+    inside, *current, settled = np.sum(sums, axis=0) / [[unit], [1], [unit], [unit]]
 
-    moved, steps = np.count_nonzero(beliefs[:, 0] != state.beliefs[:, 0]), state.steps + 1
-    current_job().progress.advance(steps / most_steps, f"{moved:,} nodes moved")
-    done = moved <= SETTLED * len(beliefs) or steps >= most_steps
-    return TwoBeliefs(
-        beliefs, np.array([sizes, volumes, inside]), np.array(current), steps, done=bool(done)
+    new = TwoBeliefs(
+        np.concatenate(beliefs),
+        np.array([sizes, volumes, inside + state.settled]),
+        np.array(current),
+        np.concatenate(in_doubt),
+        settled + state.settled,
+        steps := state.steps + 1,
     )
+    moved = np.count_nonzero(new.beliefs[:, 0] != state.beliefs[:, 0])
+    current_job().progress.advance(steps / most_steps, f"{moved:,} nodes moved")
+    return replace(new, done=bool(moved <= SETTLED * len(level) or steps >= most_steps))
 
 
 def _update_slab(
-    slab: Slab, beliefs: Vector, degrees: Vector, terms: Vector
-) -> tuple[np.ndarray, np.ndarray]:
+    slab: Slab, beliefs: Vector, in_doubt: Vector, degrees: Vector, terms: Vector
+) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     from dblock.clustering.multilevel.belief_kernel import update_beliefs
 
     inputs = readonly(covering(beliefs, slab.indices, slab.span), degrees[slab.span], terms[:])
-    return update_beliefs(*kernel_arrays(slab), slab.first_row, *inputs, STRIDE)
+    in_doubt = in_doubt[slab.span].copy()
+    return update_beliefs(*kernel_arrays(slab), slab.first_row, *inputs, in_doubt, STRIDE)

@@ -4,6 +4,7 @@ import numpy as np
 from numba import float32, int64, uint32, uint64
 
 from dblock.clustering.multilevel.row_kernels import (
+    CLOSE,
     fetch_ahead,
     list_others,
     row_buffers,
@@ -105,13 +106,14 @@ def move_nodes(
     degrees: np.ndarray,
     volumes: np.ndarray,
     labels: np.ndarray,
+    in_doubt: np.ndarray,
     total: float,
     cap: float,
 ) -> int:
     """Give each row's node in turn the label that most raises modularity, and count the moves.
 
     Clusters are held near the volume ``cap`` by a cost, which a small lone node is spared if it has
-    nowhere else to go, such as a leaf of a hub.
+    nowhere else to go, such as a leaf of a hub. A row stays ``in_doubt`` if it moved or nearly did.
     """
     table = np.empty(2 * len(volumes))  # A label's sum and its volume share a cache line.
     for label in range(uint64(len(volumes))):
@@ -124,8 +126,7 @@ def move_nodes(
         row = order[uint64(turn)]
         node, degree = first_row + row, degrees[uint64(row)]
         start, stop, label = indptr[uint64(row)], indptr[uint64(row + 1)], labels[uint64(node)]
-        if label < 0:
-            continue
+        in_doubt[uint64(row)] = False
         inside, loop, count = list_others(
             indices, weights, start, stop, labels, label, node, others, other_weights
         )
@@ -140,15 +141,18 @@ def move_nodes(
             found += uint64(table[place] == 0)
             table[place] += other_weights[at]
         fallback, fallback_gain = home, 0.0 if rest < 1e-9 * degree and 8 * degree < cap else np.inf
+        rival = 0.0
         for at in range(found):
             place = met[at]
             volume = table[uint32(place + 1)]
             modularity, table[place] = table[place] - cost * volume, 0
+            rival = max(rival, modularity)
             if modularity > fallback_gain:
                 fallback, fallback_gain = place, modularity
             if modularity > gain and modularity - degree * _crowding(volume * per_cap) > gain:
                 best, gain = place, modularity - degree * _crowding(volume * per_cap)
         best = fallback if best == home else best
+        in_doubt[uint64(row)] = (best != home) | (rival > CLOSE * gain)
         if best != home:
             labels[uint64(node)], table[uint32(home + 1)] = best // 2, rest
             table[uint32(best + 1)] += degree

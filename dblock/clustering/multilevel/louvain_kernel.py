@@ -21,23 +21,24 @@ def louvain(
     while True:
         n, degrees = len(order), frozen(_row_sums(indptr, weights))
         labels, total = np.arange(n, dtype=np.int32), degrees.sum() / resolution
+        in_doubt = np.ones(n, np.bool_)
         for _ in range(most_sweeps):
-            volumes = frozen(_totals(frozen(labels), degrees))
+            rows, volumes = frozen(order[in_doubt[order]]), frozen(_totals(frozen(labels), degrees))
             if not move_nodes(
-                indptr, indices, weights, 0, frozen(order), degrees, volumes, labels, total, np.inf
+                indptr, indices, weights, 0, rows, degrees, volumes, labels, in_doubt, total, np.inf
             ):
                 break
-        rows, bounds = members_by_label(frozen(labels))
+        members, bounds = members_by_label(frozen(labels))
         k = len(bounds) - 1
         if k == n:
             return found
         for cluster in range(k):
-            for row in rows[bounds[cluster] : bounds[cluster + 1]]:
+            for row in members[bounds[cluster] : bounds[cluster + 1]]:
                 labels[row] = cluster
         for node in range(len(found)):
             found[node] = labels[found[node]]
         sums, columns, starts = sum_by_label(
-            indptr, indices, weights, frozen(rows), frozen(bounds), frozen(labels), k
+            indptr, indices, weights, frozen(members), frozen(bounds), frozen(labels), k
         )
         indptr, indices, weights = frozen(starts), frozen(columns), frozen(sums)
         order = order[order < k]

@@ -23,8 +23,8 @@ from dblock.runtime.broadcast import Broadcast, Vector
 from dblock.runtime.job import current_job
 from dblock.runtime.seeds import draw_seed
 
-WAVES = 4  # With fewer, many slabs would fill one cluster at once, far past its cap.
-OVERFILL = 1.25  # times its cap: about the most that they may put in it together
+WAVES = 2  # In one wave, two nodes of different slabs could go on swapping labels.
+OVERFILL = 1.25  # times its cap: about the most that the slabs of a wave may put in a cluster
 RUN = 16  # rows that are visited together, which spares the cache
 MOST_SWEEPS = 4
 COARSE_SWEEPS, LAST_SWEEPS = 2, 8  # on the way up, and on the way down
@@ -53,6 +53,8 @@ class Pyramid:
 @dataclass(frozen=True)
 class Sweeps(LoopState):
     labels: np.ndarray
+    in_doubt: np.ndarray
+    """The nodes that the next sweep visits."""
     count: int = 0
 
 
@@ -90,15 +92,14 @@ def coarsen(
             alone = np.arange(len(top), dtype=np.int32)
             labels = move(top, alone, resolution, rng, cap, COARSE_SWEEPS, within=within)
         labels = _at_least(top, compacted(labels), least)
-        merges = len(top) - int(labels.max()) - 1
-        if merges:
+        stalls = stalls + 1 if len(top) - labels.max() - 1 < STALLED * linked else 0
+        if not stalls:
             parents.append(labels)
             sizes = np.bincount(labels, sizes)
             levels.append(coarsened(top, labels))
-        stalls = stalls + 1 if merges < STALLED * linked else 0
-        if stalls and (resolution == 1 or stalls == 2):
+        elif resolution == 1 or stalls == 2:
             break
-        if stalls:
+        else:
             resolution = max(resolution / PLATEAU, 1.0)
     return Pyramid(tuple(levels), tuple(parents), resolution * PLATEAU if stalls == 2 else 1.0)
 
@@ -156,13 +157,13 @@ def move(
     waves: int = WAVES,
     within: np.ndarray | None = None,
 ) -> np.ndarray:
-    """Sweep over the nodes, a pass a sweep, until few of them move.
+    """Sweep over the nodes, and then over those in doubt, until few move. A sweep is a pass.
 
     With labels ``within``, a node sees only the neighbours that share its label.
     """
     level.reserve()
     sweep = partial(_sweep, level, resolution, cap, most, waves, within, draw_seed(rng))
-    return iterate("moves", Sweeps(labels), sweep).labels
+    return iterate("moves", Sweeps(labels, labels >= 0), sweep).labels
 
 
 def restore_emptied(before: np.ndarray, after: np.ndarray) -> np.ndarray:
@@ -203,20 +204,21 @@ def _sweep(
     state: Sweeps,
 ) -> Sweeps:
     cuts, labels, rng = level.cuts, state.labels, np.random.default_rng([seed, state.count])
-    slabs = rng.permutation(len(cuts) - 1)
-    for wave in np.array_split(slabs, min(waves, len(slabs), max(len(slabs) // 4, 2))):
+    slabs, in_doubt = rng.permutation(len(cuts) - 1), state.in_doubt.copy()
+    for wave in np.array_split(slabs, min(waves, len(slabs))):
         volumes = volumes_of(level, labels)
         total = float(volumes.sum()) / resolution
-        inputs = labels, level.degrees, compact(volumes), total, cap, within, draw_seed(rng)
-        parts = level.map(_move_slab, *inputs, which=wave.tolist())
+        inputs = labels, state.in_doubt, level.degrees, compact(volumes), total, cap, within
+        parts = level.map(_move_slab, *inputs, draw_seed(rng), which=wave.tolist())
         before, labels = labels, labels.copy()
         for number, part in zip(wave, parts, strict=True):
-            labels[cuts[number] : cuts[number + 1]] = part
+            rows = slice(cuts[number], cuts[number + 1])
+            labels[rows], in_doubt[rows] = part
         if len(wave) > 1 and cap < np.inf:
             _turn_back(level, before, labels, volumes, cap, rng)
     moved, count = int(np.count_nonzero(labels != state.labels)), state.count + 1
     current_job().progress.advance(count / most, f"{moved:,} of {len(labels):,} moved")
-    return Sweeps(labels, count, done=moved <= SETTLED * len(labels) or count == most)
+    return Sweeps(labels, in_doubt, count, done=moved <= SETTLED * len(labels) or count == most)
 
 
 def _turn_back(
@@ -243,13 +245,14 @@ def _turn_back(
 def _move_slab(
     slab: Slab,
     labels: Vector,
+    in_doubt: Vector,
     degrees: Vector,
     volumes: Vector,
     total: float,
     cap: float,
     within: Vector | None,
     seed: int,
-) -> np.ndarray:
+) -> tuple[np.ndarray, np.ndarray]:
     from dblock.clustering.multilevel.kernels import move_nodes
 
     if within is not None:
@@ -257,15 +260,15 @@ def _move_slab(
         slab = slab.keeping(within[slab.indices] == of_rows)
     rng, run = np.random.default_rng([seed, slab.first_row]), RUN if slab.n_rows > 4096 else 1
     order = (run * rng.permutation(-(-slab.n_rows // run))[:, None] + rng.permutation(run)).ravel()
-    rows = readonly(order[order < slab.n_rows], rows_of(slab, degrees))
+    order, in_doubt = order[order < slab.n_rows], rows_of(slab, in_doubt).copy()
+    rows = readonly(order[in_doubt[order]], rows_of(slab, degrees))
     slab, moved, meant = localized(slab, labels, len(labels))
     if meant is not None:
         volumes = volumes[meant]
     elif isinstance(volumes, Broadcast):
         volumes = volumes.covering(moved[slab.indices], rows_of(slab, moved))
     moved, volumes = moved.copy(), np.asarray(volumes, np.float64)
-    move_nodes(
-        *kernel_arrays(slab), slab.first_row, *rows, *readonly(volumes), moved, total, float(cap)
-    )
+    inputs = *kernel_arrays(slab), slab.first_row, *rows, *readonly(volumes)
+    move_nodes(*inputs, moved, in_doubt, total, float(cap))
     own = rows_of(slab, moved)
-    return own.copy() if meant is None else inherited(meant, own)
+    return own.copy() if meant is None else inherited(meant, own), in_doubt

@@ -10,6 +10,7 @@ from numba import float32, float64, int64, uint32, uint64
 
 from dblock.runtime.compiled import kernel, prefetch
 
+CLOSE = 0.5  # A node is in doubt while another cluster offers this share of what its own does.
 AHEAD = 6  # rows, by which their entries are fetched before their turn
 LINE, MOST_FETCHED = 16, 256  # entries
 

@@ -53,6 +53,7 @@ class Sweep:
     """By rising resolution, until the fine clusters no longer merge."""
     seed: int
     _modularities: dict[Scale, float] = field(default_factory=dict)
+    _aris: dict[frozenset[Scale], float] = field(default_factory=dict)
 
     @classmethod
     def of(cls, fine: FineClusters, rng: np.random.Generator) -> Self:
@@ -199,7 +200,9 @@ class Sweep:
         return float(np.mean(agreement)) * self._modularity(scale)
 
     def _ari(self, first: Scale, second: Scale) -> float:
-        return adjusted_rand(first.groups, second.groups, self.fine.sizes)
+        if (pair := frozenset([first, second])) not in self._aris:
+            self._aris[pair] = adjusted_rand(first.groups, second.groups, self.fine.sizes)
+        return self._aris[pair]
 
     def _modularity(self, scale: Scale) -> float:
         from dblock.clustering.multilevel.louvain_kernel import modularity

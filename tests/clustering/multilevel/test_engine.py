@@ -8,6 +8,7 @@ from sklearn.metrics import adjusted_rand_score
 
 import dblock
 from dblock.clustering.components import Components
+from dblock.clustering.multilevel import beliefs
 from dblock.clustering.multilevel.beliefs import refine_beliefs
 from dblock.clustering.multilevel.coarse import cluster_weights, coarsened
 from dblock.clustering.multilevel.confidence import community_confidence
@@ -106,6 +107,18 @@ def test_on_one_slab_no_sweep_lowers_modularity(seed):
 
 
 @job()
+def test_visiting_only_the_nodes_in_doubt_loses_no_modularity(small_slabs):
+    matrix, rng = spatial(4000, 8), np.random.default_rng(0)
+    level, alone = level_of(matrix), np.arange(4000, dtype=np.int32)
+    every_node = alone
+    for _ in range(4):  # A first sweep visits every node.
+        every_node = move(level, every_node, 1.0, rng, most=1)
+    in_doubt = move(level, alone, 1.0, rng, most=4)
+    dense = matrix.toarray()
+    assert modularity(dense, in_doubt) > 0.98 * modularity(dense, every_node)
+
+
+@job()
 def test_slabs_do_not_go_on_swapping_labels(monkeypatch):
     monkeypatch.setattr("dblock.graph.csr.SLAB_WORK", 2**12)
     pairs = sparse.eye_array(400, k=200)  # Each node's one neighbour is in another slab.
@@ -149,6 +162,19 @@ def test_two_beliefs_mend_spoiled_labels(small_slabs):
     found, confidence = refine_beliefs(level_of(matrix), labels)
     assert (found == truth).mean() > 0.995
     assert 0.9 < np.median(confidence) <= 1
+
+
+@job()
+def test_beliefs_visit_only_nodes_in_doubt_and_keep_the_rates_of_all(small_slabs, monkeypatch):
+    (matrix, truth), rng = planted(2000, 10, 30, mixing=0.4), np.random.default_rng(0)
+    labels = compacted(np.where(rng.random(2000) < 0.1, rng.permutation(truth), truth))
+    states, step = [], beliefs._step
+    monkeypatch.setattr(beliefs, "_step", lambda *given: states.append(step(*given)) or states[-1])
+    monkeypatch.setattr(beliefs, "SETTLED", -1)
+    z = indicators(refine_beliefs(level := level_of(matrix), labels)[0])
+    assert states[-1].in_doubt.mean() < 0.1
+    inside = np.diag(z.T @ matrix @ z) / level.unit
+    np.testing.assert_allclose(states[-1].moments[2], inside, rtol=0.1)
 
 
 @job()
