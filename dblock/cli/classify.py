@@ -40,8 +40,8 @@ def classify(
     import pyarrow as pa
 
     from dblock.graph.columns import beside
-    from dblock.methods.base import identities
     from dblock.methods.classify.classifying import classified
+    from dblock.methods.fitting import identities
     from dblock.results.tables import among, write_table
     from dblock.storage.places import check_apart
 

@@ -43,7 +43,7 @@ def cluster(
     pabm: flags.SubspaceOptions,
 ) -> None:
     """Find a graph's communities, and write each node's cluster."""
-    from dblock.methods.base import with_node_columns
+    from dblock.methods.fitting import with_node_columns
     from dblock.results.result import amended
     from dblock.storage.places import check_apart, origins
 

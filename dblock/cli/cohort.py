@@ -34,7 +34,7 @@ class Parameters:
     ] = None
     tame: Annotated[
         bool | None,
-        _solving("--tame/--no-tame", help="Use the weights' roots. By default, if heavy-tailed."),
+        _solving("--tame/--no-tame", help="Weigh edges by log(1 + w / median)."),
     ] = None
     tol: Annotated[float | None, _solving(help="The solver's relative residual.")] = None
     max_passes: Annotated[int | None, _solving(help="The most passes of the solver.")] = None

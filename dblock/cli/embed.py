@@ -39,8 +39,8 @@ def embed(
 ) -> None:
     """Write each node's coordinates in the graph's leading vectors."""
     from dblock.graph.columns import table_of
-    from dblock.methods.base import identities
     from dblock.methods.embedding import adjacency_embedding, laplacian_embedding
+    from dblock.methods.fitting import identities
     from dblock.results.tables import embedding_kind, write_embedding
     from dblock.storage.outputs import check_file
 

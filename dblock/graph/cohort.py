@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
+from functools import partial
 from typing import Self
 
 import numpy as np
@@ -11,6 +12,7 @@ from dblock.graph import csr
 from dblock.graph.components import connected_components, number_by_size
 from dblock.graph.csr import Csr, Cuts, Slab
 from dblock.graph.matrices import Matrices
+from dblock.graph.weights import logarithms, spaced_sample
 from dblock.runtime.job import current_job
 from dblock.runtime.memory import LATE_IMPORTS, Workload
 
@@ -55,10 +57,21 @@ class Stack:
     def in_memory(self) -> bool:
         return isinstance(self.adjacency.indices, np.ndarray)
 
-    def rooted(self) -> Self:
-        """With the square roots of the weights, whose unit then does not matter."""
-        adjacency = _Rooted(**self.adjacency.arguments())
-        transpose = _Rooted(**self.transpose.arguments()) if self.directed else adjacency
+    def tamed(self) -> Self:
+        """With the weights log(1 + w / median), each graph by its own median."""
+        if self.adjacency.weights is None:
+            return self
+        n = self.adjacency.shape[0] // self.count
+        samples = zip(
+            *self.adjacency.map(partial(_samples, n, self.count), self.row_cuts), strict=True
+        )
+        pooled = (np.concatenate(sample) for sample in samples)
+        medians = np.array(
+            [np.median(sample) if len(sample) else 1 for sample in pooled], np.float32
+        )
+        adjacency = transpose = _Tamed(**self.adjacency.arguments(), medians=medians)
+        if self.directed:
+            transpose = _Tamed(**self.transpose.arguments(), medians=medians)
         return replace(self, adjacency=adjacency, transpose=transpose)
 
 
@@ -97,8 +110,8 @@ class Cohort:
                 break
         return number_by_size(roots)
 
-    def rooted(self) -> Self:
-        return replace(self, stacks=[own.rooted() for own in self.stacks])
+    def tamed(self) -> Self:
+        return replace(self, stacks=[stack.tamed() for stack in self.stacks])
 
     def __str__(self) -> str:
         kind = "directed" if self.directed else "undirected"
@@ -144,10 +157,28 @@ def _along_diagonal(matrices: Sequence[Csr]) -> Csr:
     return Csr((len(blocks) * n,) * 2, indptr, indices, weights)
 
 
-class _Rooted(Csr):
-    """Roots are cheap, so they are no `transform`, whose slabs a job would keep in memory."""
+def _samples(n: int, count: int, slab: Slab) -> list[np.ndarray]:
+    """Some magnitudes of the weights that each graph of a stack has in a slab."""
+    bounds = _first_entries(slab, n, count)
+    return [spaced_sample(np.abs(part)) for part in np.split(slab.to_scipy().data, bounds[1:-1])]
+
+
+def _first_entries(slab: Slab, n: int, count: int) -> np.ndarray:
+    """Where each graph's entries begin in a slab, and then where the last one's end."""
+    return slab.indptr[(n * np.arange(count + 1) - slab.first_row).clip(0, slab.n_rows)]
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class _Tamed(Csr):
+    """This is no `transform`, whose slabs a job would keep in memory for every graph."""
+
+    medians: np.ndarray
 
     def slab(self, start: int, stop: int) -> Slab:
-        if (weights := (slab := super().slab(start, stop)).weights) is None:
+        slab, count = super().slab(start, stop), len(self.medians)
+        if slab.weights is None:  # A pass may ask for the entries alone.
             return slab
-        return replace(slab, weights=np.copysign(np.sqrt(np.abs(weights)), weights))
+        units = np.repeat(
+            self.medians, np.diff(_first_entries(slab, self.shape[0] // count, count))
+        )
+        return replace(slab, weights=logarithms(slab.weights, units))

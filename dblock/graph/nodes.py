@@ -37,10 +37,14 @@ def write_table(url: str, table: pa.Table) -> None:
         if pa.types.is_dictionary(column.type):
             column = converted(column, column.type.value_type)
         if column.null_count:
-            ZarrArray.save(f"{url}/{number}_missing", to_numpy(column.is_null()), CHUNK_ROWS)
+            ZarrArray.save(
+                f"{url}/{number}_missing", to_numpy(column.is_null()), CHUNK_ROWS, rows_are="row"
+            )
         if _is_number(column.type):
             zero = to_arrow(np.zeros(1, np.int8)).cast(column.type)[0]
-            ZarrArray.save(f"{url}/{number}", to_numpy(column.fill_null(zero)), CHUNK_ROWS)
+            ZarrArray.save(
+                f"{url}/{number}", to_numpy(column.fill_null(zero)), CHUNK_ROWS, rows_are="row"
+            )
         else:
             write_text(f"{url}/{number}", column, CHUNK_ROWS)
         release_pages()

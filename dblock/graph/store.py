@@ -59,7 +59,7 @@ def create_csr(
     write_group(url, encoding)
     ZarrArray.save(f"{url}/indptr", indptr.astype(index), CHUNK_ENTRIES, fill_value=-1)
     ZarrArray.save(f"{url}_degrees", degrees, CHUNK_ENTRIES, fill_value=np.nan)
-    create = partial(ZarrArray.create, shape=(entries,), chunk_rows=CHUNK_ENTRIES)
+    create = partial(ZarrArray.create, shape=(entries,), chunk_rows=CHUNK_ENTRIES, rows_are="entry")
     return (
         create(f"{url}/indices", dtype=index, fill_value=-1),
         create(f"{url}/data", dtype=np.float32, fill_value=np.nan if weighted else 1),

@@ -40,6 +40,7 @@ def write_text(url: str, column: Column, most_rows: int) -> None:
         "chunk_key_encoding": {"name": "default", "configuration": {"separator": "/"}},
         "fill_value": "",
         "codecs": _CODECS,
+        "dimension_names": ["row"],
         "attributes": {},
         "zarr_format": 3,
         "node_type": "array",

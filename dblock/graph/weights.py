@@ -102,7 +102,11 @@ def _sample(graph: Matrices) -> np.ndarray:
 def _spaced_weights(read: Callable[[], Slab]) -> np.ndarray:
     weights = read().weights
     assert weights is not None
-    return weights[:: -(-len(weights) // SAMPLED_ENTRIES)].astype(np.float64)
+    return spaced_sample(weights)
+
+
+def spaced_sample(weights: np.ndarray) -> np.ndarray:
+    return weights[:: max(-(-len(weights) // SAMPLED_ENTRIES), 1)].astype(np.float64)
 
 
 def _changed(graph: G, change: Callable[[Csr], Csr]) -> G:
@@ -141,7 +145,10 @@ def _with_logarithms(unit: float, matrix: Csr) -> Csr:
 
 
 def _logarithms(earlier: Callable | None, unit: float, weights: np.ndarray) -> np.ndarray:
-    weights = weights if earlier is None else earlier(weights)
+    return logarithms(weights if earlier is None else earlier(weights), unit)
+
+
+def logarithms(weights: np.ndarray, unit: float | np.ndarray) -> np.ndarray:
     return np.copysign(np.log1p(np.abs(weights) / unit), weights)
 
 

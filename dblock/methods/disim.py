@@ -2,7 +2,6 @@
 
 from dataclasses import dataclass, replace
 from numbers import Integral, Real
-from typing import Any
 
 import numpy as np
 
@@ -18,7 +17,9 @@ from dblock.linalg.laplacians import directed_laplacian
 from dblock.linalg.product.adjacency import Adjacency
 from dblock.methods.base import Estimator
 from dblock.methods.direction import check_direction
+from dblock.methods.fit import Fit
 from dblock.runtime.job import note
+from dblock.runtime.notes import Topic
 from dblock.runtime.seeds import draw_seed, generator
 from dblock.tall.array import Tall, row_norms, unit_rows
 from dblock.tall.export import export
@@ -77,7 +78,7 @@ class DiSim(Estimator):
     tau: float | None = None
     min_leverage: float = 0.0
 
-    def _fit(self, graph: Graph, rng: np.random.Generator) -> None:
+    def _fit(self, graph: Graph, rng: np.random.Generator) -> Fit:
         self._check(graph)
         check_direction(graph)
         found, k_rows, k_columns = self._triplets(graph, rng)  # steps 1 and 2
@@ -94,17 +95,23 @@ class DiSim(Estimator):
             senders = kmeans(left, k_rows, generator(seed), sending)
             receivers = kmeans(right, k_columns, generator(seed), receiving)
 
-        self.row_labels_, self.column_labels_ = senders.labels, receivers.labels
-        self.singular_values_, self.spectrum_ = found.values, found.spectrum
+        self._describe(graph, senders.labels, receivers.labels, k_rows, k_columns)
+        attributes = {"singular_values_": found.values, "movement_": None}
         if graph.bipartite:
-            self.labels_, self.movement_ = np.append(senders.labels, receivers.labels), None
-            self.confidence_ = np.append(senders.confidence, receivers.confidence)
-            self.embedding_ = export(Tall.stack(found.left, found.right))
-        else:
-            self.labels_, self.movement_ = senders.labels, row_norms(found.left - found.right)
-            self.confidence_ = _lesser_confidence(senders, receivers)
-            self.embedding_ = export(found.left.beside(found.right))
-        self._describe(graph, k_rows, k_columns)
+            labels = np.append(senders.labels, receivers.labels)
+            confidence = np.append(senders.confidence, receivers.confidence)
+            embedding = export(Tall.stack(found.left, found.right))
+            return Fit(labels, confidence, embedding, found.spectrum, attributes=attributes)
+        movement = row_norms(found.left - found.right)  # equation 2
+        return Fit(
+            senders.labels,
+            _lesser_confidence(senders, receivers),
+            export(found.left.beside(found.right)),
+            found.spectrum,
+            receiving=receivers.labels,
+            columns={"movement": movement},
+            attributes=attributes | {"movement_": movement},
+        )
 
     def _triplets(
         self, graph: Graph, rng: np.random.Generator
@@ -113,7 +120,7 @@ class DiSim(Estimator):
         k_rows, k_columns = self.n_clusters, self.n_column_clusters
         if k_rows is None:
             found, rank = singular_rank(graph, self.tau, rng, self._stopping)
-            note(str(rank))
+            note(str(rank), Topic.K)
             return found.first(k_columns), rank.k, k_columns or rank.k
         laplacian, count = directed_laplacian(graph, self.tau), min(k_rows, k_columns or k_rows)
         found = singular_triplets(laplacian, count, rng, self._stopping)
@@ -134,8 +141,9 @@ class DiSim(Estimator):
         note(f"{int(faint[placed].sum()):,} {side} nodes are under min_leverage, and get -1.")
         return placed & ~faint
 
-    def _describe(self, graph: Graph, k_rows: int, k_columns: int) -> None:
-        rows, columns = self.row_labels_, self.column_labels_
+    def _describe(
+        self, graph: Graph, rows: np.ndarray, columns: np.ndarray, k_rows: int, k_columns: int
+    ) -> None:
         counts = [np.count_nonzero(np.bincount(side[side >= 0])) for side in (rows, columns)]
         if counts != [k_rows, k_columns]:
             note("There are {} sending and {} receiving clusters with nodes.".format(*counts))
@@ -160,28 +168,21 @@ class DiSim(Estimator):
             raise InputError(f"min_leverage must be 0 or more; it is {self.min_leverage!r}.")
         graph.require_nonnegative()
 
-    def _add_components(self, graph: Graph, components: Components, k: int | None) -> None:
-        super()._add_components(graph, components, k)
-        if graph.bipartite:
-            self.row_labels_, self.column_labels_ = np.split(self.labels_, graph.shape[:1])
-        else:
-            columns = components.completed(self.column_labels_, self.n_column_clusters or k)
-            self.labels_ = self.row_labels_ = np.where(graph.out_degrees > 0, self.labels_, -1)
-            self.column_labels_ = np.where(graph.in_degrees > 0, columns, -1)
-        self.block_matrix_ = _block_matrix(graph, self.row_labels_, self.column_labels_)
-
-    def _sides(self, graph: Graph) -> tuple[np.ndarray, np.ndarray]:
-        return self.row_labels_, self.column_labels_
-
-    def _columns(self, graph: Graph) -> dict[str, np.ndarray]:
-        columns = super()._columns(graph)
-        if self.movement_ is None:
-            return columns
-        sides = {"send_cluster": columns.pop("cluster"), "receive_cluster": self.column_labels_}
-        return sides | columns | {"movement": self.movement_}
-
-    def _details(self) -> dict[str, Any]:
-        return {"block_matrix": self.block_matrix_}
+    def _with_components(
+        self, fit: Fit, graph: Graph, components: Components, k: int | None
+    ) -> Fit:
+        fit = fit.with_components(components, k)
+        if fit.receiving is not None:
+            receiving = components.completed(fit.receiving, self.n_column_clusters or k)
+            fit = replace(
+                fit,
+                labels=np.where(graph.out_degrees > 0, fit.labels, -1),
+                receiving=np.where(graph.in_degrees > 0, receiving, -1),
+            )
+        rows, columns = fit.sides(graph.shape[0])
+        blocks = _block_matrix(graph, rows, columns)
+        sides = {"row_labels_": rows, "column_labels_": columns, "block_matrix_": blocks}
+        return replace(fit, details={"block_matrix": blocks}, attributes=fit.attributes | sides)
 
 
 def _unstack(both: Clusters, graph: Graph) -> tuple[Clusters, Clusters]:

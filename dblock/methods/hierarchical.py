@@ -1,6 +1,7 @@
 """Communities at every scale: a sweep over resolutions, and a tree around the chosen clusters."""
 
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
@@ -8,13 +9,17 @@ from dblock.clustering.multilevel.communities import Communities
 from dblock.clustering.multilevel.confidence import community_confidence, steadiness_of
 from dblock.clustering.multilevel.fine import COARSE_VECTORS
 from dblock.clustering.multilevel.nesting import finer_tree, nested_tree
+from dblock.clustering.multilevel.tree import Tree
 from dblock.graph.components import number_by_size
 from dblock.graph.graph import Graph
 from dblock.linalg.laplacians import check_undirected
 from dblock.methods.base import Estimator
+from dblock.methods.fit import Fit
 from dblock.methods.laplacian import Laplacian
+from dblock.methods.refits import Refit
 from dblock.results.levels import Levels, level_numbers, name_levels
 from dblock.runtime.job import note
+from dblock.runtime.notes import Topic
 from dblock.tall.export import export
 
 
@@ -67,39 +72,49 @@ class HierarchicalSpectral(Estimator):
     tame: bool | None = None
     refine: bool = True
 
-    def _fit(
-        self,
-        graph: Graph,
-        rng: np.random.Generator,
-        laplacian: Laplacian | None = None,
-        found: Communities | None = None,
-    ) -> None:
-        """The default hands over the last two, which it has by the time that it chooses this."""
+    def _fit(self, graph: Graph, rng: np.random.Generator) -> Fit:
+        return self._fit_around(*self._communities(graph, rng), rng)
+
+    def _refit(self, graph: Graph, rng: np.random.Generator, **inputs: Any) -> Refit:
+        labels, _, tree = self._nested(*self._communities(graph, rng), rng)
+        return Refit((labels := number_by_size(labels), labels), tree)
+
+    def _communities(self, graph: Graph, rng: np.random.Generator) -> tuple[Laplacian, Communities]:
         graph.require_nonnegative()
         check_undirected(graph)
-        k, finest = self.n_clusters, max(level_numbers(self.levels), default=0)
-        laplacian = laplacian or Laplacian.for_real_graphs(
-            graph, self.tau, self.tame, self._stopping
+        laplacian = Laplacian.for_real_graphs(graph, self.tau, self.tame, self._stopping)
+        return laplacian, Communities.of(laplacian.graph, self.n_clusters, self.refine, rng)
+
+    def _fit_around(
+        self, laplacian: Laplacian, found: Communities, rng: np.random.Generator
+    ) -> Fit:
+        """The rest of a fit. The default starts here, since it has the communities already."""
+        sweep, components = found.sweep, found.components
+        connected, leaves, tree = self._nested(laplacian, found, rng)
+        labels, before = (
+            number_by_size(connected),
+            components.completed(found.labels, self.n_clusters),
         )
-        found = found or Communities.of(laplacian.graph, k, self.refine, rng)
-        level, sweep, components = found.level, found.sweep, found.components
-
-        labels = components.completed(found.labels, k)
-        finer = found.finer(rng)
-        self._tree, connected = nested_tree(level, labels, sweep.fine.labels, finer, connect=True)
-        self.labels_, leaves = number_by_size(connected), self._tree.finest
-        if finest > len(self._tree.linkage) + 1:
-            self._tree = finer_tree(laplacian.graph, self.labels_, finest, rng)
-        if self._is_refit:
-            return
-
-        lead = np.where(components.in_large, found.lead, labels >= 0) * (connected == labels)
-        steadiness = steadiness_of(sweep, found.scale, self.labels_, leaves)
-        self.confidence_ = community_confidence(level, self.labels_, lead, leaves, steadiness)
+        lead = np.where(components.in_large, found.lead, before >= 0) * (connected == before)
+        steadiness = steadiness_of(sweep, found.scale, labels, leaves)
+        confidence = community_confidence(found.level, labels, lead, leaves, steadiness)
         spectrum = sweep.fine.spectrum(laplacian.tau, COARSE_VECTORS)
-        self.spectrum_, self.embedding_ = spectrum.values, export(sweep.fine.embedding(spectrum))
-        if not k:
+        embedding = export(sweep.fine.embedding(spectrum))
+        if not self.n_clusters:
             self._explain(found)
+        return Fit(labels, confidence, embedding, spectrum.values, tree)
+
+    def _nested(
+        self, laplacian: Laplacian, found: Communities, rng: np.random.Generator
+    ) -> tuple[np.ndarray, np.ndarray, Tree]:
+        """Connected clusters, finer ones within them, and a tree that has the levels asked for."""
+        labels = found.components.completed(found.labels, self.n_clusters)
+        fine, finer = found.sweep.fine.labels, found.finer(rng)
+        tree, labels = nested_tree(found.level, labels, fine, finer, connect=True)
+        leaves, finest = tree.finest, max(level_numbers(self.levels), default=0)
+        if finest > len(tree.linkage) + 1:
+            tree = finer_tree(laplacian.graph, number_by_size(labels), finest, rng)
+        return labels, leaves, tree
 
     def _explain(self, found: Communities) -> None:
         k, small = int(found.labels.max()) + 1, len(found.components.small)
@@ -109,5 +124,5 @@ class HierarchicalSpectral(Estimator):
             reason = "these clusters hold over a wide range of resolutions"
         else:
             reason = "these clusters agree best with those of other resolutions"
-        note(f"Chose K={k + small:,}: {reason}.")
+        note(f"Chose K={k + small:,}: {reason}.", Topic.K)
         name_levels([level + small for level in found.sweep.notable_levels(k)])

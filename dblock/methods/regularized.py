@@ -21,8 +21,10 @@ from dblock.linalg.eigen.ritz import Which
 from dblock.linalg.eigen.spectra import Eigenpairs, as_start
 from dblock.linalg.laplacians import check_undirected, undirected_degrees
 from dblock.methods.base import Estimator
+from dblock.methods.fit import Fit
 from dblock.methods.laplacian import Laplacian, unit_points
 from dblock.runtime.job import note
+from dblock.runtime.notes import Topic
 from dblock.tall.export import export
 
 
@@ -88,7 +90,7 @@ class RegularizedSpectral(Estimator):
     disassortative: bool = False
     refine: bool = False
 
-    def _fit(self, graph: Graph, rng: np.random.Generator) -> None:
+    def _fit(self, graph: Graph, rng: np.random.Generator) -> Fit:
         graph.require_nonnegative()
         check_undirected(graph)
         self._check_vectors(graph)
@@ -106,18 +108,19 @@ class RegularizedSpectral(Estimator):
         points = unit_points(found, k, self._which)  # step 3
         clusters = kmeans(points, k, rng, placed)  # step 4
 
-        self.eigenvalues_, self.spectrum_ = found.values, found.spectrum
-        self.embedding_ = export(found.vectors)
+        values, spectrum, embedding = found.values, found.spectrum, export(found.vectors)
         del found, points
-        self.labels_, self.confidence_ = clusters.labels, clusters.confidence
+
+        labels, confidence = clusters.labels, clusters.confidence
         if self.refine and self.disassortative:
-            refined = refine(self.labels_, PoissonRule.of(graph, direction=False), rng)
-            self.labels_, self.confidence_ = refined.labels, refined.confidence
+            refined = refine(labels, PoissonRule.of(graph, direction=False), rng)
+            labels, confidence = refined.labels, refined.confidence
         elif self.refine and k > 1:
-            labels, lead = refine_beliefs(level := Level.of(graph), self.labels_)
-            kept = restore_emptied(self.labels_, labels)
-            self.labels_ = number_by_size(kept)
-            self.confidence_ = community_confidence(level, self.labels_, lead * (kept == labels))
+            moved, lead = refine_beliefs(level := Level.of(graph), labels)
+            kept = restore_emptied(labels, moved)
+            labels = number_by_size(kept)
+            confidence = community_confidence(level, labels, lead * (kept == moved))
+        return Fit(labels, confidence, embedding, spectrum, attributes={"eigenvalues_": values})
 
     @property
     def _which(self) -> Which:
@@ -126,7 +129,7 @@ class RegularizedSpectral(Estimator):
     def _eigenpairs(self, laplacian: Laplacian, rng: np.random.Generator) -> Eigenpairs:
         leading = laplacian.leading(self.n_clusters, self._which, rng)
         if leading.rank:
-            note(str(leading.rank))
+            note(str(leading.rank), Topic.K)
         if self.disassortative:
             self._warn_if_crowded(leading.pairs.spectrum, laplacian.operator)
         elif laplacian.is_crowded(leading.pairs):

@@ -155,8 +155,7 @@ def _is_systems(error: object) -> bool:
 
 
 def _downloaded(url: str) -> File:
-    shown = files.redact(url)
-    return files.with_retries(lambda: in_scratch(partial(web.download, url, shown), shown))
+    return files.with_retries(lambda: in_scratch(partial(web.download, url), files.redact(url)))
 
 
 def _parts(given: str, shown: str) -> list[File]:

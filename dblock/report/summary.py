@@ -1,12 +1,11 @@
 """What the page says of a result in words and figures."""
 
-import re
-
 from dblock.report.reading import sides
 from dblock.report.style import figure
 from dblock.results.cohorts import cohort_facts
 from dblock.results.result import Result
 from dblock.results.stability import stability_facts
+from dblock.runtime.notes import Topic
 
 METHODS = {
     "regularized": "Regularized spectral clustering",
@@ -19,9 +18,7 @@ METHODS = {
     "pabm": "Sparse subspace clustering",
     "joint": "Joint spectral clustering of a cohort",
 }
-_CHOICE_OF_K = re.compile(r"Chose (d=\d+ and )?K=|^K is 2|^K=1|K is (your|the)|fall into only")
-_CHOICE_OF_METHOD = re.compile(r"Auto: (.*?)\. To repeat")
-_SCORES = ("modularity", "conductance", "command", "refits", "stable_nodes", "fdr")
+_SCORES = ("modularity", "conductance", "command", "refits", "stable_nodes", "fdr", *Topic)
 
 
 def headline(result: Result) -> str:
@@ -51,16 +48,13 @@ def findings(result: Result) -> dict[str, str]:
 
 def verdicts(result: Result) -> dict[str, str]:
     """How K was chosen, and how far to trust it."""
-    notes, k = result.notes, result.parameters.get("n_clusters")
-    reasons = [own for own in notes if _CHOICE_OF_K.search(own)]
+    k = result.parameters.get("n_clusters")
+    unsaid = f"K={k} was given, and not chosen from the data." if k else "See the notes."
     if "criterion" in result.details:
-        reasons = reasons or [f"Chose K={result.n_clusters}: it has the least penalized error."]
-    reasons = reasons or [
-        f"K={k} was given, and not chosen from the data." if k else "Not recorded."
-    ]
-    said = {"How K was chosen": " ".join(reasons + [own for own in notes if "worth a look" in own])}
-    for own in filter(None, map(_CHOICE_OF_METHOD.match, notes)):
-        said["Why this method"] = f"dblock chose it, since {own[1]}."
+        unsaid = f"Chose K={result.n_clusters}: it has the least penalized error."
+    said = {"How K was chosen": result.details.get(Topic.K, unsaid)}
+    if Topic.METHOD in result.details:
+        said["Why this method"] = result.details[Topic.METHOD]
     found = stability_facts(result.details, result.n_clusters)
     if of_graphs := cohort_facts(result.details):
         return said | {name: f"{text}." for name, text in of_graphs.items()}

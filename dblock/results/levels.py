@@ -7,6 +7,7 @@ import numpy as np
 
 from dblock.errors import InputError
 from dblock.runtime.job import note
+from dblock.runtime.notes import Topic
 
 Levels = Sequence[int] | int | str | None
 
@@ -30,4 +31,4 @@ def level_numbers(levels: Levels) -> list[int]:
 
 def name_levels(levels: list[int]) -> None:
     if levels:
-        note(f"Other levels worth a look: --levels {','.join(map(str, levels))}")
+        note(f"Other levels worth a look: --levels {','.join(map(str, levels))}", Topic.K)

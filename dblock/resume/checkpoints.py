@@ -45,16 +45,20 @@ def _create(url: str) -> None:
 
 def _claim(url: str, fingerprints: dict[str, str], revision: int) -> LoopFolders:
     """Start a new folder, or make sure that an old one is this job's."""
-    check = partial(_check_owner, url, fingerprints)
+    folders = LoopFolders(url, f"{url}/job/loops", partial(_check_owner, url, fingerprints))
     if not any(name.startswith("loop-") for name in files.names_in(url)):
         _check_vacant(url)
         _check_vacant(f"{url}/job")
+        files.remove(folders.revisions_url)
         facts = {"fingerprints": fingerprints, "revision": revision}
         manifest.write(f"{url}/job", "checkpoint", FORMAT_VERSION, facts)
-        return LoopFolders(url, check, FORMAT_VERSION)
-    if (saved := check()).get("revision", 1) == revision:
+        return folders
+    if (
+        _check_owner(url, fingerprints).get("revision", 1) == revision
+        and not folders.have_changed()
+    ):
         note(f"Resuming from the checkpoint in {files.redact(url)}.")
-        return LoopFolders(url, check, saved["format_version"])
+        return folders
     note(
         f"The algorithm has changed since the checkpoint in {files.redact(url)} was made. That is "
         f"left as it is, and this job starts again beside it, in revision-{revision}."

@@ -4,7 +4,7 @@ import json
 import re
 from collections.abc import Callable
 from dataclasses import dataclass, fields, replace
-from typing import Any
+from typing import Any, ClassVar
 
 import numpy as np
 
@@ -16,35 +16,38 @@ from dblock.tall.array import Tall, write_blocks
 
 FORMAT_VERSION = 2
 KEPT_STEPS = 2  # the latest, and the one to fall back to if that is torn
-_VERSION_1_FIELDS = {"rough": "bfloat16"}  # a field's name in version 1, and its name now
 
 
 @dataclass(frozen=True, kw_only=True)
 class LoopState:
     """All that a step hands to the next: tall arrays, NumPy arrays, numbers, text or None.
 
-    A subclass's fields are a stored format, which tests/formats lists. To change them, or what
-    they mean, raise the ``revision`` of each estimator that runs the loop.
+    A subclass's fields are a stored format, which tests/formats lists. To change them, or the
+    loop's step, raise its ``revision``. Checkpoints that hold the loop are then not resumed.
     """
+
+    revision: ClassVar[int] = 1
 
     done: bool = False
 
 
-@dataclass
+@dataclass(frozen=True)
 class LoopFolders:
     """The saved loops at one level of nesting, in a folder each."""
 
     url: str
+    revisions_url: str
+    """A folder with an empty file for each kind of loop that was saved, such as Sweeps-1."""
     check_owner: Callable[[], object]
-    version: int
-    met: int = 0
 
     def loop(self, name: str) -> "SavedLoop":
-        # Version 1 never saved the loop of moves. From there on its numbers would be off by one.
-        if name.endswith("moves"):
-            self.version = FORMAT_VERSION
-        self.met += 1  # Version 1 numbers its loops in the order in which a fit meets them.
-        return SavedLoop(f"{self.url}/loop-{self.met if self.version == 1 else name}", self)
+        return SavedLoop(f"{self.url}/loop-{name}", self)
+
+    def have_changed(self) -> bool:
+        """Whether any of the saved loops is of another revision than today's."""
+        current = {kind.__name__: str(kind.revision) for kind in LoopState.__subclasses__()}
+        saved = (name.rpartition("-") for name in files.names_in(self.revisions_url))
+        return any(current.get(kind, revision) != revision for kind, _, revision in saved)
 
 
 @dataclass
@@ -67,11 +70,14 @@ class SavedLoop:
 
     def inner_loops(self) -> LoopFolders:
         """Loops within the coming step are saved too, until that step is."""
-        return replace(self.folders, url=f"{self.url}/within-{self.steps + 1}", met=0)
+        return replace(self.folders, url=f"{self.url}/within-{self.steps + 1}")
 
     def save(self, state: Any) -> None:
         """Save the state after one more step."""
         self.folders.check_owner()  # An object store has no locks to keep a second job out.
+        if not self.steps:
+            kind = type(state)
+            files.write_bytes(f"{self.folders.revisions_url}/{kind.__name__}-{kind.revision}")
         self.steps += 1
         _save(f"{self.url}/step-{self.steps}", state)
         files.remove(f"{self.url}/within-{self.steps}")
@@ -104,15 +110,12 @@ def _save(url: str, state: Any) -> None:
 
 def _load(url: str, start: Any) -> Any:
     facts = manifest.read(url, "checkpoint", FORMAT_VERSION)
-    names = {_VERSION_1_FIELDS.get(stored, stored): stored for stored in facts["fields"]}
-    if set(names) != {field.name for field in fields(start)}:
+    if set(facts["fields"]) != {field.name for field in fields(start)}:
         raise InputError(
             f"The checkpoint {files.redact(url)} is of another release of dblock. Finish the job "
             "with that release, or give it another folder."
         )
-    values = {
-        name: _load_field(f"{url}/{own}", facts["fields"][own]) for name, own in names.items()
-    }
+    values = {name: _load_field(f"{url}/{name}", saved) for name, saved in facts["fields"].items()}
     current_job().converged, current_job().residual = facts["converged"], facts["residual"]
     return replace(start, **values)
 

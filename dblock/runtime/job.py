@@ -22,6 +22,7 @@ from dblock.runtime.broadcast import Broadcaster, Vector
 from dblock.runtime.cache import Cache
 from dblock.runtime.mapped import mapped_bytes
 from dblock.runtime.memory import Plan, Workload, plan
+from dblock.runtime.notes import Note, Topic
 from dblock.runtime.progress import Progress
 from dblock.runtime.schedulers import Cluster, Tasks, active_scheduler
 from dblock.runtime.scratch import Scratch, clear_after_kills, scratch_bytes, scratch_is_memory
@@ -50,7 +51,7 @@ class Job:
         self.progress = Progress()
         cleanup.callback(self.progress.close)
         self.plan = Plan(self.scheduler.threads)
-        self.notes: list[str] = []
+        self.notes: list[Note] = []
         self.converged = True
         self.residual = 0.0
         self.said: set[str] = set()
@@ -130,7 +131,7 @@ class Job:
         return self.scheduler.persist(tasks, keys, self.progress.refresh) if keys else []
 
     def share(self, array: Any) -> Any:
-        """An array in a form that tasks can slice by rows: for a cluster, a copy in scratch."""
+        """An array from which each task reads its own rows, and which no worker keeps."""
         if not self._must_travel(array):
             return array
         if id(array) not in self._shared:
@@ -142,7 +143,7 @@ class Job:
         return self._shared[id(array)]
 
     def broadcast(self, array: np.ndarray) -> Vector:
-        """An array in a form in which many tasks can look up rows, such as the nodes' labels."""
+        """An array in which tasks look up any rows, such as the labels. Workers keep a copy."""
         if not self._must_travel(array):
             return array
         return self._broadcaster.send(array, self.scheduler.workers)
@@ -188,18 +189,19 @@ def current_job() -> Job:
     return running
 
 
-def note(text: str) -> None:
+def note(text: str, topic: Topic | None = None) -> None:
     """Tell the user of a choice that was made for them. Fitted models keep these."""
     logger.info(text)
     if (running := _current.get()) is not None:
-        running.notes.append(text)
+        running.notes.append(Note(text))
+        running.notes[-1].topic = topic
 
 
 @contextmanager
-def unnoted() -> Iterator[list[str]]:
+def unnoted() -> Iterator[list[Note]]:
     """Within a job, a block whose notes are not told. At its end they are in the list."""
     notes, thread = current_job().notes, threading.get_ident()
-    before, untold = len(notes), list[str]()
+    before, untold = len(notes), list[Note]()
 
     def from_another_thread(record: logging.LogRecord) -> bool:
         return record.thread != thread

@@ -1,7 +1,7 @@
 """Zarr arrays as tasks see them: a small handle that reads rows and writes whole chunks.
 
 These are plain Zarr 3 arrays, which the zarr library opens. They are read and written here because
-its reader fills a lost chunk in silently, and takes every request through an event loop.
+its reader fills a lost chunk in silently, and is slower: docs/performance.md has the figure.
 """
 
 import json
@@ -9,7 +9,6 @@ import math
 from collections.abc import Iterator
 from contextlib import nullcontext
 from dataclasses import dataclass
-from functools import partial
 from typing import Any, Self
 
 import google_crc32c
@@ -46,12 +45,20 @@ class ZarrArray:
         *,
         compressed: bool = True,
         fill_value: float = 0,
+        rows_are: str | None = None,
     ) -> Self:
-        """Write the metadata of an array. Compressed chunks carry a checksum too."""
+        """Write the metadata of an array. Compressed chunks carry a checksum too.
+
+        ``rows_are`` names the first dimension. By default each is named after the array.
+        """
         array = cls(
             url, tuple(shape), np.dtype(dtype), max(1, min(chunk_rows, shape[0])), compressed
         )
-        files.write_bytes(f"{url}/zarr.json", json.dumps(array._metadata(fill_value)).encode())
+        names = [f"{url.rpartition('/')[2]}_{axis}" for axis in range(len(shape))]
+        stated = array._metadata(fill_value) | {
+            "dimension_names": [rows_are or names[0], *names[1:]]
+        }
+        files.write_bytes(f"{url}/zarr.json", json.dumps(stated).encode())
         return array
 
     @classmethod
@@ -160,26 +167,23 @@ class ZarrArray:
             return np.empty((0, *self.shape[1:]), self.dtype)
         chunks = range(start // self.chunk_rows, (stop - 1) // self.chunk_rows + 1)
         values = np.empty((len(chunks), self.chunk_rows, *self.shape[1:]), self.dtype)
-        read = partial(self._read_chunk, *files.locate(self.url))
         with self.store.reading() if self.store else nullcontext():
             for place, chunk in enumerate(chunks):
                 try:
-                    files.with_retries(partial(read, chunk, values[place : place + 1]))
+                    self._read_chunk(chunk, values[place : place + 1])
                 except FileNotFoundError as error:
                     raise damaged(self.url, f"chunk {chunk} is missing") from error
         first = chunks[0] * self.chunk_rows
         return values.reshape(-1, *self.shape[1:])[start - first : stop - first]
 
-    def _read_chunk(self, filesystem: Any, folder: str, chunk: int, out: np.ndarray) -> None:
-        path = folder + self._chunk_url(chunk).removeprefix(self.url)
+    def _read_chunk(self, chunk: int, out: np.ndarray) -> None:
         if not self.compressed:
-            with filesystem.open(path, "rb") as file:
-                if file.readinto(out.data.cast("B")) != out.nbytes:
-                    raise damaged(self.url, f"chunk {chunk} is cut off")
+            if files.read_into(self._chunk_url(chunk), out.data.cast("B")) != out.nbytes:
+                raise damaged(self.url, f"chunk {chunk} is cut off")
             return
         from numcodecs import blosc
 
-        stored = filesystem.cat_file(path)
+        stored = files.read_bytes(self._chunk_url(chunk))
         if len(stored) <= CHECKSUM_BYTES or google_crc32c.value(stored) != _CHECKSUM_RESIDUE:
             raise damaged(self.url, f"chunk {chunk} is cut off or corrupt")
         blosc.decompress(memoryview(stored)[:-CHECKSUM_BYTES], out)
@@ -209,9 +213,12 @@ class ZarrArray:
         return f"{self.url}/c/{chunk}" + "/0" * (len(self.shape) - 1)
 
 
-def write_group(url: str, attributes: dict[str, Any]) -> None:
-    """Write the metadata of a Zarr group."""
-    group = {"zarr_format": 3, "node_type": "group", "attributes": attributes}
+def write_group(url: str, attributes: dict[str, Any], within: dict[str, Any] | None = None) -> None:
+    """Write the metadata of a Zarr group, and perhaps a copy of that of all ``within`` it."""
+    group: dict[str, Any] = {"zarr_format": 3, "node_type": "group", "attributes": attributes}
+    if within:
+        copies = {"kind": "inline", "must_understand": False, "metadata": within}
+        group["consolidated_metadata"] = copies
     files.write_bytes(f"{url}/zarr.json", json.dumps(group, indent=1).encode())
 
 

@@ -5,13 +5,13 @@ import logging
 import os
 import re
 import threading
-import time
 import uuid
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
 from typing import IO, Any, TypeVar
 
 import fsspec
+import tenacity
 from fsspec.implementations.local import LocalFileSystem
 
 from dblock.errors import DblockError, InputError
@@ -21,14 +21,12 @@ from dblock.storage.urls import redact, redact_text
 Location = str | os.PathLike[str]
 T = TypeVar("T")
 
-RETRY_SECONDS = (0.2, 1.0, 4.0)
 _PASSING_ON_DISKS = (errno.EIO, errno.ESTALE, errno.EAGAIN, errno.EBUSY)
 
 
 def locate(url: Location) -> tuple[fsspec.AbstractFileSystem, str]:
     """The file system of a path or URL, and the path within it."""
-    url = os.fspath(url)
-    options = web.options() if web.is_url(url) else {}
+    url, options = os.fspath(url), dict[str, Any]()
     # Other processes write where this one reads, so a remembered listing would be wrong. SSH's
     # client remembers none, and refuses the option.
     if "://" in url and not url.startswith(("sftp://", "ssh://")):
@@ -96,27 +94,39 @@ def write_bytes(url: str, *pieces: bytes | memoryview) -> None:
 
 
 def read_bytes(url: str, start: int | None = None, stop: int | None = None) -> bytes:
-    filesystem, path = locate(url)
     if stop is not None and stop == (start or 0):  # S3 answers an empty range with the whole file.
         return b""
-    found = with_retries(lambda: filesystem.cat_file(path, start=start, end=stop))
-    # A plain web server may answer any range so.
-    return found[start:stop] if stop is not None and len(found) > stop - (start or 0) else found
+    if web.is_url(url):  # A plain web server sends no ranges.
+        return with_retries(lambda: web.read(url))[start:stop]
+    filesystem, path = locate(url)
+    return with_retries(lambda: filesystem.cat_file(path, start=start, end=stop))
+
+
+def read_into(url: str, out: memoryview) -> int:
+    """Fill a buffer from the start of a file, without a copy, and count the bytes."""
+    filesystem, path = locate(url)
+
+    def read() -> int:
+        with filesystem.open(path, "rb") as file:
+            return file.readinto(out)
+
+    return with_retries(read)
 
 
 def details(url: Location) -> dict[str, Any]:
     """The ``type``, ``size`` and so on of what is there, or nothing if nothing is.
 
-    fsspec's ``exists``, ``isfile`` and ``isdir`` say no when the network fails.
+    fsspec's ``exists``, ``isfile`` and ``isdir`` say no when the network fails. A web server
+    tells nothing.
     """
+    if web.is_url(url):
+        return {}
     filesystem, path = locate(url)
 
     def ask() -> dict[str, Any]:
         try:
             return filesystem.info(path)
         except OSError as error:
-            if error.__cause__ and web.is_url(url) and network.is_passing(error.__cause__):
-                raise error.__cause__ from None  # fsspec says "not found" for any failure there.
             # Windows allows no * in a name.
             is_pattern = error.errno == errno.EINVAL and os.name == "nt"
             if is_pattern or isinstance(error, FileNotFoundError | NotADirectoryError):
@@ -128,20 +138,22 @@ def details(url: Location) -> dict[str, Any]:
 
 def with_retries(request: Callable[[], T]) -> T:
     """Try again after the passing errors of networked disks and servers."""
-    pauses = iter(RETRY_SECONDS)
-    while True:
-        try:
-            return request()
-        except Exception as error:
-            on_network = network.is_passing(error)
-            if not (on_network or getattr(error, "errno", None) in _PASSING_ON_DISKS):
-                raise
-            if (pause := next(pauses, None)) is not None:
-                time.sleep(pause)
-            elif on_network:  # A traceback would show the cause, which may quote a whole URL.
-                raise network.Outage.of(redact_text(str(error) or repr(error))) from None
-            else:
-                raise
+    retrying = tenacity.Retrying(
+        retry=tenacity.retry_if_exception(_may_pass),
+        stop=tenacity.stop_after_attempt(1 + network.RETRIES),
+        wait=tenacity.wait_exponential(network.FIRST_PAUSE),
+        reraise=True,
+    )
+    try:
+        return retrying(request)
+    except Exception as error:
+        if network.is_passing(error):  # A traceback would show the cause, which may quote a URL.
+            raise network.Outage.of(redact_text(str(error) or repr(error))) from None
+        raise
+
+
+def _may_pass(error: BaseException) -> bool:
+    return network.is_passing(error) or getattr(error, "errno", None) in _PASSING_ON_DISKS
 
 
 def names_in(folder: str) -> list[str]:

@@ -8,8 +8,9 @@ from dataclasses import dataclass
 from typing import Any, Self
 
 from dblock.errors import InputError, StoreError
-from dblock.storage import files, network, places, web
+from dblock.storage import files, places, web
 
+HEAD_BYTES = 512  # A root begins with its identity. The rest grows with the number of arrays.
 _STAMPS = ("size", "mtime", "ETag", "etag", "generation")  # Each file system has some of these.
 
 
@@ -24,6 +25,8 @@ class Identity:
     def of(cls, url: str) -> Self:
         """Take it before anything else of the store is read."""
         try:
+            if b'"identity"' in (head := read_root(url, HEAD_BYTES)):
+                return cls(url, hashlib.sha256(head).hexdigest()[:32])
             root = read_root(url)
             # Early stores have no identity, and two of them can have equal roots.
             if b'"identity"' not in root:
@@ -53,22 +56,14 @@ class Identity:
             )
 
 
-def read_root(url: str) -> bytes:
+def read_root(url: str, size: int | None = None) -> bytes:
     """The ``zarr.json`` of a store, which is the first thing that is read of it."""
     if web.is_url(url) and "?" in url:
         raise InputError(
             f"The URL of {files.redact(url)} has a query, which cannot stand for all the files "
             "of a store. Leave it out, or download the store."
         )
-    try:
-        return files.read_bytes(f"{url}/zarr.json")
-    except Exception as error:
-        if web.is_url(url) and (code := network.status(error)):
-            raise StoreError(
-                f"The server refuses to send {files.redact(url)} (HTTP {code}). Check the "
-                "address, and that the store is public."
-            ) from None
-        raise
+    return files.read_bytes(f"{url}/zarr.json", 0, size)
 
 
 class Watch:

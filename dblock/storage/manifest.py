@@ -21,11 +21,15 @@ def begin(url: str, kind: str | None = None) -> None:
 
 def write(url: str, kind: str, version: int, facts: dict[str, Any]) -> None:
     """Mark the group at ``url`` complete, with ``facts`` among its attributes."""
-    sizes = _sizes(url)
-    own = {"format": f"dblock-{kind}", "format_version": version, "inventory": _inventory(sizes)}
+    sizes, identity, within = _sizes(url), {}, {}
     if kind != "checkpoint":  # Only the job that writes one has it open.
-        own["identity"] = _digest(url, sizes)
-    write_group(url, json.loads(json.dumps(facts | own, default=_plain)))
+        ends = _ends(url, sizes)
+        digest = hashlib.sha256(b"".join([repr(list(ends)).encode(), *ends.values()]))
+        identity = {"identity": digest.hexdigest()[:32]}
+        described = (name for name in ends if name.endswith("/zarr.json"))
+        within = {name.removesuffix("/zarr.json"): json.loads(ends[name]) for name in described}
+    about = {"format": f"dblock-{kind}", "format_version": version, "inventory": _inventory(sizes)}
+    write_group(url, json.loads(json.dumps(identity | facts | about, default=_plain)), within)
 
 
 def attributes(url: str) -> dict[str, Any] | None:
@@ -113,22 +117,21 @@ def _inventory(sizes: dict[str, int]) -> dict[str, tuple[int, int]]:
     return found
 
 
-def _digest(url: str, sizes: dict[str, int]) -> str:
-    """A digest of a store's contents, from its descriptions and its chunks' checksums."""
+def _ends(url: str, sizes: dict[str, int]) -> dict[str, bytes]:
+    """Each description in a store, whole, and each chunk's checksum."""
     filesystem, root = files.locate(url)
     names = sorted(sizes)
     stops = [sizes[name] for name in names]
     starts = [0 if name.endswith(".json") else sizes[name] - CHECKSUM_BYTES for name in names]
+    paths = [f"{root}/{name}" for name in names]
 
-    def read() -> str:
-        digest = hashlib.sha256(repr(names).encode())
-        for piece in filesystem.cat_ranges([f"{root}/{name}" for name in names], starts, stops):
-            if isinstance(piece, Exception):
-                raise piece
-            digest.update(piece)
-        return digest.hexdigest()[:32]
+    def read() -> list[bytes]:
+        pieces = filesystem.cat_ranges(paths, starts, stops)
+        if error := next((piece for piece in pieces if isinstance(piece, Exception)), None):
+            raise error
+        return pieces
 
-    return files.with_retries(read)
+    return dict(zip(names, files.with_retries(read), strict=True))
 
 
 def _plain(value: Any) -> Any:

@@ -11,9 +11,9 @@ _BROKEN_CONNECTIONS = {
     "botocore.exceptions.IncompleteReadError",
     "builtins.ConnectionError",
     "builtins.TimeoutError",
-    "http.client.IncompleteRead",
 }
-_BUSY = (408, 429)
+BUSY = (408, 429, *range(500, 600))  # the statuses of a server that may answer later
+RETRIES, FIRST_PAUSE = 3, 0.75  # seconds. Each pause is twice the one before.
 
 
 class Outage(DblockError):
@@ -30,12 +30,11 @@ class Outage(DblockError):
 def is_passing(error: BaseException | None) -> bool:
     """Whether a connection broke, or a server answered that it is busy or has failed."""
     kinds = {f"{kind.__module__}.{kind.__name__}" for kind in type(error).__mro__}
-    code = status(error)
-    return code >= 500 or code in _BUSY or not kinds.isdisjoint(_BROKEN_CONNECTIONS)
+    return _status(error) in BUSY or not kinds.isdisjoint(_BROKEN_CONNECTIONS)
 
 
-def status(error: BaseException | None) -> int:
-    """The HTTP status behind an error of aiohttp, urllib or s3fs, or else 0."""
+def _status(error: BaseException | None) -> int:
+    """The HTTP status behind an error of an object store's client, or else 0."""
     if isinstance(answer := getattr(getattr(error, "__cause__", None), "response", None), dict):
         return answer.get("ResponseMetadata", {}).get("HTTPStatusCode", 0)
     return code if isinstance(code := getattr(error, "status", 0), int) else 0

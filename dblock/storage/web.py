@@ -1,16 +1,15 @@
 """Files and stores on a web server, which is only read, and which need not list its folders."""
 
-import base64
 import os
 import re
-import socket
-import ssl
-from http.client import HTTPException, IncompleteRead, InvalidURL
-from typing import Any
-from urllib.parse import unquote, urlsplit
+from collections.abc import Iterator
+from contextlib import contextmanager
+from functools import cache
+from typing import IO, Any
 
 from dblock.errors import InputError
 from dblock.storage import network
+from dblock.storage.urls import redact
 
 PROTOCOLS = ("http://", "https://")
 SILENT_SECONDS = 60  # after which a connection counts as broken
@@ -26,50 +25,77 @@ def may_be_file(url: str) -> bool:
     return is_url(url) and not re.match(r"[^?]*\.zarr/?(\?|$)", url)
 
 
-def options() -> dict[str, Any]:
-    """For fsspec. Left alone, aiohttp ignores ``https_proxy``, and limits a request's time."""
-    from aiohttp import ClientTimeout
+class Refusal(InputError):
+    """A server has answered, and will not send the file."""
 
-    timeout = ClientTimeout(sock_connect=SILENT_SECONDS, sock_read=SILENT_SECONDS)
-    return {"client_kwargs": {"trust_env": True, "timeout": timeout}}
+    code = 0
 
 
-def download(url: str, shown: str, copy: Any) -> None:
-    """Write a whole file to a stream, in one request, since a server need not send ranges."""
-    from urllib.request import Request, urlopen
-
+def read(url: str) -> bytes:
+    """A file of a store."""
     try:
-        parts = urlsplit(url)
-        request = Request(parts._replace(netloc=parts.netloc.rpartition("@")[2]).geturl())
-        if parts.username:
-            login = unquote(f"{parts.username}:{parts.password or ''}").encode()
-            request.add_unredirected_header(
-                "Authorization", f"Basic {base64.b64encode(login).decode()}"
-            )
-        response = urlopen(request, timeout=SILENT_SECONDS)
-    except (InvalidURL, ValueError):  # Their messages quote the query, or a part of the password.
+        with _answer(url) as response:
+            return response.content
+    except Refusal as refusal:
+        if refusal.code == 404:
+            raise FileNotFoundError(redact(url)) from None
+        raise
+
+
+def download(url: str, copy: IO[bytes]) -> None:
+    """Write a whole file to a stream, in one request, since a server need not send ranges."""
+    with _answer(url) as response:
+        copy.writelines(response.iter_content(PIECE_BYTES))
+
+
+@contextmanager
+def _answer(url: str) -> Iterator[Any]:
+    """The library's errors are put in other words, since they quote the whole URL."""
+    from requests import exceptions
+
+    shown = redact(url)
+    try:
+        with _session(os.getpid()).get(url, stream=True, timeout=SILENT_SECONDS) as response:
+            if response.status_code in network.BUSY:
+                raise network.Outage.of(f"HTTP {response.status_code} for {shown}")
+            if not response.ok:
+                refusal = Refusal(
+                    f"Cannot download {shown}: the server refuses to send it (HTTP "
+                    f"{response.status_code}). Check the address, and any login that it needs."
+                )
+                refusal.code = response.status_code
+                raise refusal
+            try:
+                yield response
+            except exceptions.RequestException:
+                raise ConnectionError(f"the end of {shown} never came") from None
+    except exceptions.SSLError:
         raise InputError(
-            f"Cannot download {shown}: it is not a valid URL. Percent-encode any space or accent "
-            "in it, and any /, ?, # or [ in its password."
+            f"Cannot download {shown}: there is no secure connection to its server. Check the "
+            "address, or name its certificate's authority in REQUESTS_CA_BUNDLE."
         ) from None
-    except (OSError, HTTPException) as error:
-        if _is_mistake(error):
-            raise InputError(f"Cannot download {shown}: {error}. Check the address.") from error
-        raise ConnectionError(f"{shown}: {error}") from error
-    with response:
-        try:
-            while piece := response.read(PIECE_BYTES):
-                copy.write(piece)
-            if response.length:
-                raise IncompleteRead(b"")
-        except (IncompleteRead, ssl.SSLError) as error:
-            raise ConnectionError(f"the end of {shown} never came") from error
+    except (exceptions.ConnectionError, exceptions.Timeout):
+        raise network.Outage.of(f"no answer for {shown}") from None
+    except exceptions.RequestException as error:
+        raise InputError(
+            f"Cannot download {shown} ({type(error).__name__}). Check the address, and "
+            "percent-encode any /, ?, # or [ in its password."
+        ) from None
 
 
-def _is_mistake(error: Exception) -> bool:
-    if network.status(error):
-        return not network.is_passing(error)
-    reason = getattr(error, "reason", error)
-    if isinstance(reason, socket.gaierror):
-        return reason.errno == socket.EAI_NONAME
-    return isinstance(reason, ssl.SSLCertVerificationError) or not isinstance(reason, OSError)
+@cache
+def _session(process: int) -> Any:
+    """One for each process, since a forked one must not share its parent's connections."""
+    from requests import Session
+    from requests.adapters import HTTPAdapter, Retry
+
+    retry = Retry(
+        network.RETRIES,
+        backoff_factor=network.FIRST_PAUSE,
+        status_forcelist=network.BUSY,
+        raise_on_status=False,
+    )
+    session = Session()
+    for protocol in PROTOCOLS:
+        session.mount(protocol, HTTPAdapter(max_retries=retry))
+    return session

@@ -14,7 +14,6 @@ from dataclasses import dataclass, field, replace
 from functools import partial, reduce
 from typing import Any
 
-import numpy as np
 from dask.task_spec import Task, TaskRef
 
 from dblock.runtime.job import current_job, task_name
@@ -178,12 +177,6 @@ def handed_over(parts: Blocks, places: Sequence[float] | None) -> Blocks:
     """The same blocks, computed where they are and then sent to other places."""
     moved = replace(parts, places=places)
     return Bundles.of(parts, "handover", moved.homes()).referred_to(moved)
-
-
-def everywhere(array: np.ndarray, like: Blocks) -> Blocks:
-    """The whole of a small array beside each block. On a cluster, each worker reads it once."""
-    whole = recipe(np.asarray, current_job().broadcast(array))
-    return Blocks([whole] * len(like.blocks), places=like.places)
 
 
 def joint_lineage(inputs: Iterable[Any]) -> Lineage:

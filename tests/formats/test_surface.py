@@ -8,7 +8,7 @@ from dblock.cli.methods import ESTIMATORS
 from dblock.resume.states import LoopState
 from tests.formats.surface import surface
 
-# Changing a loop's fields means raising the revision of each estimator that runs it.
+# Changing a loop's fields means raising its revision.
 LOOP_FIELDS = {
     "Agreeing": "labels agreement rounds",
     "Ascent": "factor previous objective shift residual products",
@@ -22,8 +22,8 @@ LOOP_FIELDS = {
     "Rounded": "labels vectors spectrum block weights round",
     "Smoothing": "rows hops",
     "SolverState": "block values residual products degree bottom bfloat16",
-    "Sweeps": "labels count",
-    "TwoBeliefs": "beliefs moments current steps",
+    "Sweeps": "labels in_doubt count",
+    "TwoBeliefs": "beliefs moments current in_doubt settled steps",
     "Typing": "labels information rounds",
     "Warmest": "labels heat spread",
 }

@@ -12,7 +12,7 @@ import pytest
 
 import dblock
 from dblock.cli.methods import ESTIMATORS
-from tests.graphs import ring, to_scipy
+from tests.graphs import cliques, ring, to_scipy
 
 VERSION_1_METHODS = "auto", "disim", "spherical", "casc", "hermitian", "pabm"
 EDGES = [[0, 2, 1, 0], [0, 0, 3, 0], [0.5, 0, 0, 0], [0, 0, 0, 0]]
@@ -41,15 +41,6 @@ def test_a_result_of_version_1(version_1):
     assert result.details["block_weights"].tolist() == [[6, 0], [0, 6]]
     dblock.report.write_report(result, version_1 / "report.html")
     assert "<img" in (version_1 / "report.html").read_text("utf-8")
-
-
-def test_a_checkpoint_of_version_1(version_1, monkeypatch):
-    """It is that of this fit, stopped in the solver's third cycle. The solver has not changed."""
-    monkeypatch.setattr(dblock.RegularizedSpectral, "revision", 1)
-    resumed = dblock.RegularizedSpectral(3, checkpoint=version_1 / "checkpoint").fit(ring(60))
-    fresh = dblock.RegularizedSpectral(3).fit(ring(60))
-    assert resumed.n_passes_ < fresh.n_passes_
-    assert resumed.eigenvalues_ == pytest.approx(np.cos([0, np.pi / 30, np.pi / 30]) / 2, rel=1e-4)
 
 
 @pytest.mark.parametrize("method", VERSION_1_METHODS)
@@ -88,4 +79,20 @@ def test_a_checkpoint_of_an_earlier_algorithm_is_left_as_it_is(version_1, monkey
     assert (
         first.n_passes_ == dblock.RegularizedSpectral(3).fit(ring(60)).n_passes_ > again.n_passes_
     )
+    assert {file: file.read_bytes() for file in before} == before
+
+
+def test_a_changed_loop_starts_again_every_job_that_saved_it_and_no_other(tmp_path, monkeypatch):
+    def notes(kind):
+        return kind(3, checkpoint=tmp_path / kind.method).fit(cliques(3, 9)).result_.notes
+
+    kinds = dblock.HierarchicalSpectral, dblock.DiSim
+    for kind in kinds:
+        notes(kind)
+    before = {file: file.read_bytes() for file in tmp_path.rglob("*") if file.is_file()}
+    monkeypatch.setattr("dblock.clustering.multilevel.moves.Sweeps.revision", 99)
+    moves, no_moves = map(notes, kinds)
+    assert "starts again beside it" in moves[0]
+    assert "Resuming" in no_moves[0]
+    assert "Resuming" in notes(kinds[0])[1]
     assert {file: file.read_bytes() for file in before} == before

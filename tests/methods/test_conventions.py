@@ -19,7 +19,7 @@ class WithCovariates(dblock.CovariateAssisted):
         return super().fit(graph)
 
     def _fit(self, graph, rng, covariates=None):
-        super()._fit(graph, rng, np.arange(graph.n_nodes, dtype=float)[:, None])
+        return super()._fit(graph, rng, np.arange(graph.n_nodes, dtype=float)[:, None])
 
 
 # The checks fit some eighty times, so the methods that search are given little to search.

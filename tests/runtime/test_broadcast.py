@@ -4,7 +4,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from dblock.runtime import copies
-from dblock.runtime.broadcast import Broadcaster
+from dblock.runtime.broadcast import MOST_COPIES, Broadcaster
 from dblock.runtime.scratch import Scratch
 from dblock.storage import files
 
@@ -31,7 +31,7 @@ def test_any_version_is_right_wherever_it_is_read(seed, row, dtype):
         assert (sent[rows] == expected[rows]).all()
     for sent, expected in versions[::5]:
         assert (np.asarray(sent) == expected).all()
-    assert len(copies.vectors) <= 6
+    assert len(copies.vectors) <= MOST_COPIES
 
 
 def test_a_worker_reads_what_it_names_once_and_then_only_the_changes(monkeypatch):

@@ -44,7 +44,8 @@ def test_progress_shows_the_phase_the_pass_the_residual_and_the_time_left(monkey
 
 
 def test_a_passing_read_error_is_retried(monkeypatch):
-    monkeypatch.setattr(files, "RETRY_SECONDS", (0, 0))
+    monkeypatch.setattr("dblock.storage.network.FIRST_PAUSE", 0)
+    monkeypatch.setattr("dblock.storage.network.RETRIES", 2)
     outcomes = [OSError(errno.ESTALE, "stale"), TimeoutError(), b"chunk"]
 
     def read():

@@ -35,7 +35,8 @@ def gate(s3_gate_and_environment, monkeypatch):
     for name, value in environment.items():
         monkeypatch.setenv(name, value)
     monkeypatch.setenv("AWS_MAX_ATTEMPTS", "1")  # so that any retry is dblock's own
-    monkeypatch.setattr(files, "RETRY_SECONDS", (0, 0))
+    monkeypatch.setattr("dblock.storage.network.FIRST_PAUSE", 0)
+    monkeypatch.setattr("dblock.storage.network.RETRIES", 2)
     monkeypatch.setattr(gate, "fault", gate.fault)
     monkeypatch.setattr(gate, "kept", None)
     return gate
@@ -175,7 +176,7 @@ def test_every_kind_of_request_is_made_again(command, gate, bucket, edges, monke
         return asked[method, path] == 1 and "fail"
 
     files.write_bytes(f"{bucket}/e.csv", edges.read_bytes())
-    monkeypatch.setattr(files, "RETRY_SECONDS", (0, 0, 0))
+    monkeypatch.setattr("dblock.storage.network.RETRIES", 3)
     asked, gate.fault = Counter(), first_time
     run = command("info", f"{bucket}/e.csv")
     assert run.returncode == 0, run.stderr

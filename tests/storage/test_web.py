@@ -2,16 +2,19 @@
 
 import gzip
 import shutil
+import time
 import zipfile
 from functools import partial
 from http.server import SimpleHTTPRequestHandler, ThreadingHTTPServer
 from pathlib import Path
 from threading import Thread
 
+import numpy as np
 import pytest
+import xarray
+import zarr
 
 import dblock
-from dblock.storage import files
 from tests.cohorts import cohort, edge_frame
 from tests.graphs import cliques
 
@@ -24,6 +27,11 @@ class Static(SimpleHTTPRequestHandler):
         if fault == "cut":
             (stream := super().send_head()).seek(10)
             return stream
+        if isinstance(fault, tuple):
+            self.send_response(fault[0])
+            self.send_header(*fault[1:])
+            self.send_header("Content-Length", "0")
+            return self.end_headers()
         return self.send_error(fault) if fault else super().send_head()
 
     def list_directory(self, path):
@@ -36,7 +44,8 @@ class Static(SimpleHTTPRequestHandler):
 @pytest.fixture
 def server(tmp_path, monkeypatch):
     monkeypatch.setenv("no_proxy", "127.0.0.1")
-    monkeypatch.setattr(files, "RETRY_SECONDS", (0, 0))
+    monkeypatch.setattr("dblock.storage.network.FIRST_PAUSE", 0)
+    monkeypatch.setattr("dblock.storage.network.RETRIES", 2)
     with ThreadingHTTPServer(("127.0.0.1", 0), partial(Static, directory=tmp_path)) as own:
         own.url, own.fault = f"http://127.0.0.1:{own.server_port}", lambda request: None
         Thread(target=own.serve_forever, args=[0.01]).start()
@@ -99,6 +108,37 @@ def test_a_download_may_be_packed_need_a_login_and_break_once(command, server, e
     for source in f"{url}/e.csv.gz?raw=true", f"zip://edges.csv::{url}/two.zip":
         run = command("info", source, "--json")
         assert (run.stdout, "dummy" in run.stderr) == (expected, False), run.stderr
+
+
+def test_a_download_waits_as_told_and_keeps_its_login_on_a_redirect(server, edges):
+    def fault(request):
+        if request.headers["Authorization"] != "Basic bWU6ZHVtbXk=":  # me:dummy
+            return 401
+        if request.path == "/old.csv":
+            times.append(time.monotonic())
+            return (429, "Retry-After", "1") if len(times) == 1 else (302, "Location", "/edges.csv")
+        return None
+
+    times, server.fault = [], fault
+    graph = dblock.as_graph(server.url.replace("//", "//me:dummy@") + "/old.csv")
+    assert str(graph) == str(dblock.as_graph(edges))
+    assert times[1] - times[0] >= 1
+
+
+def test_a_name_may_have_accents_and_spaces(server, edges):
+    shutil.copy(edges, edges.with_name("mon réseau.csv"))
+    assert str(dblock.as_graph(f"{server.url}/mon réseau.csv")) == str(dblock.as_graph(edges))
+
+
+def test_zarr_lists_a_store_over_http_and_xarray_opens_it(server, tmp_path, edges):
+    graph = dblock.import_graph(edges, tmp_path / "g.zarr")
+    (result := dblock.AutoSpectral().fit(graph).result_).save(tmp_path / "r.zarr")
+    assert {"adjacency", "nodes"} <= set(zarr.open_group(f"{server.url}/g.zarr", mode="r"))
+    stored, saved = (xarray.open_datatree(tmp_path / f"{n}.zarr", engine="zarr") for n in "gr")
+    assert stored["adjacency/indices"].values.tolist() == graph.to_scipy().indices.tolist()
+    assert stored["nodes/0"].values.tolist() == graph.node_ids.to_pylist()
+    assert saved["labels/1"].values.tolist() == result.labels.tolist()
+    np.testing.assert_array_equal(saved["embedding"], result.embedding)
 
 
 @pytest.mark.parametrize(

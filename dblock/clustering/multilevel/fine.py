@@ -19,7 +19,6 @@ from dblock.resume.iteration import stage
 from dblock.runtime.broadcast import Vector
 from dblock.runtime.job import current_job
 from dblock.tall.array import Tall
-from dblock.tall.blocks import everywhere
 
 LEAST_COUNT = 512
 PER_CLUSTER = 4
@@ -117,25 +116,26 @@ class FineClusters:
     def start(self, spectrum: CoarseSpectrum, tau: float) -> Tall:
         """The coarse vectors with a row a node, from which a solver can start."""
         cuts, roots = self.level.cuts, np.sqrt(self.level.degrees + tau, dtype=np.float32)
-        labels = Tall.of(self.labels, cuts)
-        rows = labels.each(_rows, everywhere(spectrum.vectors, labels), Tall.of(roots, cuts))
+        vectors = current_job().broadcast(spectrum.vectors)
+        rows = Tall.of(self.labels, cuts).each(_rows, vectors, Tall.of(roots, cuts))
         return Tall.of_blocks(rows, cuts, spectrum.vectors.shape[1:], np.float32)
 
     def embedding(self, spectrum: CoarseSpectrum) -> Tall:
         """For each node, the mean of the coarse vectors over its neighbours."""
         level, width = self.level, spectrum.vectors.shape[1]
         level.reserve(tall=4 * width * len(level))
-        rows = level.slabs()
-        inputs = current_job().broadcast(self.labels), everywhere(spectrum.vectors, rows)
-        return Tall.of_blocks(rows.each(_mean_rows, *inputs), level.cuts, (width,), np.float32)
+        inputs = map(current_job().broadcast, (self.labels, spectrum.vectors))
+        return Tall.of_blocks(
+            level.slabs().each(_mean_rows, *inputs), level.cuts, (width,), np.float32
+        )
 
 
-def _mean_rows(slab: Slab, labels: Vector, vectors: np.ndarray) -> np.ndarray:
+def _mean_rows(slab: Slab, labels: Vector, vectors: Vector) -> np.ndarray:
     sums = node_sums(slab, labels, len(vectors))
-    means = sums @ vectors
+    means = sums @ np.asarray(vectors)
     means /= np.maximum(sums @ np.ones(len(vectors), np.float32), 1e-37)[:, None]
     return means
 
 
-def _rows(labels: np.ndarray, vectors: np.ndarray, roots: np.ndarray) -> np.ndarray:
-    return vectors[labels] * (roots * (labels >= 0))[:, None]
+def _rows(labels: np.ndarray, vectors: Vector, roots: np.ndarray) -> np.ndarray:
+    return np.asarray(vectors)[labels] * (roots * (labels >= 0))[:, None]

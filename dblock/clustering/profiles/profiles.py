@@ -19,7 +19,7 @@ from dblock.runtime.broadcast import Vector
 from dblock.runtime.job import current_job
 from dblock.runtime.memory import Workload
 from dblock.tall.array import Tall, rows_by_block
-from dblock.tall.blocks import Blocks, everywhere
+from dblock.tall.blocks import Blocks, recipe
 
 TASK_BYTES_PER_ENTRY = 56  # a slab, its sums, and their scaled copies
 DEGREE_CLASSES, DEGREE_SAMPLE = 32, 4000
@@ -47,10 +47,6 @@ class Profiles:
     def take(self, rows: np.ndarray) -> Any:
         return sparse.vstack(self.unit(rows).collect(sparse.csr_array), "csr")
 
-    def own(self, values: np.ndarray) -> Blocks:
-        """A value for each node, cut like the profiles."""
-        return Tall.of(values, self.level.cuts)
-
     def _sums(self, rows: np.ndarray | None, unit: float | None) -> Blocks:
         level, graph, job = self.level, self.level.graph, current_job()
         entries = min(level.n_entries, csr.SLAB_WORK)
@@ -66,12 +62,10 @@ class Profiles:
         return sides[0].each(_side_by_side, labels, self.k, chosen, unit, *sides[1:])
 
 
-def beside_each(centres: Any, like: Blocks) -> Blocks:
-    """A SciPy matrix beside each block. On a cluster, each worker reads it once."""
-    data, *rest = (
-        everywhere(part, like) for part in (centres.data, centres.indices, centres.indptr)
-    )
-    return data.each(_assembled, *rest, centres.shape)
+def broadcast_sparse(matrix: Any) -> Any:
+    """A SciPy CSR matrix as an argument of tasks, in which it is whole again."""
+    arrays = map(current_job().broadcast, (matrix.data, matrix.indices, matrix.indptr))
+    return recipe(_assembled, matrix.shape, *arrays)
 
 
 def joined(blocks: Blocks, function: Callable[..., Any], *arguments: Any) -> list[np.ndarray]:
@@ -118,5 +112,5 @@ def _unit_roots(sums: Any) -> Any:
     )
 
 
-def _assembled(data: np.ndarray, indices: np.ndarray, indptr: np.ndarray, shape: Any) -> Any:
-    return sparse.csr_array((data, indices, indptr), shape)
+def _assembled(shape: tuple[int, int], *arrays: Vector) -> Any:
+    return sparse.csr_array(tuple(map(np.asarray, arrays)), shape)

@@ -8,6 +8,7 @@ from dblock.clustering.block_model import information
 from dblock.clustering.multilevel.level import Level
 from dblock.clustering.profiles.profiles import Profiles
 from dblock.clustering.profiles.rows import indicators
+from dblock.tall.array import Tall
 
 # Real connectomes have 0.4 to 2 nats, and labels that were fitted to noise have under 0.1.
 LEAST_INFORMATION = 0.25
@@ -16,7 +17,7 @@ LEAST_INFORMATION = 0.25
 def block_table(level: Level, labels: np.ndarray) -> Any:
     """A row a type: the sum of its nodes' counts of edges to each type, and from each."""
     profiles = Profiles(level, labels)
-    return profiles.counts().sum(_by_type, profiles.own(labels), profiles.k)
+    return profiles.counts().sum(_by_type, Tall.of(labels, level.cuts), profiles.k)
 
 
 def information_per_edge(table: Any) -> float:

@@ -6,10 +6,11 @@
 """
 
 import math
-from collections.abc import Sequence
+from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass
 from functools import partial
 from itertools import pairwise
+from typing import Any, TypeVar
 
 import numpy as np
 
@@ -18,12 +19,15 @@ from dblock.graph.build.entries import BATCH_ENTRIES, Entries, Keyed, Part, batc
 from dblock.graph.build.shuffle import Inbox, Outbox, deliver
 from dblock.graph.csr import Csr, Slab
 from dblock.graph.statistics import Statistics, summarize
+from dblock.runtime.broadcast import Vector
 from dblock.runtime.job import current_job
 from dblock.storage import files
 from dblock.storage.arrays import ZarrArray
 
 STRIPS = 8192  # Runs are indexed by strips of rows, and buckets are made of whole strips.
 CHUNKS_PER_TASK = 16
+
+T = TypeVar("T")
 
 
 @dataclass(frozen=True)
@@ -108,32 +112,60 @@ class Sorted:
         files.remove(self.buckets[0].url.rpartition("/")[0])
 
 
+@dataclass(frozen=True)
+class Runs:
+    """A matrix's entries after the first round."""
+
+    runs: list[_Run]
+    strips: np.ndarray
+    """The first row of each strip, and then the number of rows."""
+    rules: Rules
+    folder: str
+
+    @classmethod
+    def of(
+        cls, parts: Sequence[Part], strips: np.ndarray, rules: Rules, *, in_client: bool = False
+    ) -> "Runs":
+        """With ``in_client`` the parts are read here, since they hold an object of the user's."""
+        job = current_job()
+        folder = job.scratch.new("runs")
+        urls = [f"{folder}/sorted/{number}" for number in range(len(parts))]
+        each: Any = map if in_client else partial(job.map, phase="Sorting")
+        spilled = each(partial(_spill_part, job.broadcast(strips), rules), parts, urls)
+        return cls([run for part in spilled for run in part], strips, rules, folder)
+
+    def even_buckets(self) -> np.ndarray:
+        """The strips at which buckets of about a batch begin, and then the number of strips."""
+        totals = sum((run.offsets for run in self.runs), np.zeros(len(self.strips), np.int64))
+        targets = np.linspace(0, totals[-1], math.ceil(totals[-1] / BATCH_ENTRIES) + 1)[1:-1]
+        return np.unique([0, *np.searchsorted(totals, targets), len(self.strips) - 1])
+
+    def merge(self, bounds: np.ndarray, keep: Callable[..., T], *arguments: Iterable) -> list[T]:
+        """``keep(slab, *arguments)`` of each bucket, whose weights are exact. The runs then go."""
+        runs, folder = self.runs, self.folder
+        outboxes = [Outbox.of(run.url, run.offsets[bounds] * run.record.itemsize) for run in runs]
+        kept = current_job().map(
+            partial(_merge_bucket, [run.record for run in runs], self.rules, keep),
+            deliver(outboxes, len(bounds) - 1, folder, spent=f"{folder}/sorted"),
+            [range(low, high) for low, high in pairwise(self.strips[bounds])],
+            *arguments,
+            phase="Merging",
+        )
+        files.remove(folder)
+        return kept
+
+
 def sort_entries(parts: Sequence[Part], shape: tuple[int, int], rules: Rules) -> Sorted:
     """Sort a matrix's entries into buckets, summing repeats and dropping zeros."""
-    job = current_job()
     strips = np.append(np.arange(0, shape[0], math.ceil(shape[0] / STRIPS)), shape[0])
-    run_folder, bucket_folder = job.scratch.new("runs"), job.scratch.new("buckets")
-
-    urls = [f"{run_folder}/sorted/{number}" for number in range(len(parts))]
-    spill = partial(_spill_part, job.share(strips), rules)
-    runs = [run for part in job.map(spill, parts, urls, phase="Sorting edges") for run in part]
-
-    totals = sum((run.offsets for run in runs), np.zeros(len(strips), np.int64))
-    targets = np.linspace(0, totals[-1], math.ceil(totals[-1] / BATCH_ENTRIES) + 1)[1:-1]
-    bounds = np.unique([0, *np.searchsorted(totals, targets), len(strips) - 1])
-    outboxes = [Outbox.of(run.url, run.offsets[bounds] * run.record.itemsize) for run in runs]
-    merged = job.map(
-        partial(_merge_bucket, [run.record for run in runs], rules),
-        deliver(outboxes, len(bounds) - 1, run_folder, spent=f"{run_folder}/sorted"),
-        [range(low, high) for low, high in pairwise(strips[bounds])],
-        [f"{bucket_folder}/{number}" for number in range(len(bounds) - 1)],
-        phase="Merging edges",
-    )
-    files.remove(run_folder)
-    return Sorted(shape, [bucket for bucket, _ in merged], Statistics.join([s for _, s in merged]))
+    runs, folder = Runs.of(parts, strips, rules), current_job().scratch.new("buckets")
+    bounds = runs.even_buckets()
+    urls = [f"{folder}/{number}" for number in range(len(bounds) - 1)]
+    buckets, statistics = zip(*runs.merge(bounds, _spill_bucket, urls), strict=True)
+    return Sorted(shape, list(buckets), Statistics.join(statistics))
 
 
-def _spill_part(strips: np.ndarray, rules: Rules, part: Part, url: str) -> list[_Run]:
+def _spill_part(strips: Vector, rules: Rules, part: Part, url: str) -> list[_Run]:
     """Write a run for each batch."""
     first_keys = strips[:].astype(np.int64) << 32
     step = BATCH_ENTRIES // 2 if rules.mirror else BATCH_ENTRIES
@@ -156,8 +188,13 @@ def _sorted_run(batch: Entries, rules: Rules) -> Keyed:
 
 
 def _merge_bucket(
-    records: list[np.dtype], rules: Rules, inbox: Inbox, rows: range, url: str
-) -> tuple[Spill, Statistics]:
+    records: list[np.dtype],
+    rules: Rules,
+    keep: Callable[..., T],
+    inbox: Inbox,
+    rows: range,
+    *arguments: Any,
+) -> T:
     pieces, waiting = [Keyed(np.empty(0, np.int64), None)], 0
     for run, message in inbox:
         pieces.append(Keyed.of_records(np.frombuffer(message, records[run])))
@@ -168,7 +205,10 @@ def _merge_bucket(
     merged = _without_light(merge(pieces, binary=rules.binary), rules.min_weight)
     del pieces
     indptr = np.searchsorted(merged.keys, np.arange(rows.start, rows.stop + 1) << 32)
-    slab = Slab(rows.start, indptr, merged.columns().copy(), merged.weights)
+    return keep(Slab(rows.start, indptr, merged.columns().copy(), merged.weights), *arguments)
+
+
+def _spill_bucket(slab: Slab, url: str) -> tuple[Spill, Statistics]:
     narrowed, found = summarize(slab)
     return Spill.write(url, narrowed.indices, narrowed.weights), found
 

@@ -2,8 +2,7 @@
 
 import warnings
 from copy import deepcopy
-from dataclasses import dataclass
-from functools import partial
+from dataclasses import dataclass, replace
 from typing import Any, Self
 
 import numpy as np
@@ -19,20 +18,16 @@ from dblock.errors import DblockWarning, InputError
 from dblock.graph.graph import Graph
 from dblock.methods.auto.flags import flags_of
 from dblock.methods.auto.flows import flows
-from dblock.methods.base import Estimator, Fitting
+from dblock.methods.base import Estimator
 from dblock.methods.disim import DiSim
+from dblock.methods.fit import Fit
 from dblock.methods.routing.candidates import MOST_SOLVED
 from dblock.methods.routing.routes import choose
 from dblock.readers.nodes.covariates import Names
 from dblock.results.levels import Levels, level_numbers
-from dblock.results.result import with_tree
 from dblock.resume.iteration import stage
 from dblock.runtime.job import note
-
-_SHARED = (
-    *("labels_", "confidence_", "stability_", "embedding_", "spectrum_", "result_"),
-    *("n_clusters_", "n_passes_", "converged_", "n_features_in_"),
-)
+from dblock.runtime.notes import Topic
 
 
 @dataclass(eq=False, repr=False, kw_only=True)
@@ -75,6 +70,7 @@ class AutoSpectral(Estimator):
 
     method = "auto"
     revision = 3
+    handles_components = True
 
     levels: Levels = None
     tau: float | None = None
@@ -89,22 +85,9 @@ class AutoSpectral(Estimator):
         ``covariates`` are as for `CovariateAssisted`. The graph's own node columns serve only if
         ``covariate_columns`` or ``categorical`` names some.
         """
-        with Fitting.of(self, graph, {"covariates": covariates}) as fitting:
-            levels = level_numbers(self.levels)
-            self.estimator_ = chosen = self._fit_chosen(fitting, covariates)
-            if fitting.graph.directed and fitting.graph.weighted and not fitting.graph.bipartite:
-                note("This looks for communities. For cell types or roles, use --method types.")
-            fitting.finish(chosen)
-            if hasattr(chosen.result_, "linkage"):
-                fitting.refit(chosen)
-            else:
-                _add_tree(chosen, fitting.graph, levels, fitting.rng)
-                fitting.refit(chosen, partial(_any_tree, levels))
-            vars(self).update({name: getattr(chosen, name) for name in _SHARED})
-        return self
+        return self._run(graph, covariates=covariates)
 
-    def _fit_chosen(self, fitting: Fitting, covariates: Any) -> Estimator:
-        graph, rng = fitting.graph, fitting.rng
+    def _fit(self, graph: Graph, rng: np.random.Generator, covariates: Any = None) -> Fit:
         if any(
             given is not None for given in (covariates, self.covariate_columns, self.categorical)
         ):
@@ -115,23 +98,40 @@ class AutoSpectral(Estimator):
             chosen = self._announced(
                 CovariateAssisted._with_known(self.get_params()), "there are covariates"
             )
-            chosen._fit_components(graph, rng, covariates=covariates)
+            fit = chosen._fit_components(graph, rng, covariates=covariates)
         elif graph.bipartite:
             k = self.n_clusters or self._count_co_clusters(graph, deepcopy(rng))
             chosen = DiSim._with_known(self.get_params() | {"n_clusters": k})
             self._announced(chosen, "the graph is bipartite")
-            chosen._fit_components(graph, rng, is_chosen=not self.n_clusters)
+            fit = chosen._fit_components(graph, rng, is_chosen=not self.n_clusters)
         else:
             best = choose(graph, self.get_params(), rng, flows)
             chosen = self._announced(best.estimator, best.reason)
-            best.finish()
+            fit = best.finish()
             _compare_with_chance(best.over_chance)
-        return chosen
+        if graph.directed and graph.weighted:
+            note("This looks for communities. For cell types or roles, use --method types.")
+        return replace(fit, estimator=chosen)
+
+    def _tree_over(
+        self, graph: Graph, labels: np.ndarray, rng: np.random.Generator, weights: Any = None
+    ) -> Tree | None:
+        """A tree over the clusters, or over finer ones if the levels ask for those."""
+        levels, k = level_numbers(self.levels), int(labels.max()) + 1
+        if graph.bipartite or not k:
+            if levels:
+                message = "A bipartite graph's clusters have no tree, so --levels is not used."
+                warnings.warn(message, DblockWarning, stacklevel=2)
+            return None
+        if max(levels, default=0) > k:
+            return finer_tree(graph, labels, max(levels), rng)
+        weights = cluster_weights(Level.of(graph), labels) if weights is None else weights
+        return Tree(labels, affinity_linkage(csr_array(weights + weights.T)))
 
     def _announced(self, chosen: Estimator, reason: str) -> Estimator:
         if self.tame is None and chosen.get_params().get("tame"):
             reason += ", and the weights are heavy-tailed"
-        note(f"Auto: {reason}. To repeat: {flags_of(chosen)}")
+        note(f"Auto: {reason}. To repeat: {flags_of(chosen)}", Topic.METHOD)
         for name in "tau", "tame":
             if getattr(self, name) and name not in chosen.get_params():
                 note(f"--{name} does not apply to --method {chosen.method}, and is not used.")
@@ -143,13 +143,12 @@ class AutoSpectral(Estimator):
         found = Communities.of(graph, None, True, rng)
         k = min(int(found.labels.max()) + 1, *graph.shape, MOST_SOLVED)
         if not found.is_clear:
-            rank = singular_rank(graph, self.tau, rng, self._stopping.glance(PASSES), WIDTHS[1:2])[
-                1
-            ]
+            stop = self._stopping.glance(PASSES)
+            rank = singular_rank(graph, self.tau, rng, stop, WIDTHS[1:2])[1]
             if rank.gap or rank.signals <= GAP_WINDOW:
-                note(str(rank))
+                note(str(rank), Topic.K)
                 return rank.k
-        note(f"Chose K={k}, by the communities that rows and columns form together.")
+        note(f"Chose K={k}, by the communities that rows and columns form together.", Topic.K)
         return k
 
 
@@ -159,33 +158,3 @@ def _compare_with_chance(ratio: float) -> None:
             f"The clusters explain the edges {ratio:.1f} times as well as any could "
             "in a random graph of the same degrees."
         )
-
-
-def _add_tree(model: Estimator, graph: Graph, levels: list[int], rng: np.random.Generator) -> None:
-    """Give a tree to the result of a method that has none."""
-    result = model.result_
-    if tree := _any_tree(levels, graph, result.labels, rng, result.details.get("block_weights")):
-        model.result_ = with_tree(result, tree, levels)
-    elif levels:
-        warnings.warn(
-            "A bipartite graph's clusters have no tree, so --levels is not used.",
-            DblockWarning,
-            stacklevel=2,
-        )
-
-
-def _any_tree(
-    levels: list[int],
-    graph: Graph,
-    labels: np.ndarray,
-    rng: np.random.Generator,
-    weights: Any = None,
-) -> Tree | None:
-    """A tree over the clusters, between which are ``weights``, or over finer ones if asked."""
-    level, k = Level.of(graph), int(labels.max()) + 1
-    if graph.bipartite or not k:
-        return None
-    if max(levels, default=0) > k:
-        return finer_tree(graph, labels, max(levels), rng)
-    weights = cluster_weights(level, labels) if weights is None else weights
-    return Tree(labels, affinity_linkage(csr_array(weights + weights.T)))

@@ -12,6 +12,7 @@ from dblock.clustering.multilevel.tree import cut_leaves
 from dblock.clustering.refinement import PoissonRule, refine
 from dblock.linalg.eigen.spectra import eigenpairs
 from dblock.linalg.product.adjacency import Adjacency
+from dblock.methods.hermitian import HermitianMLE
 from dblock.methods.routing.candidates import Candidate, Search
 from dblock.resume.iteration import stage
 from dblock.tall.array import unit_rows
@@ -21,8 +22,6 @@ def flows(search: Search) -> Iterator[Candidate]:
     """One, if the net flow stands above the noise."""
     if not search.has_direction or not _has_flow(search):
         return
-    from dblock.methods.hermitian import HermitianMLE
-
     k = search.k or _count_layers(search)
     # Counted layers were told apart by direction, so the other starts have nothing to add.
     start = "net-flow" if k > 2 and not search.k else None

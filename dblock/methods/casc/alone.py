@@ -43,9 +43,9 @@ def graph_alone(
     best = choose(graph, asked | _DEFAULTS, rng)
     model = best.estimator
     note(f"The graph alone goes to --method {model.method}: {best.reason}.")
-    best.finish()
-    embedding = as_start(Tall.of(model.embedding_, graph.row_cuts))  # A large one waits in scratch.
-    values = model.spectrum_[: embedding.width], model.spectrum_
-    found = Clustering("graph", model.labels_, model.confidence_, embedding, *values, h=0.0)
+    fit = best.finish()
+    embedding = as_start(Tall.of(fit.embedding, graph.row_cuts))  # A large one waits in scratch.
+    values = fit.spectrum[: embedding.width], fit.spectrum
+    found = Clustering("graph", fit.labels, fit.confidence, embedding, *values, h=0.0)
     graph = without_loops(graph)
     return found, tamed(graph) if model.get_params()["tame"] else graph

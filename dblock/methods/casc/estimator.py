@@ -23,9 +23,11 @@ from dblock.methods.casc.smoothing import smoothed_form
 from dblock.methods.casc.strays import with_strays
 from dblock.methods.casc.tuning import PROBES, agreement
 from dblock.methods.casc.weighing import weighed
+from dblock.methods.fit import Fit, fitted
 from dblock.methods.laplacian import Laplacian
 from dblock.readers.nodes.covariates import Names, read_covariates
 from dblock.runtime.job import current_job, note
+from dblock.runtime.notes import Topic
 from dblock.tall.export import export
 
 FORMS = ("auto", "smoothed", "assortative", "squared", "cca", "graph")
@@ -111,7 +113,7 @@ class CovariateAssisted(Estimator):
         self._check()
         return self._run(graph, covariates=covariates)
 
-    def _fit(self, graph: Graph, rng: np.random.Generator, covariates: Any = None) -> None:
+    def _fit(self, graph: Graph, rng: np.random.Generator, covariates: Any = None) -> Fit:
         laplacian = regularized_laplacian(graph, self.tau)
         columns = read_covariates(covariates, graph, self.covariate_columns, self.categorical)
         is_open = self.form == "auto" and self.h is None and self.tuning == "balance"
@@ -122,15 +124,21 @@ class CovariateAssisted(Estimator):
         paper = papers_bytes(x, self.n_clusters or 1) if is_open or not may_smooth else 0
         current_job().hold(max(paper, axes_bytes(x) if may_smooth else 0))
         if may_smooth:
-            found, self.agreement_ = self._from_graph_alone(graph, laplacian, x, rng)
+            found, alike = self._from_graph_alone(graph, laplacian, x, rng)
             found = replace(found, h=found.h or 0.0, curve=found.curve or NO_CURVE)
         else:
             k = self.n_clusters or self._count(graph, rng)
-            found, self.agreement_ = papers_form(graph, laplacian, x, k, self.get_params(), rng)
-        self.form_, self.h_, self.tuning_curve_ = found.form, found.h, found.curve
-        self.labels_, self.confidence_ = found.labels, found.confidence
-        self.eigenvalues_, self.spectrum_ = found.eigenvalues, found.spectrum
-        self.embedding_ = export(found.embedding)
+            found, alike = papers_form(graph, laplacian, x, k, self.get_params(), rng)
+        facts = {"form": found.form, "h": found.h, "agreement": alike}
+        details = facts | {"tuning_curve": found.curve or None}
+        return Fit(
+            found.labels,
+            found.confidence,
+            export(found.embedding),
+            found.spectrum,
+            details={name: value for name, value in details.items() if value is not None},
+            attributes=fitted(**facts, tuning_curve=found.curve, eigenvalues=found.eigenvalues),
+        )
 
     def _from_graph_alone(
         self, graph: Graph, laplacian: Operator, x: CovariateMatrix, rng: np.random.Generator
@@ -151,7 +159,7 @@ class CovariateAssisted(Estimator):
         """K, from the eigenvalues of either sign that stand above the graph's noise."""
         which: Which = "algebraic" if self.form == "assortative" else "magnitude"
         leading = Laplacian.of(graph, self.tau, self._stopping).leading(None, which, rng)
-        note(str(leading.rank))
+        note(str(leading.rank), Topic.K)
         return leading.k
 
     def _check(self) -> None:
@@ -169,7 +177,3 @@ class CovariateAssisted(Estimator):
             )
         if not isinstance(self.grid_size, Integral) or self.grid_size < 3:
             raise InputError(f"grid_size must be a whole number from 3; it is {self.grid_size!r}.")
-
-    def _details(self) -> dict[str, Any]:
-        names = ["form", "h", "agreement", *(["tuning_curve"] if self.tuning_curve_ else [])]
-        return {name: value for name in names if (value := getattr(self, f"{name}_")) is not None}

@@ -1,11 +1,7 @@
-"""Covariates in scratch, in the graph's order and in pieces far smaller than a slab.
-
-The source may hold its entries in any order. Each of its parts is written as runs that are sorted
-by piece, and each piece then gathers its share of every run.
-"""
+"""Covariates in scratch, in the graph's order and in pieces far smaller than a slab."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Iterator
 from dataclasses import dataclass
 from functools import partial
 from itertools import pairwise
@@ -14,8 +10,9 @@ from typing import Any, Self
 import numpy as np
 from scipy import sparse
 
-from dblock.graph.build.entries import Part, batched
-from dblock.graph.csr import Cuts
+from dblock.graph.build.entries import TASK_BYTES, Entries, Part
+from dblock.graph.build.sorting import Rules, Runs
+from dblock.graph.csr import Cuts, Slab
 from dblock.readers.nodes.covariate_parts import Numbers
 from dblock.runtime.broadcast import Vector
 from dblock.runtime.job import current_job
@@ -24,8 +21,6 @@ from dblock.storage import files
 from dblock.tall.blocks import Blocks
 
 PIECE_ENTRIES = 2**19
-TASK_BYTES = 130_000_000  # a batch as it is read, and a run as it is sorted
-_ENTRY = np.dtype([("row", np.int32), ("column", np.int32), ("value", np.float64)])
 
 
 @dataclass(frozen=True)
@@ -55,36 +50,22 @@ class Piece:
         return dense, sparse.csr_array(arrays, (n, self.widths[1]))
 
 
-@dataclass(frozen=True)
-class _Run:
-    url: str
-    offsets: np.ndarray
-    """Where each piece's entries begin."""
-
-
 def in_pieces(numbers: Numbers, rows: np.ndarray, cuts: Cuts, folder: str) -> Blocks:
     """For each slab, sparse `Piece`s under ``folder``. ``rows`` is each node's row, or -1."""
     job = current_job()
     job.reserve(Workload(len(rows), TASK_BYTES))
     height = max(PIECE_ENTRIES * numbers.shape[0] // max(numbers.most_entries, 1), 1)
     bounds = [_even_cuts(start, stop, height) for start, stop in pairwise(cuts)]
-    starts = np.array([start for own in bounds for start in own[:-1]])
+    starts = np.array([*(start for slab in bounds for start in slab[:-1]), cuts[-1]])
     nodes = np.full(numbers.shape[0], -1, np.int32)
     nodes[rows[rows >= 0]] = np.flatnonzero(rows >= 0)
-
-    urls = [f"{folder}/runs/{number}" for number in range(len(numbers.parts))]
-    if numbers.in_client:
-        written = list(map(partial(_write_runs, nodes, starts), numbers.parts, urls))
-    else:
-        write = partial(_write_runs, job.broadcast(nodes), starts)
-        written = job.map(write, numbers.parts, urls, phase="Reading covariates")
-    runs = [run for some in written for run in some]
-
-    firsts = np.cumsum([0, *(len(own) - 1 for own in bounds)]).tolist()
-    shares = [[_Run(run.url, run.offsets[a : b + 1]) for run in runs] for a, b in pairwise(firsts)]
-    slabs = job.map(partial(_gather, folder, numbers.shape[1]), bounds, shares)
-    files.remove(f"{folder}/runs")
-    return Blocks(slabs)
+    by_node = partial(_by_node, nodes if numbers.in_client else job.broadcast(nodes))
+    parts: list[Part] = [partial(by_node, part) for part in numbers.parts]
+    runs = Runs.of(parts, starts, Rules(), in_client=numbers.in_client)
+    first_rows = [slab[0] for slab in bounds for _ in slab[1:]]
+    save = partial(_save_piece, folder, numbers.shape[1])
+    pieces = iter(runs.merge(np.arange(len(starts)), save, first_rows))
+    return Blocks([[next(pieces) for _ in slab[1:]] for slab in bounds])
 
 
 def _even_cuts(start: int, stop: int, height: int) -> list[int]:
@@ -92,30 +73,14 @@ def _even_cuts(start: int, stop: int, height: int) -> list[int]:
     return [start + (stop - start) * number // count for number in range(count + 1)]
 
 
-def _write_runs(nodes: Vector, starts: np.ndarray, part: Part, url: str) -> list[_Run]:
-    runs = list[_Run]()
-    for entries in batched(part(), PIECE_ENTRIES):
+def _by_node(nodes: Vector, part: Part) -> Iterator[Entries]:
+    for entries in part():
         rows = nodes[entries.rows]
-        # A row that belongs to no node gets 0, and so sorts ahead of the first piece.
-        pieces = np.searchsorted(starts, rows, side="right").astype(np.min_scalar_type(len(starts)))
-        order, run = np.argsort(pieces, kind="stable"), np.empty(len(rows), _ENTRY)
-        run["row"], run["column"] = rows[order], entries.columns[order]
-        run["value"] = 1 if entries.weights is None else entries.weights[order]
-        offsets = np.bincount(pieces, minlength=len(starts) + 1).cumsum()
-        runs.append(_Run(f"{url}-{len(runs)}", offsets))
-        files.write_bytes(runs[-1].url, run.view(np.uint8).data)
-    return runs
+        yield Entries(rows, entries.columns, entries.weights)[rows >= 0]
 
 
-def _gather(folder: str, width: int, bounds: list[int], runs: Sequence[_Run]) -> list[Piece]:
-    pieces = []
-    for number, (start, stop) in enumerate(pairwise(bounds)):
-        spans = (run.offsets[number : number + 2] * _ENTRY.itemsize for run in runs)
-        raw = (files.read_bytes(r.url, *span.tolist()) for r, span in zip(runs, spans, strict=True))
-        entries = np.frombuffer(b"".join(raw), _ENTRY)
-        places = entries["row"] - start, entries["column"]
-        matrix = sparse.csr_array((entries["value"], places), (stop - start, width))
-        matrix.eliminate_zeros()
-        rows = slice(start - bounds[0], stop - bounds[0])
-        pieces.append(Piece.save(f"{folder}/{start}", rows, np.empty((stop - start, 0)), matrix))
-    return pieces
+def _save_piece(folder: str, width: int, bucket: Slab, first_row: int) -> Piece:
+    """``first_row`` is that of the slab in which the piece lies."""
+    rows = slice(bucket.span.start - first_row, bucket.span.stop - first_row)
+    matrix, no_dense = bucket.to_scipy(width).astype(np.float64), np.empty((bucket.n_rows, 0))
+    return Piece.save(f"{folder}/{bucket.first_row}", rows, no_dense, matrix)

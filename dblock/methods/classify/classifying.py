@@ -1,23 +1,19 @@
 """`classify`: read the known labels, choose a rule, and apply it."""
 
-from contextlib import AbstractContextManager
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 import pyarrow as pa
 
-from dblock.errors import InputError
 from dblock.graph.graph import Graph
-from dblock.methods.base import identities
 from dblock.methods.classify.accuracy import Accuracy
 from dblock.methods.classify.known import Known
 from dblock.methods.classify.rules import Rule, Trial, choose_rule
+from dblock.methods.fitting import Fitting, identities
 from dblock.readers import as_graph
-from dblock.resume.checkpoints import checkpointing
-from dblock.resume.iteration import saving_loops
-from dblock.runtime.job import job, note
-from dblock.runtime.seeds import RandomState, generator
+from dblock.runtime.job import note
+from dblock.runtime.seeds import RandomState
 from dblock.storage.files import Location
 
 REVISION = 2  # as an estimator's
@@ -75,18 +71,22 @@ def classify(
     return frame
 
 
-@job()
 def classified(
     data: Any, source: Any, column: str | None, checkpoint: Location | None, seed: RandomState
 ) -> Classified:
-    graph, rng = as_graph(data).for_fitting(), generator(seed)
-    graph.require_nonnegative()
-    known = Known.read(source, graph, column)
-    if checkpoint is not None and seed is None:
-        raise InputError("A job can be resumed only from the same seed. Set random_state.")
-    with _checkpointing(checkpoint, graph, known, rng):
-        trial = choose_rule(graph, known.codes, rng)
-        labels, confidence = trial.rule.apply(graph, known.codes, rng)
+    with Fitting.start(seed) as fitting:
+        graph = as_graph(data).for_fitting()
+        graph.require_nonnegative()
+        known = Known.read(source, graph, column)
+        with fitting.checkpointed(
+            checkpoint, graph, REVISION, method="classify", known=known.codes
+        ):
+            return _classified(graph, known, fitting.rng)
+
+
+def _classified(graph: Graph, known: Known, rng: np.random.Generator) -> Classified:
+    trial = choose_rule(graph, known.codes, rng)
+    labels, confidence = trial.rule.apply(graph, known.codes, rng)
     sizes, unknown = np.bincount(known.codes[known.codes >= 0]), labels[known.codes < 0]
     lone = int(np.count_nonzero(sizes == 1))
     reached = float(np.mean(unknown >= 0)) if len(unknown) else 1.0
@@ -103,15 +103,6 @@ def classified(
     _tell(trial, accuracy, facts, len(known.names), lone)
     columns = {"label": known.named(labels), "confidence": confidence.astype(np.float32).round(4)}
     return Classified(pa.table(identities(graph) | columns), facts)
-
-
-def _checkpointing(
-    folder: Location | None, graph: Graph, known: Known, rng: np.random.Generator
-) -> AbstractContextManager[None]:
-    if folder is None:
-        return saving_loops(None)
-    owner = {"known": known.codes, "random_state": rng.bit_generator.state}
-    return checkpointing(folder, graph, REVISION, method="classify", **owner)
 
 
 def _tell(trial: Trial, accuracy: Accuracy, facts: dict[str, Any], labels: int, lone: int) -> None:

@@ -7,11 +7,12 @@ from typing import Any
 import numpy as np
 
 from dblock.clustering.multilevel.level import Level
-from dblock.clustering.profiles.profiles import Profiles, beside_each, degree_classes, joined
+from dblock.clustering.profiles.profiles import Profiles, broadcast_sparse, degree_classes, joined
 from dblock.clustering.profiles.rows import nearest
 from dblock.resume.iteration import iterate
 from dblock.resume.states import LoopState
-from dblock.tall.blocks import everywhere
+from dblock.runtime.broadcast import Vector
+from dblock.runtime.job import current_job
 
 MOST_ROUNDS, SETTLED = 8, 0.005  # SETTLED is the share of the nodes that may change in the last.
 MOST_EXAMPLES = 8000
@@ -56,16 +57,18 @@ def _round(level: Level, known: np.ndarray, examples: np.ndarray, state: Likened
     profiles = Profiles(level, state.labels)
     centres, unit = profiles.take(examples), profiles.unit()
     labels, confidence = joined(
-        unit, _most_like, beside_each(centres, unit), everywhere(known[examples], unit)
+        unit, _most_like, broadcast_sparse(centres), current_job().broadcast(known[examples])
     )
     labels, rounds = np.where(known < 0, labels, known), state.rounds + 1
     settled = rounds > 1 and np.count_nonzero(labels != state.labels) <= SETTLED * len(labels)
     return Likened(labels, confidence, rounds, done=bool(settled or rounds == MOST_ROUNDS))
 
 
-def _most_like(unit: Any, centres: Any, names: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+def _most_like(
+    unit: Any, centres: Any, labels_of_examples: Vector
+) -> tuple[np.ndarray, np.ndarray]:
     """The confidence is the nearest example's cosine, less that of the nearest of another label."""
-    best, cosines = nearest(unit, centres, RIVALS)
+    (best, cosines), names = nearest(unit, centres, RIVALS), np.asarray(labels_of_examples)
     labels = names[best[:, 0]]
     beyond = cosines[:, -1:] * (centres.shape[0] > RIVALS)
     rivals = np.where(names[best] == labels[:, None], beyond, cosines).max(axis=1)

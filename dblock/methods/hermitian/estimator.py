@@ -14,11 +14,13 @@ from dblock.graph.graph import Graph
 from dblock.linalg.stopping import warn_unresolved
 from dblock.methods.base import Estimator
 from dblock.methods.direction import check_direction
+from dblock.methods.fit import Fit, fitted
 from dblock.methods.hermitian.algorithms import Rounded, learned, many_clusters, relaxed
 from dblock.methods.hermitian.model import Arcs, Parameters, Weights
 from dblock.methods.hermitian.screening import only_direction_matters
 from dblock.resume.iteration import stage
 from dblock.runtime.job import note
+from dblock.runtime.notes import Topic
 from dblock.tall.export import export
 
 SOLVERS = ("sdp", "spectral")
@@ -31,7 +33,7 @@ LEAST_SHARE = 0.32  # If the SDP's top vector holds no more of its solution, it 
 
 
 @dataclass(frozen=True)
-class _Fit:
+class _Attempt:
     """The clusters that one start leads to."""
 
     start: str
@@ -98,16 +100,19 @@ class HermitianMLE(Estimator):
     eta: float | None = None
     start: str | None = None
 
-    def _fit(self, graph: Graph, rng: np.random.Generator) -> None:
+    def _fit(self, graph: Graph, rng: np.random.Generator) -> Fit:
         k = 2 if self.n_clusters is None else self.n_clusters
         self._check(graph, k)
         if self.n_clusters is None:
-            note("K is 2, as in the directed block model. Ask for more with -k (n_clusters).")
+            note(
+                "K is 2, as in the directed block model. Ask for more with -k (n_clusters).",
+                Topic.K,
+            )
         arcs = Arcs.of(graph, k, reciprocal=check_direction(graph))
         relax = partial(relaxed, arcs, self.solver, self._stopping)
         steps = MOST_STEPS if self.refine else 0
 
-        self.likelihoods_: dict[str, float] = {}
+        likelihoods: dict[str, float] = {}
         best = None
         starts = self._starts(arcs)
         for name, weights in starts.items():  # section 5.1
@@ -118,8 +123,10 @@ class HermitianMLE(Estimator):
                     found = relax(weights, rng)  # Algorithm 1 or 3
                 else:
                     found = learned(arcs, relax, relax(weights, rng), rng)  # Algorithm 4
-                fit = _Fit(name, found, refine(found.labels, arcs.rule(), rng, most_steps=steps))
-            self.likelihoods_[name] = fit.refined.likelihood
+                fit = _Attempt(
+                    name, found, refine(found.labels, arcs.rule(), rng, most_steps=steps)
+                )
+            likelihoods[name] = fit.refined.likelihood
             best = fit if best is None or fit.score > best.score else best
             is_first = name == "net-flow" and len(starts) > 1
             if is_first and only_direction_matters(arcs, fit.refined.labels, rng):
@@ -127,18 +134,28 @@ class HermitianMLE(Estimator):
                 break
         assert best is not None
 
-        self.labels_, self.confidence_ = best.refined.labels, best.refined.confidence
-        self.embedding_, self.spectrum_ = export(best.found.vectors), best.found.spectrum
-        self.start_ = best.start
+        labels, spectrum = best.refined.labels, best.found.spectrum
         if k != 2 or self.solver == "spectral":
-            self._warn_if_crowded(self.spectrum_, arcs.adjacency)
-        elif self.spectrum_[0] < LEAST_SHARE:
+            self._warn_if_crowded(spectrum, arcs.adjacency)
+        elif spectrum[0] < LEAST_SHARE:
             warn_unresolved()
-        if len(self.likelihoods_) > 1:
-            note(f"The likeliest clusters came from --start {self.start_}.")
+        if len(likelihoods) > 1:
+            note(f"The likeliest clusters came from --start {best.start}.")
         if self.refine:
             note(f"Refinement moved {best.refined.moved:,} nodes.")
-        self._describe(arcs)
+        embedding, facts = (
+            export(best.found.vectors),
+            _estimates(arcs, labels) | {"start": best.start},
+        )
+        tried = pa.table({"start": list(likelihoods), "likelihood": list(likelihoods.values())})
+        return Fit(
+            labels,
+            best.refined.confidence,
+            embedding,
+            spectrum,
+            details=facts | {"starts": tried},
+            attributes=fitted(**facts, likelihoods=likelihoods),
+        )
 
     def _starts(self, arcs: Arcs) -> dict[str, Weights]:
         """The first matrices to try, by name."""
@@ -149,19 +166,6 @@ class HermitianMLE(Estimator):
             note("The graph is undirected, so only the density of edges can part its clusters.")
             names = [name for name in names if name in UNDIRECTED_STARTS] or UNDIRECTED_STARTS
         return {name: arcs.starts()[name] for name in names}
-
-    def _describe(self, arcs: Arcs) -> None:
-        self.flow_ = arcs.flow(self.labels_)
-        self.p_, self.q_, self.eta_ = astuple(arcs.parameters(self.labels_, self.flow_))
-        outflow = (self.flow_ - self.flow_.T).sum(axis=1)
-        self.source_ = int(outflow.argmax()) if outflow.max() > 1e-9 * self.flow_.sum() else None
-        source = "No cluster is a" if self.source_ is None else f"Cluster {self.source_} is the"
-        note(f"p={self.p_:.3g}, q={self.q_:.3g}, η={self.eta_:.3g}. {source} source.")
-
-    def _details(self) -> dict[str, Any]:
-        starts = {"start": list(self.likelihoods_), "likelihood": list(self.likelihoods_.values())}
-        names = "p", "q", "eta", "source", "flow", "start"
-        return {name: getattr(self, f"{name}_") for name in names} | {"starts": pa.table(starts)}
 
     def _check(self, graph: Graph, k: int) -> None:
         if self.solver not in SOLVERS:
@@ -195,3 +199,13 @@ class HermitianMLE(Estimator):
                 )
         if self.p == self.q and self.eta == 0.5:
             raise InputError("With p = q and eta = 0.5 there are no clusters. Change one of them.")
+
+
+def _estimates(arcs: Arcs, labels: np.ndarray) -> dict[str, Any]:
+    flow = arcs.flow(labels)
+    p, q, eta = astuple(arcs.parameters(labels, flow))
+    outflow = (flow - flow.T).sum(axis=1)
+    source = int(outflow.argmax()) if outflow.max() > 1e-9 * flow.sum() else None
+    which = "No cluster is a" if source is None else f"Cluster {source} is the"
+    note(f"p={p:.3g}, q={q:.3g}, η={eta:.3g}. {which} source.")
+    return {"p": p, "q": q, "eta": eta, "source": source, "flow": flow}

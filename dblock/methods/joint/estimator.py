@@ -1,6 +1,6 @@
 """Joint spectral clustering of many graphs on the same nodes."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from numbers import Integral, Real
 from typing import Any, Self
 
@@ -10,13 +10,12 @@ import pyarrow as pa
 from dblock.clustering.components import Components, in_support
 from dblock.clustering.kmeans import kmeans
 from dblock.errors import InputError
-from dblock.graph.arrow import to_arrow
 from dblock.graph.cohort import COMPONENTS, Cohort, reserve_cohort
-from dblock.graph.columns import table_of
-from dblock.linalg.decompositions import check_solver
-from dblock.methods.base import Estimator, checkpointed, settings_of, unchanged_on_error
+from dblock.methods.base import Estimator, settings_of
 from dblock.methods.conventions import python_call
 from dblock.methods.direction import check_direction
+from dblock.methods.fit import Fit, fitted
+from dblock.methods.fitting import Fitting
 from dblock.methods.joint.differences import differences, reserve_tests
 from dblock.methods.joint.permutations import Design
 from dblock.methods.joint.scores import (
@@ -30,9 +29,8 @@ from dblock.methods.joint.squares import Sums, summed_squares
 from dblock.methods.joint.vectors import gaps, shared_vectors
 from dblock.readers.cohorts import as_cohort
 from dblock.readers.cohorts.groups import Groups, read_groups
-from dblock.results.result import Result
-from dblock.runtime.job import current_job, job, note
-from dblock.runtime.seeds import draw_seed, generator
+from dblock.runtime.job import current_job, note
+from dblock.runtime.seeds import draw_seed
 from dblock.storage.places import origins
 from dblock.tall.array import unit_rows
 from dblock.tall.export import export
@@ -52,7 +50,8 @@ class JointSpectral(Estimator):
     n_components : int, optional
         The number d of vectors: by default 42, and at least K.
     tame : bool, optional
-        Whether to take the square roots of the weights. By default, under a heavy tail.
+        Whether to replace each weight w by log(1 + w / median), with its own graph's median. By
+        default, under a heavy tail.
     fdr : float
         The false discovery rate of ``differences_``. With 1 it lists all that vary.
     group_column, subject_column : str, optional
@@ -113,24 +112,27 @@ class JointSpectral(Estimator):
         **options
             Those of `dblock.as_graph`, such as ``directed=False``.
         """
-        rng, inputs = generator(self.random_state), {"groups": groups}
-        command = python_call(
-            type(self).__name__, settings_of(self._changed()), graphs, inputs, options
-        )
-        with unchanged_on_error(self), job() as running:
-            running.converged, first_note = True, len(running.notes)
+        settings = settings_of(self._changed())
+        command = python_call(type(self).__name__, settings, graphs, {"groups": groups}, options)
+        with Fitting.start(self.random_state) as fitting:
             cohort = as_cohort(graphs, **options)
             self._check(cohort)
             self._reserve(cohort, self.n_clusters or 1)
             columns = self.group_column, self.subject_column
-            found = None if groups is None else read_groups(groups, cohort, *columns)
-            first_pass = running.progress.passes
-            with checkpointed(self, cohort, rng, {}):
-                details = self._fit_cohort(cohort, found, rng)
-            self.n_passes_ = (running.progress.passes - first_pass) // len(cohort.stacks)
-            self.converged_, self.n_features_in_ = running.converged, len(cohort.nodes)
-            self.result_ = self._result(cohort, groups, details | {"command": command}, first_note)
-        return self
+            grouping = None if groups is None else read_groups(groups, cohort, *columns)
+            passes_to_read = fitting.passes
+            with self._checkpointed(fitting, cohort, {}):
+                fit = self._fit_cohort(cohort, grouping, fitting.rng)
+            result = fitting.result(
+                fit,
+                cohort,
+                {"command": command},
+                method=self.method,
+                parameters=settings_of(self.get_params()),
+                n_passes=(fitting.passes - passes_to_read) // len(cohort.stacks),
+                inputs=origins(cohort, groups),
+            )
+        return self._adopt(fit, result, len(cohort.nodes))
 
     @property
     def graphs_(self) -> Any:
@@ -144,9 +146,7 @@ class JointSpectral(Estimator):
         whole = {pa.int64(): pd.Int64Dtype()}  # Beside gaps, long ids would turn to floats.
         return None if found is None else found.to_pandas(types_mapper=whole.get)
 
-    def _fit_cohort(
-        self, given: Cohort, groups: Groups | None, rng: np.random.Generator
-    ) -> dict[str, Any]:
+    def _fit_cohort(self, given: Cohort, groups: Groups | None, rng: np.random.Generator) -> Fit:
         if given.directed:
             check_direction(next(own for own in given.stacks if own.directed))
         if design := groups and Design.of(groups):
@@ -154,60 +154,49 @@ class JointSpectral(Estimator):
         cohort, sums = given, (sizes := Sums.of(given))
         if sizes.heavy_tailed if self.tame is None else self.tame:
             if self.tame is None:
-                note("The weights have a heavy tail, so their square roots are used (--no-tame).")
-            sums = Sums.of(cohort := given.rooted())
+                note("The weights have a heavy tail, so their logarithms are used (--no-tame).")
+            sums = Sums.of(cohort := given.tamed())
         asked, components = self.n_clusters, Components.of_cohort(cohort, self.n_clusters)
         operator, shift = summed_squares(cohort, sums, components)  # 1. the shared vectors
         pairs, k = shared_vectors(operator, shift, asked, self.n_components, rng, self._stopping)
         if asked and len(components.small):
             k = components.share_of_large(k, max(gaps(pairs), default=k))
         vectors, values = pairs.vectors.keep(), pairs.values
-        self.spectrum_, self.embedding_ = pairs.spectrum, export(vectors)
+        spectrum, embedding = pairs.spectrum, export(vectors)
         del pairs
         self._reserve(given, asked or k + len(components.small))
 
         leading = vectors.columns(slice(k))  # 2. the shared clusters
         placed = in_support(leading, components.of_node, components.in_large)
         clusters = kmeans(unit_rows(leading), k, rng, placed)
-        self.labels_, self.confidence_ = clusters.labels, clusters.confidence
-        self._add_components(cohort, components, asked)
-        self.n_clusters_, self.stability_ = int(self.labels_.max()) + 1, None
+        fit = Fit(clusters.labels, clusters.confidence, embedding, spectrum)
+        fit = fit.with_components(components, asked)
 
         current_job().progress.phase("Scoring")  # 3. each graph
-        self.scores_ = score_matrices(cohort, sums.scales, vectors)
-        weights = self.cluster_weights_ = weights_by_graph(given, self.labels_)
+        scores = score_matrices(cohort, sums.scales, vectors)
+        weights = weights_by_graph(given, fit.labels)
         details: dict[str, Any] = {}
         if design:  # 4. the groups
             # The fourth roots of their values let the vectors that are mostly noise count for less.
             shares = np.maximum(values, 0) / abs(values[0]) + 1e-6
             vectors *= shares.astype(np.float32) ** 0.25
-            # The weights are tested as given: the mean of a root depends on the noise.
+            # The weights are tested as given: the mean of a logarithm depends on the noise.
             details["differences"] = differences(
-                given, design, weights, vectors, self.labels_, self.fdr, draw_seed(rng)
+                given, design, weights, vectors, fit.labels, self.fdr, draw_seed(rng)
             )
             details["fdr"] = self.fdr
-        self.distances_ = distances_between(self.scores_)  # last, in the room that the tests leave
-        return {
-            "graphs": _graph_table(given, sizes, self.distances_, groups),
-            "scores": self.scores_,
-            "distances": self.distances_,
-            "cluster_weights": weights,
-            "block_weights": weights.mean(axis=0),
-        } | details
+        distances = distances_between(scores)  # last, in the room that the tests leave
+        arrays = {"scores": scores, "distances": distances, "cluster_weights": weights}
+        details |= arrays | {"block_weights": weights.mean(axis=0)}
+        details["graphs"] = _graph_table(given, sizes, distances, groups)
+        return replace(fit, details=details, attributes=fitted(**arrays))
 
     def _reserve(self, cohort: Cohort, k: int) -> None:
         width = min(max(self.n_components or COMPONENTS, k), len(cohort.nodes))
         reserve_cohort(len(cohort.names), width, k)
 
     def _check(self, cohort: Cohort) -> None:
-        shape = (len(cohort.nodes),) * 2
-        check_solver(
-            1 if self.n_clusters is None else self.n_clusters,
-            shape,
-            self.tol,
-            self.max_passes,
-            "K (-k, n_clusters)",
-        )
+        self._check_shared((len(cohort.nodes), len(cohort.nodes)))
         if not (
             self.n_components is None
             or (isinstance(self.n_components, Integral) and self.n_components > 0)
@@ -217,31 +206,6 @@ class JointSpectral(Estimator):
             raise InputError(f"--fdr is a share, such as 0.05; it is {self.fdr!r}.")
         if self.stability:
             raise InputError("A cohort has no refits. Leave stability at 0.")
-
-    def _result(
-        self, cohort: Cohort, groups: Any, details: dict[str, Any], first_note: int
-    ) -> Result:
-        found = {
-            "cluster": to_arrow(self.labels_),
-            "confidence": to_arrow(self.confidence_.round(4)),
-        }
-        return Result(
-            method=self.method,
-            parameters=settings_of(self.get_params()),
-            graph=str(cohort),
-            directed=cohort.directed,
-            table=table_of({"node": cohort.nodes["node"]} | found),
-            node_columns=cohort.nodes.drop_columns("node"),
-            n_clusters=self.n_clusters_,
-            embedding=self.embedding_,
-            spectrum=self.spectrum_,
-            n_passes=self.n_passes_,
-            converged=self.converged_,
-            residual=current_job().residual,
-            notes=tuple(current_job().notes[first_note:]),
-            details=details,
-            inputs=origins(cohort, groups),
-        )
 
 
 def _graph_table(

@@ -14,6 +14,7 @@ from dblock.linalg.product.budget import reserve_blocks
 from dblock.linalg.stopping import Stopping
 from dblock.resume.iteration import stage
 from dblock.runtime.job import note
+from dblock.runtime.notes import Topic
 from dblock.tall.array import Tall
 
 UNSEEN = 5  # A gap among the last so many values has too few after it to show.
@@ -70,8 +71,10 @@ def gaps(pairs: Eigenpairs) -> list[int]:
 
 def _chosen_k(pairs: Eigenpairs) -> int:
     if k := max(gaps(pairs), default=0):
-        note(str(Rank(k, k, gap=True)))
+        note(str(Rank(k, k, gap=True)), Topic.K)
         return k
     k = elbows(_roots(pairs)[:COMPONENTS], 2)[-1]
-    note(f"The spectrum has no gap, so K is your choice (-k). Used K={k}, its second elbow.")
+    note(
+        f"The spectrum has no gap, so K is your choice (-k). Used K={k}, its second elbow.", Topic.K
+    )
     return k

@@ -1,7 +1,7 @@
 """Sparse subspace clustering for the popularity-adjusted block model (Noroozi, Rimal, Pensky)."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
@@ -13,6 +13,7 @@ from dblock.graph.build.builder import parts_of
 from dblock.graph.graph import Graph, build_graph
 from dblock.linalg.laplacians import check_undirected
 from dblock.methods.base import Estimator
+from dblock.methods.fit import Fit, fitted
 from dblock.methods.pabm.problem import Dictionary, Problem, choose_dictionary
 from dblock.runtime.job import note
 from dblock.tall.export import export
@@ -67,6 +68,8 @@ class SparseSubspace(Estimator):
 
     dictionary: Dictionary = "auto"
     refine: bool = True
+    popularities_: Any = field(init=False)
+    _ceiling: float = field(init=False)
 
     def probabilities(self, rows: ArrayLike, columns: ArrayLike) -> np.ndarray:
         """P̂ at some pairs of nodes, given by position as in ``labels_``. The two broadcast.
@@ -80,7 +83,7 @@ class SparseSubspace(Estimator):
         ends = (self.popularities_[a, self.labels_[b].clip(max=last)] for a, b in ((i, j), (j, i)))
         return np.minimum(np.multiply(*ends, dtype=np.float64), self._ceiling)
 
-    def _fit(self, graph: Graph, rng: np.random.Generator) -> None:
+    def _fit(self, graph: Graph, rng: np.random.Generator) -> Fit:
         if self.dictionary not in ("auto", "columns", "embedding"):
             raise InputError(
                 f"dictionary must be 'auto', 'columns' or 'embedding', not {self.dictionary!r}."
@@ -88,29 +91,29 @@ class SparseSubspace(Estimator):
         graph = _undirected(graph)
         problem = Problem(graph, rng, self._stopping, self.dictionary)
         if self.n_clusters is None:
-            found, self.criterion_ = problem.choose_k()  # equation 35
+            found, criterion = problem.choose_k()  # equation 35
         else:
-            found, self.criterion_ = problem.cluster(int(self.n_clusters)), {}  # equations 32, 33
-        self.dictionary_, reason = choose_dictionary(graph, found.vectors.width, self.dictionary)
-        note(f"Nodes are regressed on {_DICTIONARIES[self.dictionary_]}: {reason}.")
+            found, criterion = problem.cluster(int(self.n_clusters)), {}  # equations 32, 33
+        dictionary, reason = choose_dictionary(graph, found.vectors.width, self.dictionary)
+        note(f"Nodes are regressed on {_DICTIONARIES[dictionary]}: {reason}.")
         if self.refine:
             found = problem.refine(found)
         estimate = problem.estimate(found)  # equation 10
 
-        self.labels_, self.confidence_ = found.labels, found.confidence
-        self.embedding_, self.spectrum_ = export(found.vectors), found.spectrum
-        self.popularities_, self.squared_error_ = export(estimate.values), problem.error(estimate)
-        self._ceiling = math.inf if graph.weighted else 1.0
-        note(f"The estimate of P has ‖P̂ − A‖²/n² = {self.squared_error_ / graph.n_nodes**2:.3g}.")
-
-    def _details(self) -> dict[str, Any]:
+        embedding, error = export(found.vectors), problem.error(estimate)
+        note(f"The estimate of P has ‖P̂ − A‖²/n² = {error / graph.n_nodes**2:.3g}.")
         details = {
-            "popularities": self.popularities_,
-            "squared_error": self.squared_error_,
-            "dictionary": self.dictionary_,
+            "popularities": export(estimate.values),
+            "squared_error": error,
+            "dictionary": dictionary,
         }
-        tried = {"k": list(self.criterion_), "criterion": list(self.criterion_.values())}
-        return details | {"criterion": pa.table(tried)} if self.criterion_ else details
+        attributes = fitted(**details, criterion=criterion)
+        attributes["_ceiling"] = math.inf if graph.weighted else 1.0
+        if criterion:
+            tried = {"k": list(criterion), "criterion": list(criterion.values())}
+            details["criterion"] = pa.table(tried)
+        rows = found.labels, found.confidence, embedding
+        return Fit(*rows, found.spectrum, details=details, attributes=attributes)
 
 
 _DICTIONARIES = {

@@ -4,7 +4,7 @@ import warnings
 from collections.abc import Callable
 from copy import deepcopy
 from dataclasses import dataclass, replace
-from functools import cached_property, partial
+from functools import cached_property
 from typing import Any, Self, TypeVar
 
 import numpy as np
@@ -15,9 +15,11 @@ from dblock.clustering.multilevel.coarse import block_model
 from dblock.clustering.multilevel.communities import Communities
 from dblock.clustering.multilevel.moves import compacted
 from dblock.graph.graph import Graph
+from dblock.linalg.laplacians import check_undirected
 from dblock.linalg.stopping import Stopping
 from dblock.methods.base import Estimator
 from dblock.methods.direction import listed_once
+from dblock.methods.fit import Fit
 from dblock.methods.hierarchical import HierarchicalSpectral
 from dblock.methods.laplacian import Laplacian
 from dblock.resume.iteration import stage
@@ -37,7 +39,7 @@ class Candidate:
     model: BlockModel
     has_communities: bool
     """Whether the graph shows that these clusters link within themselves."""
-    finish: Callable[[], None]
+    finish: Callable[[], Fit]
     """For the candidate that wins: complete its fit, and give its notes and warnings."""
     direction: float = 0.0
     """The log-likelihood that the direction of the edges adds, where that was looked at."""
@@ -114,7 +116,11 @@ class Search:
         estimator, found = self._estimator(HierarchicalSpectral, {}), self.found
         unshown = "K was given" if self.k else "the graph is too sparse to compare with chance"
         reason = "the graph has communities" if shown else unshown
-        finish = partial(estimator._fit, self.graph, self.rng, self.laplacian, found)
+
+        def finish() -> Fit:
+            check_undirected(self.graph)
+            return estimator._fit_around(self.laplacian, found, self.rng)
+
         return Candidate(estimator, reason, found.labels, found.model, shown, finish)
 
     def fitted(
@@ -127,17 +133,18 @@ class Search:
         with stage(name), unnoted() as notes, warnings.catch_warnings(record=True) as caught:
             warnings.simplefilter("always")
             rng = deepcopy(self.rng_at_start)
-            estimator._fit_components(self.graph, rng, is_chosen=self.k is None)
+            fit = estimator._fit_components(self.graph, rng, is_chosen=self.k is None)
         solves, (job.residual, job.converged) = (job.residual, job.converged), before
 
-        def finish() -> None:
+        def finish() -> Fit:
             job.residual, job.converged = solves
             for text in notes:
-                note(text)
+                note(text, text.topic)
             for warning in caught:
                 warnings.warn(warning.message, stacklevel=2)
+            return fit
 
-        labels = compacted(np.where(self.found.components.in_large, estimator.labels_, -1))
+        labels = compacted(np.where(self.found.components.in_large, fit.labels, -1))
         model = block_model(self.found.level, labels)
         return Candidate(estimator, reason, labels, model, has_communities, finish)
 

@@ -1,7 +1,6 @@
 """Mixtures on spherical coordinates (Sanna Passino, Heard and Rubin-Delanchy, algorithm 1)."""
 
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 import pyarrow as pa
@@ -15,11 +14,13 @@ from dblock.linalg.decompositions import check_solver
 from dblock.linalg.product.adjacency import Adjacency
 from dblock.methods.base import Estimator
 from dblock.methods.embedding import Positions
+from dblock.methods.fit import Fit, fitted
 from dblock.methods.spherical.angles import angles, combined, facing_forward
 from dblock.methods.spherical.choice import Choice, Grid
 from dblock.methods.spherical.mixture_blocks import Memberships, fit_blocks
 from dblock.resume.iteration import stage
 from dblock.runtime.job import note
+from dblock.runtime.notes import Topic
 from dblock.tall.array import Tall
 from dblock.tall.export import export
 
@@ -101,7 +102,7 @@ class SphericalMixture(Estimator):
     role: str = "both"
     robust: bool = True
 
-    def _fit(self, graph: Graph, rng: np.random.Generator) -> None:
+    def _fit(self, graph: Graph, rng: np.random.Generator) -> Fit:
         self._check(graph)
         found = self._embed(graph, rng)  # lines 1 and 2
         self._warn_if_crowded(found.spectrum, Adjacency.of(graph))
@@ -111,17 +112,26 @@ class SphericalMixture(Estimator):
         fits = [self._cluster(graph, side, grid, rng) for side in self._sides_of(graph, found)]
         choices, members = zip(*fits, strict=True)
 
-        self.labels_ = np.concatenate([own.labels for own in members])
-        self.confidence_ = np.concatenate([own.confidence for own in members])
-        width = max(own.probabilities.width for own in members)
-        padded = (own.probabilities.map(_padded, width) for own in members)
-        self.probabilities_ = export(Tall.stack(*padded))
-        self.n_components_, self.n_angles_ = len(found.values), choices[0].mixture.d
-        self.bic_ = pa.concat_tables(own.table for own in choices)
+        width = max(side.probabilities.width for side in members)
+        padded = (side.probabilities.map(_padded, width) for side in members)
+        bic = pa.concat_tables(choice.table for choice in choices)
         if graph.bipartite:
-            sides = np.repeat(["row", "column"], [len(own.table) for own in choices])
-            self.bic_ = self.bic_.add_column(0, "side", pa.array(sides))
-        self.spectrum_, self.embedding_ = found.spectrum, export(found.of_nodes(graph))
+            sides = np.repeat(["row", "column"], [len(choice.table) for choice in choices])
+            bic = bic.add_column(0, "side", pa.array(sides))
+        details = {
+            "bic": bic,
+            "n_components": len(found.values),
+            "n_angles": choices[0].mixture.d,
+            "probabilities": export(Tall.stack(*padded)),
+        }
+        return Fit(
+            np.concatenate([side.labels for side in members]),
+            np.concatenate([side.confidence for side in members]),
+            export(found.of_nodes(graph)),
+            found.spectrum,
+            details=details,
+            attributes=fitted(**details),
+        )
 
     def _embed(self, graph: Graph, rng: np.random.Generator) -> Positions:
         k, most = self.n_clusters, min(graph.shape)
@@ -169,9 +179,11 @@ class SphericalMixture(Estimator):
         choice = grid.choose(theta, precisions, degree, rng)  # lines 4 to 10
         d, k = choice.mixture.d, choice.mixture.k
         if len(choice.table) > 1:
-            note(f"{side.name}Chose d={d} and K={k}, by BIC among {len(choice.table)} models.")
+            tried = len(choice.table)
+            note(f"{side.name}Chose d={d} and K={k}, by BIC among {tried} models.", Topic.K)
         if self.n_clusters is None and k == self.max_clusters:
-            note(f"{side.name}That K is the largest tried. Raise --max-clusters (max_clusters).")
+            cure = "Raise --max-clusters (max_clusters)."
+            note(f"{side.name}That K is the largest tried. {cure}", Topic.K)
 
         precisions = precisions * side.placed(d + 1)
         start = choice.mixture.without_noise()
@@ -191,14 +203,6 @@ class SphericalMixture(Estimator):
         m, d = m or min(graph.shape), self.n_angles
         if d is not None and not (isinstance(d, int | np.integer) and 1 <= d < m):
             raise InputError(f"{m:,} vectors give from 1 to {m - 1:,} angles; n_angles is {d!r}.")
-
-    def _details(self) -> dict[str, Any]:
-        return {
-            "bic": self.bic_,
-            "n_components": self.n_components_,
-            "n_angles": self.n_angles_,
-            "probabilities": self.probabilities_,
-        }
 
 
 def _above_floor(sizes: np.ndarray) -> np.ndarray:

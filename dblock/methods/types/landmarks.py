@@ -16,7 +16,7 @@ from dblock.clustering.multilevel.tree import (
     cut_leaves,
     merge_weights,
 )
-from dblock.clustering.profiles.profiles import Profiles, beside_each, edge_counts
+from dblock.clustering.profiles.profiles import Profiles, broadcast_sparse, edge_counts
 from dblock.clustering.profiles.rows import indicators, nearest, unit_length
 from dblock.methods.types.leaves import Leaves
 
@@ -43,7 +43,7 @@ def landmark_leaves(profiles: Profiles, finest: int, rng: np.random.Generator) -
 
     centres = unit_length(indicators(leaves[distinct], wanted).T @ landmarks)
     unit = profiles.unit()
-    of_node = np.concatenate(unit.collect(_nearest_leaf, beside_each(centres, unit)))
+    of_node = np.concatenate(unit.collect(_nearest_leaf, broadcast_sparse(centres)))
     of_node[sample], of_node[profiles.labels < 0] = leaves[distinct], -1
     return Leaves(profiles, centres, merged(links, leaves), of_node, _most_modular(links, linkage))
 

@@ -9,11 +9,11 @@ from scipy import sparse
 
 from dblock.clustering.multilevel.moves import compacted, inherited
 from dblock.clustering.multilevel.tree import Tree, affinity_linkage, cut_leaves
-from dblock.clustering.profiles.profiles import Profiles, beside_each
+from dblock.clustering.profiles.profiles import Profiles, broadcast_sparse
 from dblock.clustering.profiles.rows import indicators, nearest
+from dblock.runtime.broadcast import Vector
 from dblock.runtime.job import current_job
 from dblock.tall.array import Tall
-from dblock.tall.blocks import everywhere
 
 DIMENSIONS, POWER_STEPS = 16, 6
 
@@ -45,7 +45,7 @@ class Leaves:
         groups, unit = self.groups(k := int(labels.max()) + 1), self.profiles.unit()
         # A column for each type outweighs the profile, so that a node stays within its own.
         centres = sparse.hstack([self.centres, 2 * indicators(groups, k)], "csr")
-        inputs = self.profiles.own(labels), k, beside_each(centres, unit)
+        inputs = Tall.of(labels, self.profiles.level.cuts), k, broadcast_sparse(centres)
         leaves = np.where(labels < 0, -1, np.concatenate(unit.collect(_leaf_within, *inputs)))
         used = np.flatnonzero(np.bincount(leaves + 1)[1:])
         return Tree(compacted(leaves), affinity_linkage(self.likeness[used][:, used], groups[used]))
@@ -59,7 +59,7 @@ class Leaves:
         _, values, turn = np.linalg.svd(centres @ axes, full_matrices=False)
         unit = self.profiles.unit()
         level.reserve(tall=4 * len(values) * len(level))
-        rows = unit.each(_along, everywhere((axes @ turn.T).astype(np.float32), unit))
+        rows = unit.each(_along, current_job().broadcast((axes @ turn.T).astype(np.float32)))
         current_job().progress.phase("Embedding")
         return values, Tall.of_blocks(rows, level.cuts, values.shape, np.float32)
 
@@ -68,5 +68,5 @@ def _leaf_within(unit: Any, labels: np.ndarray, k: int, centres: Any) -> np.ndar
     return nearest(sparse.hstack([unit, indicators(labels, k)], "csr"), centres)[0][:, 0]
 
 
-def _along(unit: Any, axes: np.ndarray) -> np.ndarray:
-    return unit @ axes
+def _along(unit: Any, axes: Vector) -> np.ndarray:
+    return unit @ np.asarray(axes)

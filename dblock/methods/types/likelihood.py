@@ -9,7 +9,7 @@ from scipy import sparse
 
 from dblock.clustering.multilevel.level import Level
 from dblock.clustering.multilevel.moves import restore_emptied
-from dblock.clustering.profiles.profiles import Profiles, beside_each, joined
+from dblock.clustering.profiles.profiles import Profiles, broadcast_sparse, joined
 from dblock.clustering.profiles.rows import nearest
 from dblock.clustering.profiles.table import block_table
 from dblock.resume.iteration import iterate
@@ -39,7 +39,7 @@ def moved(level: Level, labels: np.ndarray, table: Any) -> tuple[np.ndarray, np.
     shared = -np.log(table.sum(axis=1) / PSEUDOCOUNT + table.shape[1])
     rest = sparse.csr_array(np.column_stack([shared, np.log1p(np.bincount(labels + 1)[1:])]))
     counts = Profiles(level, labels).counts()
-    terms = beside_each(sparse.hstack([rates, rest], "csr", np.float32), counts)
+    terms = broadcast_sparse(sparse.hstack([rates, rest], "csr", np.float32))
     best, lead = joined(counts, _likeliest, terms)
     kept = restore_emptied(labels, np.where(labels < 0, -1, best))
     return kept, lead * (kept == best)

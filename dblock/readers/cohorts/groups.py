@@ -37,8 +37,8 @@ class Groups:
 @job()
 def read_groups(data: Any, cohort: Cohort, group: str | None, subject: str | None) -> Groups:
     """From a table with a row a graph, a dict by name, or a list in the graphs' order."""
-    cells = Cells.of(_as_table(data, cohort.names), None, "graph")
-    where = cells.where.replace("The node table", "The table of groups")
+    cells = Cells.of(_as_table(data, cohort.names), None, "graph", "The table of groups")
+    where = cells.where
     header, names = (
         Header(where, cells.names, len(cells.names), ()),
         list(map(squeezed, cells.names)),

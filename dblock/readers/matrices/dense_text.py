@@ -23,6 +23,7 @@ from dblock.readers.text.dialect import Dialect
 from dblock.readers.text.headers import column, usual_width
 from dblock.readers.text.numbers import MISSING_CELL, BadCell, decimal_mark, to_floats
 from dblock.readers.text.table import Share, Table, filled_rows, first_cells, lengths
+from dblock.runtime.broadcast import Vector
 from dblock.runtime.job import current_job
 
 
@@ -52,7 +53,7 @@ def read_dense_text(table: Table, options: Options) -> Source:
         # pandas writes a node that is all NaN as an empty row, and only its column shows where.
         filled = np.flatnonzero([bool(column(rows, number)) for number in range(width)])
         if len(filled) == height:
-            source, height = source.changed(partial(_among, current_job().share(filled))), width
+            source, height = source.changed(partial(_among, current_job().broadcast(filled))), width
     facts: dict[str, Any] = {"directed": stated, "triangle": True}
     if not (labels or names):
         return Source.of_matrix(source.parts, (height, width), **facts)
@@ -122,6 +123,6 @@ def _entries(share: Share[np.ndarray], start: int) -> Iterator[Entries]:
         start += len(dense)
 
 
-def _among(filled: np.ndarray, entries: Entries) -> Entries:
+def _among(filled: Vector, entries: Entries) -> Entries:
     entries = entries[np.isin(entries.columns, filled[:])]
-    return replace(entries, rows=filled[:][entries.rows])
+    return replace(entries, rows=filled[entries.rows])

@@ -3,7 +3,6 @@
 from dataclasses import replace
 from functools import partial
 
-import numpy as np
 import pyarrow as pa
 
 from dblock.errors import InputError
@@ -14,6 +13,7 @@ from dblock.graph.nodes import named
 from dblock.readers.matrices.layout import as_in_r, count_up
 from dblock.readers.options import Options
 from dblock.readers.source import Source, check_distinct
+from dblock.runtime.broadcast import Vector
 from dblock.runtime.job import current_job, note
 
 
@@ -44,9 +44,9 @@ def with_names(source: Source, sides: list[pa.Array], options: Options, where: s
                 "one set of nodes, or --bipartite for two."
             )
         rows = pa.concat_arrays([rows, columns.filter(to_arrow(order < 0))])
-    reorder = partial(_reordered, current_job().share(find(columns, rows)))
+    reorder = partial(_reordered, current_job().broadcast(find(columns, rows)))
     return source.changed(reorder, sides=[named(as_ids(rows))], cells=(len(rows), len(rows)))
 
 
-def _reordered(order: np.ndarray, entries: Entries) -> Entries:
-    return replace(entries, columns=order[:][entries.columns])
+def _reordered(order: Vector, entries: Entries) -> Entries:
+    return replace(entries, columns=order[entries.columns])

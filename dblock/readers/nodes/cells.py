@@ -3,7 +3,7 @@
 import os
 import re
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import partial
 from typing import Any
 
@@ -45,13 +45,23 @@ class Cells:
     """Makes numbers of a column of a text file, if it does not hold the ids."""
     side: str | None = None
     """For FSL's coordinates, whether they list the matrix's rows or its columns."""
+    is_file: bool = False
 
     @classmethod
-    def of(cls, data: Any, decimal: str | None, id_column: str | int | None) -> "Cells":
+    def of(
+        cls,
+        data: Any,
+        decimal: str | None,
+        id_column: str | int | None,
+        called: str = "The node table",
+    ) -> "Cells":
+        """Of a file, or of an object that messages know as ``called``."""
         if not isinstance(data, str | os.PathLike):
-            return (
-                data if isinstance(data, cls) else _from_object("The node table", data, id_column)
-            )
+            return data if isinstance(data, cls) else _from_object(called, data, id_column)
+        return replace(cls._of_file(data, decimal, id_column), is_file=True)
+
+    @classmethod
+    def _of_file(cls, data: Any, decimal: str | None, id_column: str | int | None) -> "Cells":
         if len(parts := find_files(data)) > 1:
             raise InputError(f"A node table is one file, and {data} holds {len(parts)}. Name one.")
         file, delimiter = parts[0], None
@@ -65,9 +75,7 @@ class Cells:
         if _has_index(stored):
             import pandas as pd
 
-            stored = stored.to_pandas(
-                types_mapper=pd.ArrowDtype
-            )  # With these types, it is no copy.
+            stored = stored.to_pandas(types_mapper=pd.ArrowDtype)  # These types need no copy.
         return _from_object(file.name, stored, id_column)
 
 

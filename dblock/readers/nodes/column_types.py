@@ -7,11 +7,11 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from dblock.errors import InputError
-from dblock.graph.arrow import Column, to_arrow
+from dblock.graph.arrow import Column, text_array, to_arrow
 from dblock.graph.ids import TEXT, as_ids
 from dblock.graph.spool import Spool, pieces
 from dblock.readers.text.headers import mostly_numbers
-from dblock.readers.text.numbers import MISSING_CELL, BadCell, decimal_mark, to_floats
+from dblock.readers.text.numbers import MISSING, AmbiguousNumber, BadNumber, decimal_mark, to_floats
 from dblock.runtime.job import note
 
 SAMPLE_CELLS = 1000
@@ -47,17 +47,18 @@ def _floats(cells: Column, mark: str | None, what: str, delimiter: str) -> list[
             _spread(to_arrow(to_floats(some, mark, what, delimiter)), is_filled)
             for is_filled, some in _filled(cells)
         ]
-    except BadCell as fault:
-        if "--decimal" in str(fault):
-            raise InputError(f"{fault}.") from None
-        note(f"{str(fault).partition('. ')[0]}, so that column is read as text.")
+    except AmbiguousNumber as error:
+        raise InputError(f"{error}.") from None
+    except BadNumber as error:
+        note(f"{error.fault}, so that column is read as text.")
         return None
 
 
 def _filled(cells: Column) -> Iterator[tuple[pa.Array, pa.Array]]:
     """For each piece of a column, which of its cells hold something, and those cells."""
+    missing = text_array([spelling.encode() for spelling in MISSING]).cast(cells.type)
     for piece in pieces(cells):
-        gaps = pc.or_kleene(piece.is_null(), pc.match_substring_regex(piece, MISSING_CELL))
+        gaps = pc.or_kleene(piece.is_null(), pc.is_in(piece, missing))
         is_filled = pc.invert(gaps)
         yield is_filled, piece.filter(is_filled)
 

@@ -13,13 +13,10 @@ import pyarrow.compute as pc
 from dblock.errors import InputError
 from dblock.graph.arrow import Column, whole
 from dblock.graph.graph import Graph
-from dblock.readers.inputs import File, find_files
-from dblock.readers.nodes.covariate_columns import Columns, ObjectColumns, ParquetColumns
-from dblock.readers.nodes.covariate_parts import WHOLE_BYTES, Numbers, matrix_in, numbers_of
+from dblock.readers.inputs import find_files
+from dblock.readers.nodes.covariate_columns import CovariateTable
+from dblock.readers.nodes.covariate_parts import Numbers, matrix_in, numbers_of
 from dblock.readers.nodes.covariate_tables import as_frame, joined, rows_in_order
-from dblock.readers.nodes.covariate_text import TextColumns
-from dblock.readers.text.lines import decoded_start
-from dblock.runtime.job import note
 
 Names = str | int | Sequence[str | int] | None
 NAMES_SHOWN = 6
@@ -53,26 +50,21 @@ def read_covariates(
                 "with --covariates FILE, or fit(graph, covariates=...)."
             )
         own = graph.nodes.drop_columns("node")
-        return _from_table(ObjectColumns(own), np.arange(len(own)), columns, categorical)
-    table: Columns | None
+        return _from_table(CovariateTable(own), np.arange(len(own)), columns, categorical)
     if isinstance(data, str | os.PathLike):
-        file, *others = find_files(data)
-        if (matrix := matrix_in(file)) is not None:
+        if (matrix := matrix_in(find_files(data)[0])) is not None:
             return _from_matrix(matrix, graph, columns, categorical)
-        if (table := None if others else _in_parts(file)) is None:
-            rest, rows = joined(data, graph)
-            return _from_table(ObjectColumns(rest), rows, columns, categorical)
-    elif hasattr(data, "reset_index") and data.ndim == 1:
-        table = ObjectColumns(as_frame(data.compute() if hasattr(data, "dask") else data, graph))
+        rest, rows = joined(data, graph)
+        return _from_table(CovariateTable(rest), rows, columns, categorical)
+    if hasattr(data, "reset_index") and data.ndim == 1:
+        table = CovariateTable(as_frame(data.compute() if hasattr(data, "dask") else data, graph))
     elif hasattr(data, "reset_index") or isinstance(data, pa.Table):
-        table = ObjectColumns(data)
+        table = CovariateTable(data)
     else:
         return _from_matrix(data, graph, columns, categorical)
     likely, narrow = table.ids()
     rest, rows = joined(narrow, graph, wider=len(likely) < len(table.names))
     ids = [place for place in likely if table.names[place] not in rest.column_names]
-    if isinstance(table, TextColumns) and ids:
-        note(f"The ids in {table.table.name} come from {table.names[ids[-1]] or 'column 1'}.")
     return _from_table(table, rows, columns, categorical, ids)
 
 
@@ -83,16 +75,6 @@ def listed(names: Sequence[str] | np.ndarray) -> str:
     return f"{names[0]}, {names[1]} and {len(names) - 2:,} more"
 
 
-def _in_parts(file: File) -> Columns | None:
-    """A Parquet file or a large text file. Any other is read whole."""
-    if file.compression == "zip":
-        return None
-    if (start := file.start()).startswith(b"PAR1"):
-        return ParquetColumns.of(file)
-    is_text = "\0" not in decoded_start(start)
-    return TextColumns.of(file) if is_text and file.size > WHOLE_BYTES else None
-
-
 def _from_matrix(matrix: Any, graph: Graph, columns: Names, categorical: Names) -> Covariates:
     matrix = matrix if isinstance(matrix, Numbers) else _checked(matrix)
     rows = rows_in_order(matrix.shape[0], graph)
@@ -101,7 +83,7 @@ def _from_matrix(matrix: Any, graph: Graph, columns: Names, categorical: Names) 
         import pandas as pd
 
         frame = pd.DataFrame(np.asarray(matrix), columns=names).infer_objects()
-        return _from_table(ObjectColumns(frame), rows, columns, categorical)
+        return _from_table(CovariateTable(frame), rows, columns, categorical)
     kept, marked = _choose(names, columns, categorical)
     categories = {names[place]: _codes(_column_of(matrix, place), rows) for place in marked}
     numbers = matrix if isinstance(matrix, Numbers) else numbers_of(matrix)
@@ -145,7 +127,11 @@ def _column_of(matrix: Any, place: int) -> pa.Array:
 
 
 def _from_table(
-    table: Columns, rows: np.ndarray, columns: Names, categorical: Names, ids: Sequence[int] = ()
+    table: CovariateTable,
+    rows: np.ndarray,
+    columns: Names,
+    categorical: Names,
+    ids: Sequence[int] = (),
 ) -> Covariates:
     names = [name or f"column {place + 1}" for place, name in enumerate(table.names)]
     offered = [place for place in range(len(names)) if place not in ids]

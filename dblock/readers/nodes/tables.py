@@ -53,7 +53,7 @@ def read_node_table(
     place = _id_column(cells, among) if id_column is None else header.find(id_column, "--id-column")
     if cells.side:
         note(f"{where} lists FSL's voxels: its row i is {cells.side} i of the matrix.")
-    elif not where.startswith("The "):
+    elif cells.is_file:
         note(f"The ids in {where} come from {header.label(place)}.")
     if columns[place].null_count:
         raise InputError(

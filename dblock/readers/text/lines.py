@@ -1,12 +1,12 @@
 """A text file as blocks of whole lines, in UTF-8 and ending in line feeds, however it was saved."""
 
 import codecs
-import io
+import json
 import math
 import re
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
-from itertools import chain, islice, pairwise
+from itertools import islice, pairwise
 from typing import IO, Self
 
 from dblock.errors import InputError
@@ -17,39 +17,14 @@ BLOCK_BYTES = 2**21  # With its parsed columns, a block stays in the cache.
 PACKING = 3  # about how far an edge list compresses
 LONGEST_LINE = 2**24  # far past a dense row of 100,000 numbers
 
-_MARKS = {
-    codecs.BOM_UTF32_LE: "utf-32",
-    codecs.BOM_UTF32_BE: "utf-32",
-    codecs.BOM_UTF16_LE: "utf-16",
-    codecs.BOM_UTF16_BE: "utf-16",
-}
+_MAY_GO_ON = b"\r" + bytes(range(128, 256))  # A piece must not end within a letter or a line end.
+_UTF8_LETTER = re.compile(rb"[\xc2-\xc3][\x80-\xbf]|([\xc4-\xef][\x80-\xbf]{1,2}){3}")
 _LINE_END = re.compile(rb"\r?\n|\r(?=[^\n])")
 
 
-def _as_windows_1252(error: UnicodeError) -> tuple[str, int]:
-    assert isinstance(error, UnicodeDecodeError)
-    stray = error.object[error.start : error.end]
-    letters = (bytes([byte]).decode("cp1252", "ignore") or chr(byte) for byte in stray)
-    return "".join(letters), error.end
-
-
-# Byte by byte, so that a name reads the same in every block, and in files of mixed origin.
-codecs.register_error("dblock-1252", _as_windows_1252)
-
-
-def encoding_of(start: bytes) -> str:
-    """UTF-16 or UTF-32 if the first bytes show it. All else is UTF-8, or Windows-1252."""
-    for mark, encoding in _MARKS.items():
-        if start.startswith(mark):
-            return encoding
-    even, odd = start[::2].count(0), start[1::2].count(0)
-    if max(even, odd) > max(len(start) // 6, 8 * min(even, odd)):
-        return "utf-16-le" if odd > even else "utf-16-be"
-    return "utf-8"
-
-
 def decoded_start(start: bytes) -> str:
-    return start.decode(encoding_of(start), "replace").lstrip("\ufeff")
+    """The first bytes of a file as text, well enough to tell its format."""
+    return start.decode(json.detect_encoding(start), "replace").lstrip("\ufeff")
 
 
 @dataclass(frozen=True)
@@ -58,6 +33,7 @@ class Lines:
 
     file: File
     encoding: str
+    """UTF-16 or UTF-32, or "utf-8" for any text that writes ASCII as single bytes."""
     start: int = 0
     stop: int | None = None
     keep_quotes_whole: bool = False
@@ -65,7 +41,7 @@ class Lines:
 
     @classmethod
     def of(cls, file: File) -> Self:
-        return cls(file, encoding_of(file.start()))
+        return cls(file, json.detect_encoding(file.start()).removesuffix("-sig"))
 
     @property
     def can_seek(self) -> bool:
@@ -99,9 +75,9 @@ class Lines:
             is_open = self.keep_quotes_whole and rest.count(b'"', 0, end) % 2
             if end and not (is_open and len(rest) < LONGEST_LINE):
                 block, rest = rest[:end], rest[end:]
-                yield _normalised(block)
+                yield self._in_utf8(block)
         if rest := rest.rstrip(b"\x1a"):  # DOS marked the end of a file so.
-            yield _normalised(rest + b"\n")
+            yield self._in_utf8(rest + b"\n")
 
     def text(self) -> str:
         """The whole file, with lines of any length."""
@@ -109,11 +85,13 @@ class Lines:
 
     def pieces(self) -> Iterator[str]:
         """The whole file, in pieces that may end within a line."""
-        utf8 = codecs.getincrementaldecoder("utf-8")("dblock-1252")
-        decoder = io.IncrementalNewlineDecoder(utf8, translate=True)
-        for raw in chain(self._reads(BLOCK_BYTES), [b""]):
+        rest = b""
+        for raw in self._reads(BLOCK_BYTES):
             check_stop()
-            yield decoder.decode(raw, final=not raw).replace("\ufeff", "").rstrip("\x1a")
+            end = len((rest := rest + raw).rstrip(_MAY_GO_ON))
+            piece, rest = rest[:end], rest[end:]
+            yield self._in_utf8(piece).decode().rstrip("\x1a")
+        yield self._in_utf8(rest).decode()
 
     def count_before(self, block: int) -> int:
         """How many lines of the file come before one of these blocks. Only errors ask."""
@@ -150,16 +128,23 @@ class Lines:
             raise self._too_long()
         return 0
 
+    def _in_utf8(self, block: bytes) -> bytes:
+        if b"\r" in block:
+            block = block.replace(b"\r\n", b"\n").replace(b"\r", b"\n")
+        if block.isascii():
+            return block
+        import ftfy
+
+        text, encoding = ftfy.guess_bytes(block := block.replace(codecs.BOM_UTF8, b""))
+        if "1252" in encoding and _UTF8_LETTER.search(block):  # One name would become two.
+            raise InputError(
+                f"{self.file.name} is partly UTF-8 and partly in another encoding. Save all of it "
+                "as UTF-8."
+            )
+        return text.encode(errors="replace")
+
     def _too_long(self) -> InputError:
         return InputError(
             f"{self.file.name} has a line longer than the limit of {LONGEST_LINE >> 20} MiB. "
             "Check that it is a graph, with a line for each edge or row."
         )
-
-
-def _normalised(block: bytes) -> bytes:
-    if b"\r" in block:
-        block = block.replace(b"\r\n", b"\n").replace(b"\r", b"\n")
-    if block.isascii():
-        return block
-    return block.decode("utf-8", "dblock-1252").replace("\ufeff", "").encode()

@@ -18,12 +18,34 @@ _NUMBER = re.compile(
     rf"[-+\u2212]?([0-9]([0-9.,]|[{_SPACES}][0-9]{{3}})*|[.,][0-9]+)([eE][-+]?[0-9]+)?"
 )
 _EITHER = r"^[-+]?[1-9][0-9]{0,2}%s[0-9]{3}$"  # 1,234 is a thousand and more, or little over one
-_AMBIGUOUS = "could be a decimal or a thousand. Give the decimal mark: --decimal . or --decimal ,"
-_MIXED = "has another decimal mark than the rest. Use one mark throughout"
+_FLOAT = r"(?i)^[-+]?((\d+\.?\d*|\.\d+)(e[-+]?\d+)?|inf(inity)?|nan)$"
 
 
 class BadCell(Exception):
     """Something wrong in a block of rows, said as the end of a sentence about one of them."""
+
+
+class BadNumber(BadCell):
+    cure = "Correct it, or drop the row"
+
+    def __str__(self) -> str:
+        return f"{self.fault}. {self.cure}"
+
+    @property
+    def fault(self) -> str:
+        return " ".join(filter(None, self.args))
+
+
+class AmbiguousNumber(BadNumber):
+    cure = "Give the decimal mark: --decimal . or --decimal ,"
+
+
+class MixedMarks(BadNumber):
+    cure = "Use one mark throughout"
+
+
+class MissingNumber(BadNumber):
+    cure = "Give it a number, or drop the row"
 
 
 def is_number(cell: str) -> bool:
@@ -60,20 +82,21 @@ def to_floats(cells: Column, mark: str | None, what: str, delimiter: str = ",") 
     plain = pc.replace_substring(cells, "\u2212", "-")
     plain = _ungrouped(plain, _SPACES + {".": ",", ",": ".", None: ""}[mark])
     if mark is None:
-        _refuse(cells, _EITHER % ("[.]" if delimiter == ";" else ","), what, _AMBIGUOUS)
-    else:
-        _refuse(plain, r"^[-+]?\d*%s\d+$" % ("," if mark == "." else "[.]"), what, _MIXED)
+        if cell := _first(cells, _EITHER % ("[.]" if delimiter == ";" else ",")):
+            raise AmbiguousNumber(what, cell, "could be a decimal or a thousand")
+    elif cell := _first(plain, r"^[-+]?\d*%s\d+$" % ("," if mark == "." else "[.]")):
+        raise MixedMarks(what, cell, "has another decimal mark than the rest")
     if mark != ".":
         plain = pc.replace_substring(plain, ",", ".")
     try:
         plain[:16].cast(pa.float64())
         return to_numpy(plain.cast(pa.float64()))
     except pa.ArrowInvalid as error:
-        _refuse(cells, "^$", what, "is missing. Give it a number, or drop the row")
-        shown = re.search(r"'(.*)'", str(error))
-        raise BadCell(
-            f"{what} {shown[0][:60] if shown else ''} is not a number. Correct it, or drop the row"
-        ) from error
+        if _first(cells, "^$") is not None:
+            raise MissingNumber(what, "is missing") from error
+        others = cells.filter(pc.invert(pc.match_substring_regex(plain, _FLOAT)))
+        shown = repr(others[0].as_py())[:60] if len(others) else ""
+        raise BadNumber(what, shown, "is not a number") from error
 
 
 def finite(weights: np.ndarray) -> np.ndarray:
@@ -90,9 +113,9 @@ def _ungrouped(cells: Column, signs: str) -> Column:
     return pc.if_else(grouped, pc.replace_substring_regex(cells, f"[{signs}]", ""), cells)
 
 
-def _refuse(cells: Column, pattern: str, what: str, fault: str) -> None:
-    if len(found := cells.filter(pc.match_substring_regex(cells, pattern))):
-        raise BadCell(" ".join(filter(None, [what, found[0].as_py(), fault])))
+def _first(cells: Column, pattern: str) -> str | None:
+    matches = cells.filter(pc.match_substring_regex(cells, pattern))
+    return matches[0].as_py() if len(matches) else None
 
 
 def _shows(cell: str, mark: str, other: str) -> bool:

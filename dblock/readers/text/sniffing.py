@@ -18,7 +18,7 @@ from dblock.readers.text.headers import (
     mostly_numbers,
     usual_width,
 )
-from dblock.readers.text.lines import Lines, encoding_of
+from dblock.readers.text.lines import Lines
 from dblock.readers.text.numbers import BadCell, is_number
 from dblock.readers.text.signatures import binary_format
 from dblock.readers.text.table import Table, bad_line, row_starts
@@ -31,9 +31,9 @@ DELIMITERS = "\t;,|"  # Each is likelier within a cell than those before it.
 
 def sniff(file: File, judges: Sequence[Judge], delimiter: str | None = None) -> Table:
     """Lay a file out. ``judges`` know a header; the first knows it by its names alone."""
-    if kind := binary_format(file, first_bytes := file.start()):
+    if kind := binary_format(file, file.start()):
         raise InputError(f"{file.name} is {kind.name}, and a table was expected. Save it as CSV.")
-    lines = Lines(file, encoding_of(first_bytes))
+    lines = Lines.of(file)
     head, complete = head_of(lines)
     plain = [text for line in head if (text := line.decode()).strip()[:1] not in MARKERS]
     delimiter = delimiter or _delimiter(plain or [line.decode() for line in head], judges[0])

@@ -124,10 +124,7 @@ def _release() -> str:
 
 
 def _probe(file: str, write: bool) -> str:
-    if not (found := files.details(file)):
-        raise FileNotFoundError(file)
-    size = found["size"]
-    start = files.read_bytes(file, 0, min(size or 0, PROBED_BYTES))
+    size, start = files.details(file).get("size"), files.read_bytes(file, 0, PROBED_BYTES)
     if write:
         files.write_bytes(trial := f"{file}-{uuid.uuid4().hex}", b"")
         files.remove(trial)

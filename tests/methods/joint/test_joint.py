@@ -46,12 +46,13 @@ def test_everything_is_what_dense_algebra_gives(n, slab, directed, monkeypatch):
     assert adjusted_rand_score(blocks, model.labels_) == 1
 
 
-def test_a_heavy_tail_is_rooted_but_the_weights_between_clusters_are_the_users():
+def test_a_heavy_tail_is_tamed_but_the_weights_between_clusters_are_the_users():
     noise = np.random.default_rng(0).lognormal(0, 1, (60, 60))
-    matrices = [own * noise * noise.T for own in cohort()[0]]
+    matrices = [unit * matrix * noise * noise.T for unit, matrix in enumerate(cohort()[0], 1)]
     model = dblock.JointSpectral(3).fit(matrices)
-    rooted = dblock.JointSpectral(3, tame=False).fit(np.sqrt(matrices))
-    np.testing.assert_allclose(model.distances_, rooted.distances_, atol=1e-4)
+    logarithms = [np.log1p(matrix / np.median(matrix[matrix > 0])) for matrix in matrices]
+    tamed = dblock.JointSpectral(3, tame=False).fit(logarithms)
+    np.testing.assert_allclose(model.distances_, tamed.distances_, atol=1e-4)
     np.testing.assert_allclose(model.cluster_weights_.sum((1, 2)), np.sum(matrices, (1, 2)), 1e-5)
 
 

@@ -323,3 +323,12 @@ def test_a_plain_file_needs_no_heavy_library(saved):
     script = "import sys, dblock; dblock.as_graph(sys.argv[1]); print(*sys.modules)"
     loaded = subprocess.check_output([sys.executable, "-c", script, saved(CLEAN)], text=True)
     assert not {"pandas", "scipy", "networkx", "h5py", "numba"} & set(loaded.split())
+
+
+def test_an_accent_far_down_a_windows_file_is_read_and_two_encodings_are_refused(tmp_path):
+    top = "source,target\n" + "".join(f"n{row},n{row + 1}\n" for row in range(20_000))
+    (file := tmp_path / "edges.csv").write_bytes(f"{top}n0,José\nn1,Díaz\n".encode("cp1252"))
+    assert {"José", "Díaz"} < set(dblock.as_graph(file).node_ids.to_pylist())
+    file.write_bytes(file.read_bytes() + "n2,José\n".encode())
+    with pytest.raises(InputError, match="partly UTF-8"):
+        dblock.as_graph(file)

@@ -82,8 +82,7 @@ WRITERS = {
 @pytest.fixture
 def in_parts(monkeypatch):
     """Read even a small file in many blocks, batches and pieces."""
-    for module in "covariates", "covariate_parts":
-        monkeypatch.setattr(f"dblock.readers.nodes.{module}.WHOLE_BYTES", 0)
+    monkeypatch.setattr("dblock.readers.nodes.covariate_parts.WHOLE_BYTES", 0)
     monkeypatch.setattr("dblock.readers.nodes.covariate_parts.BATCH_CELLS", 300)
     monkeypatch.setattr("dblock.readers.text.lines.BLOCK_BYTES", 3000)
     monkeypatch.setattr("dblock.readers.text.table.SHARE_BYTES", 10_000)
