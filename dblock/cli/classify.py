@@ -53,12 +53,12 @@ def classify(
     with computing.started():
         whole = reading.read(location)
         graph = preparing.apply(whole)
-        found = classified(graph, reading.node_table(known), column, checkpoint, seed)
-        table = found.table
+        outcome = classified(graph, reading.node_table(known), column, checkpoint, seed)
+        table = outcome.table
         if graph.n_nodes < whole.n_nodes:
             table = among(table, pa.table(identities(whole)), whole.components() == 0)
     if output or not json:
         table = beside(table, whole.nodes.drop_columns("node")) if with_nodes else table
         write_table([table], output, exact_ids=exact_ids)
     if json:
-        print_json(found.facts)
+        print_json(outcome.facts)

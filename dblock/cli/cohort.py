@@ -27,7 +27,7 @@ _testing = partial(typer.Option, rich_help_panel="Comparing the graphs")
 
 @dataclass(frozen=True)
 class Parameters:
-    """Those of `dblock.JointSpectral`."""
+    """The parameters of `dblock.JointSpectral`."""
 
     n_components: Annotated[
         int | None, _solving("-d", "--dimensions", min=1, help="Vectors to keep. By default 42.")

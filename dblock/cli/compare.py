@@ -45,17 +45,17 @@ def compare(
     from dblock.results import compare as comparing
 
     with budget.started():
-        found = comparing.compare(
+        comparison = comparing.compare(
             *labels, column=column, on=on or (), nodes=nodes, id_column=id_column
         )
     if len(labels) == 2:
-        _show_pair(found, json)
+        _show_pair(comparison, json)
     else:
-        _show_matrices(found, json)
+        _show_matrices(comparison, json)
 
 
-def _show_pair(found: "Comparison", json: bool) -> None:
-    facts = {name: getattr(found, name)[0, 1].item() for name in FACTS}
+def _show_pair(comparison: "Comparison", json: bool) -> None:
+    facts = {name: getattr(comparison, name)[0, 1].item() for name in FACTS}
     if facts["unplaced"] or facts["unmatched"] or facts["unannotated"]:
         say(
             f"Left out {facts['unplaced']:,} nodes that are unplaced (-1), "
@@ -68,22 +68,25 @@ def _show_pair(found: "Comparison", json: bool) -> None:
         print(f"ARI    {facts['ari']:.4f}\nAMI    {facts['ami']:.4f}\nnodes  {facts['nodes']:,}")
 
 
-def _show_matrices(found: "Comparison", json: bool) -> None:
-    left_out = found.unplaced.diagonal(), found.unannotated.diagonal()
-    for name, unplaced, unannotated in zip(found.names, *left_out, strict=True):
+def _show_matrices(comparison: "Comparison", json: bool) -> None:
+    left_out = comparison.unplaced.diagonal(), comparison.unannotated.diagonal()
+    for name, unplaced, unannotated in zip(comparison.names, *left_out, strict=True):
         if unplaced or unannotated:
             say(
                 f"Left out {unplaced:,} nodes of {name} that are unplaced (-1), and "
                 f"{unannotated:,} with no annotation."
             )
     if json:
-        print_json({"files": found.names} | {name: getattr(found, name).tolist() for name in FACTS})
+        print_json(
+            {"files": comparison.names}
+            | {name: getattr(comparison, name).tolist() for name in FACTS}
+        )
         return
-    heads = [f"{number} {name}" for number, name in enumerate(found.names, 1)]
+    heads = [f"{number} {name}" for number, name in enumerate(comparison.names, 1)]
     width, blocks = max(map(len, heads)), []
     for title, form in ("ARI", ".4f"), ("AMI", ".4f"), ("nodes", ","):
         lines = [f"{title:<{width}}" + "".join(f"{n:>12}" for n in range(1, len(heads) + 1))]
-        for head, row in zip(heads, getattr(found, title.lower()), strict=True):
+        for head, row in zip(heads, getattr(comparison, title.lower()), strict=True):
             lines.append(f"{head:<{width}}" + "".join(f"{value:>12{form}}" for value in row))
         blocks.append("\n".join(lines))
     print("\n\n".join(blocks))

@@ -25,7 +25,7 @@ Json = Annotated[bool, typer.Option("--json", help="Print the facts as one JSON 
 def with_groups(command: Callable[..., None]) -> Callable[..., None]:
     """Show typer the fields of each dataclass parameter, and hand the command the dataclass."""
     parameters = inspect.signature(command).parameters.values()
-    types: dict[str, Any] = {own.name: own.annotation for own in parameters}
+    types: dict[str, Any] = {parameter.name: parameter.annotation for parameter in parameters}
     groups: dict[str, Any] = {name: types[name] for name in types if is_dataclass(types[name])}
     fields = {name: inspect.signature(group).parameters for name, group in groups.items()}
 
@@ -39,8 +39,8 @@ def with_groups(command: Callable[..., None]) -> Callable[..., None]:
 
     flat = [
         parameter.replace(kind=inspect.Parameter.KEYWORD_ONLY)
-        for own in parameters
-        for parameter in (fields[own.name].values() if own.name in groups else [own])
+        for declared in parameters
+        for parameter in (fields[declared.name].values() if declared.name in groups else [declared])
     ]
     gathered.__signature__ = inspect.Signature(flat)  # type: ignore[attr-defined]
     gathered.__annotations__ = {parameter.name: parameter.annotation for parameter in flat}

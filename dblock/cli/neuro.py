@@ -120,8 +120,12 @@ class Neuro:
             return {}
         self._check_covariate(covariates, model.method)
         table, given = voxels.regions(self.atlas), model.get_params()
-        if named := [own for own in (given["covariate_columns"], given["categorical"]) if own]:
-            others = graph.nodes.select([own for own in graph.nodes.column_names if own != REGION])
+        if named := [
+            names for names in (given["covariate_columns"], given["categorical"]) if names
+        ]:
+            others = graph.nodes.select(
+                [column for column in graph.nodes.column_names if column != REGION]
+            )
             table = others.append_column(REGION, table[REGION])
             if REGION not in named[0].split(","):
                 model.set_params(covariate_columns=f"{named[0]},{REGION}")

@@ -92,9 +92,9 @@ class BlockModel:
             return kl_div(inside, between * volumes**2 / total) + xlogy(sizes, sizes)
 
         def gains_with(a: Any) -> np.ndarray:
-            own = worth(inside, volumes, sizes)
+            alone = worth(inside, volumes, sizes)
             both = worth(inside + inside[a] + 2 * counts[a], volumes + volumes[a], sizes + sizes[a])
-            return np.where(groups == np.arange(len(groups)), both - own - own[a], -np.inf)
+            return np.where(groups == np.arange(len(groups)), both - alone - alone[a], -np.inf)
 
         groups = np.arange(len(sizes))
         gains = np.array([gains_with(a) for a in groups])

@@ -19,7 +19,7 @@ def best_centres(points: np.ndarray, k: int, rng: np.random.Generator) -> np.nda
     starts = [pivoted_start(points, k)] if k <= points.shape[1] else []
     extra = min(int(START_BUDGET / (points.size * k)), MOST_STARTS)
     starts += [spread_start(points, k, rng) for _ in range(max(extra, 1 - len(starts)))]
-    return min((lloyd(points, centres) for centres in starts), key=lambda found: found[1])[0]
+    return min((lloyd(points, centres) for centres in starts), key=lambda run: run[1])[0]
 
 
 def pivoted_start(points: np.ndarray, k: int) -> np.ndarray:

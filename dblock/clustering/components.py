@@ -42,7 +42,7 @@ class Components:
 
     @classmethod
     def of_cohort(cls, cohort: Cohort, k: int | None) -> Self:
-        """Those of the union of its graphs. None is known to be a tree."""
+        """The components of the union of the cohort's graphs. None counts as a tree."""
         of_node = cohort.components()
         return cls._counted(of_node, np.bincount(of_node), k)
 

@@ -51,5 +51,5 @@ class Planted:
         The first alone favours small dense clusters, and the second misjudges large ones.
         """
         pooled = self.inside.sum() / self.expected.sum()
-        own = (self.inside + 1) / (self.expected + 1 / pooled)
-        return np.sqrt(pooled * np.maximum(own, self.between))
+        rates = (self.inside + 1) / (self.expected + 1 / pooled)
+        return np.sqrt(pooled * np.maximum(rates, self.between))

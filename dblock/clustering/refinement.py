@@ -142,12 +142,14 @@ class PoissonRule:
         received = self._side(self.adjacency.H.apply(z, exact), self.receiving, rates.T, senders)
         return Scores(scores + received, likelihood)
 
-    def _side(self, edges: Tall, own: np.ndarray, rates: np.ndarray, others: np.ndarray) -> Tall:
-        """Σₛ edgesᵢₛ · log ωᵣₛ − ownᵢ · Σₛ ωᵣₛ · othersₛ, for each node i and cluster r."""
+    def _side(
+        self, edges: Tall, degrees: np.ndarray, rates: np.ndarray, others: np.ndarray
+    ) -> Tall:
+        """Σₛ edgesᵢₛ · log ωᵣₛ − degreeᵢ · Σₛ ωᵣₛ · othersₛ, for each node i and cluster r."""
         logs = np.log(rates)
         logs -= logs.mean(axis=0)  # This shifts a node's scores alike, and saves float32 digits.
         terms = np.asarray(logs.T / self.unit, np.float32), np.asarray(rates @ others, np.float32)
-        return edges.map(_poisson_scores, Tall.of(own, edges.cuts), *terms)
+        return edges.map(_poisson_scores, Tall.of(degrees, edges.cuts), *terms)
 
 
 def shrunk_rates(counts: np.ndarray, exposure: np.ndarray) -> np.ndarray:
@@ -167,7 +169,7 @@ class Climb(LoopState):
     best: np.ndarray
     confidence: np.ndarray
     likelihood: float = -math.inf
-    """That of ``best``, to which the confidence belongs too."""
+    """The likelihood of the labels ``best``. The confidence belongs to them too."""
     steps: int = 0
     stale: int = 0
 
@@ -175,8 +177,8 @@ class Climb(LoopState):
 def _step(rule: Rule, k: int, seed: int, most_steps: int, state: Climb) -> Climb:
     partition = Partition(state.labels, k)
     scores = rule(partition)
-    own, empty = partition.tall(scores.nodes.cuts), partition.totals() == 0
-    parts = scores.nodes.collect(_wishes, own, empty)
+    current, empty = partition.tall(scores.nodes.cuts), partition.totals() == 0
+    parts = scores.nodes.collect(_wishes, current, empty)
     wishes, confidence = map(np.concatenate, zip(*parts, strict=True))
     if scores.likelihood > state.likelihood:
         state = Climb(state.labels, state.labels, confidence, scores.likelihood, state.steps)
@@ -219,8 +221,8 @@ def _sum_rows(block: np.ndarray, labels: np.ndarray, k: int) -> np.ndarray:
 
 
 def _poisson_scores(
-    edges: np.ndarray, own: np.ndarray, logs: np.ndarray, expected: np.ndarray
+    edges: np.ndarray, degrees: np.ndarray, logs: np.ndarray, expected: np.ndarray
 ) -> np.ndarray:
     scores = edges @ logs
-    scores -= np.outer(own.astype(np.float32), expected)
+    scores -= np.outer(degrees.astype(np.float32), expected)
     return scores

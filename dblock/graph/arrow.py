@@ -22,7 +22,7 @@ def whole(column: Column) -> pa.Array:
 
 
 def to_numpy(column: Column) -> np.ndarray:
-    """Numbers or booleans without gaps, read-only."""
+    """Numbers or booleans without nulls, read-only."""
     if pa.types.is_boolean(column.type):
         return to_numpy(column.cast(pa.uint8())).view(bool)
     values = np.from_dlpack(whole(column))

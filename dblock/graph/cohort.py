@@ -44,9 +44,9 @@ class Stack:
     @classmethod
     def joined(cls, graphs: Sequence["Stack"]) -> Self:
         """Small graphs that are in memory and have the same nodes, which need no sorting."""
-        adjacency = transpose = _along_diagonal([own.adjacency for own in graphs])
-        if any(own.directed for own in graphs):
-            transpose = _along_diagonal([own.transpose for own in graphs])
+        adjacency = transpose = _along_diagonal([graph.adjacency for graph in graphs])
+        if any(graph.directed for graph in graphs):
+            transpose = _along_diagonal([graph.transpose for graph in graphs])
         return cls(adjacency, transpose, (0, adjacency.shape[0]), len(graphs))
 
     @property
@@ -88,7 +88,7 @@ class Cohort:
 
     @property
     def directed(self) -> bool:
-        return any(own.directed for own in self.stacks)
+        return any(stack.directed for stack in self.stacks)
 
     def each(self) -> Iterator[tuple[Stack, slice]]:
         """Each stack, and where its graphs stand among all."""
@@ -115,14 +115,14 @@ class Cohort:
 
     def __str__(self) -> str:
         kind = "directed" if self.directed else "undirected"
-        weighted = ", weighted" * any(own.adjacency.weights is not None for own in self.stacks)
+        weighted = ", weighted" * any(stack.adjacency.weights is not None for stack in self.stacks)
         return f"{len(self.names):,} graphs on {len(self.nodes):,} nodes, {kind}{weighted}"
 
 
 def reserve_cohort(
     count: int, width: int = COMPONENTS, k: int = USUAL_CLUSTERS, matrices: int = 0
 ) -> None:
-    """Leave room for what a fit holds of so many graphs, or refuse the job.
+    """Leave room for what a fit holds of ``count`` graphs, or refuse the job.
 
     It holds their scores on ``width`` vectors, their weights between ``k`` clusters, any
     ``matrices`` (in bytes), and first the tests' copies and then the distances. Readers call this
@@ -135,25 +135,25 @@ def reserve_cohort(
 
 
 def stackable(entries: Sequence[int], n: int) -> Iterator[range]:
-    """Runs of graphs, of n nodes and so many entries each, that fit in one stack."""
+    """Runs of graphs that fit in one stack. Each has n nodes, and its number of ``entries``."""
     first = held = 0
-    for number, own in enumerate(entries):
-        is_full = held + own > csr.SLAB_WORK // 2 or (number - first + 1) * n > MOST_STACKED_ROWS
+    for number, count in enumerate(entries):
+        is_full = held + count > csr.SLAB_WORK // 2 or (number - first + 1) * n > MOST_STACKED_ROWS
         if is_full and number > first:
             yield range(first, number)
             first, held = number, 0
-        held += own
+        held += count
     yield range(first, len(entries))
 
 
 def _along_diagonal(matrices: Sequence[Csr]) -> Csr:
     n = matrices[0].shape[0]
-    blocks = [own.slab(0, n) for own in matrices]
-    indptr = np.cumsum(np.concatenate([[0], *(np.diff(own.indptr) for own in blocks)]))
-    indices = np.concatenate([own.indices + number * n for number, own in enumerate(blocks)])
+    blocks = [matrix.slab(0, n) for matrix in matrices]
+    indptr = np.cumsum(np.concatenate([[0], *(np.diff(block.indptr) for block in blocks)]))
+    indices = np.concatenate([block.indices + number * n for number, block in enumerate(blocks)])
     weights = None
-    if any(own.weights is not None for own in blocks):
-        weights = np.concatenate([own.to_scipy(n).data for own in blocks])
+    if any(block.weights is not None for block in blocks):
+        weights = np.concatenate([block.to_scipy(n).data for block in blocks])
     return Csr((len(blocks) * n,) * 2, indptr, indices, weights)
 
 

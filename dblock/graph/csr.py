@@ -130,7 +130,7 @@ class Csr:
 
     def arguments(self) -> dict[str, Any]:
         """What builds this matrix, for a subclass that changes its slabs as they are read."""
-        return {own.name: getattr(self, own.name) for own in fields(Csr) if own.init}
+        return {member.name: getattr(self, member.name) for member in fields(Csr) if member.init}
 
     def _is_sound(self, slab: Slab) -> bool:
         # The kernels check no bounds. Seen unsigned, the fill value -1 is out of range too.

@@ -34,11 +34,15 @@ def as_networkx(graph: Matrices, nodes: pa.Table) -> Any:
     names, records = nodes["node"].to_pylist(), nodes.to_pylist()
     if graph.bipartite:
         sides = np.repeat([0, 1], graph.shape).tolist()
-        records = [own | {"bipartite": side} for own, side in zip(records, sides, strict=True)]
+        records = [
+            record | {"bipartite": side} for record, side in zip(records, sides, strict=True)
+        ]
         if first_repeat(nodes["node"]) is not None:
             names = list(zip(np.take(["row", "column"], sides).tolist(), names, strict=True))
     made = networkx.DiGraph() if graph.directed else networkx.Graph()
-    known = ({k: v for k, v in own.items() if v is not None and k != "node"} for own in records)
+    known = (
+        {k: v for k, v in record.items() if v is not None and k != "node"} for record in records
+    )
     made.add_nodes_from(zip(names, known, strict=True))
     ends, weights = _edges(graph)
     sources, targets = np.fromiter(names, object, len(names))[ends.T]
@@ -55,14 +59,16 @@ def as_igraph(graph: Matrices, nodes: pa.Table) -> Any:
     import igraph
 
     _require_room(graph, "igraph", IGRAPH_BYTES)
-    own = {"name": nodes["node"].to_pylist()}
+    attributes = {"name": nodes["node"].to_pylist()}
     if graph.bipartite:
-        own["type"] = np.repeat([False, True], graph.shape).tolist()
+        attributes["type"] = np.repeat([False, True], graph.shape).tolist()
     for name in nodes.column_names[1:]:
-        own[free_name(name, own)] = nodes[name].to_pylist()
+        attributes[free_name(name, attributes)] = nodes[name].to_pylist()
     ends, weights = _edges(graph)
     weighted = {"weight": weights.tolist()} if graph.weighted else {}
-    return igraph.Graph(graph.n_nodes, ends, graph.directed, vertex_attrs=own, edge_attrs=weighted)
+    return igraph.Graph(
+        graph.n_nodes, ends, graph.directed, vertex_attrs=attributes, edge_attrs=weighted
+    )
 
 
 def _edges(graph: Matrices) -> tuple[np.ndarray, np.ndarray]:

@@ -72,7 +72,7 @@ class Graph(Matrices):
         return as_networkx(self, self.nodes)
 
     def to_igraph(self) -> Any:
-        """The same for igraph. The ids are the attribute ``name``, and the sides ``type``."""
+        """The graph for igraph. The ids are the attribute ``name``, and the sides ``type``."""
         return as_igraph(self, self.nodes)
 
     def components(self) -> np.ndarray:

@@ -34,9 +34,9 @@ def distinct_parts(ids: pa.ChunkedArray, codes: np.ndarray) -> Iterator[pa.Array
         yield _distinct_integers(ids, codes)
         return
     count = 0
-    for rows, own in by_range(ids):
+    for rows, some_ids in by_range(ids):
         if len(rows):
-            chunks = own.dictionary_encode().chunks
+            chunks = some_ids.dictionary_encode().chunks
             codes[rows] = np.concatenate([to_numpy(chunk.indices) for chunk in chunks]) + count
             count += len(chunks[-1].dictionary)
             yield chunks[-1].dictionary

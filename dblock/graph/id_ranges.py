@@ -24,7 +24,7 @@ LEAST_STEP_BYTES, STEP_BYTES_PER_ID = 2**25, 12
 def sample_ids(ids: Column, rng: np.random.Generator, range_bytes: int | None = None) -> pa.Array:
     """`SAMPLES_PER_RANGE` ids for each range that these would fill."""
     step = (range_bytes or RANGE_BYTES) / SAMPLES_PER_RANGE
-    found = []
+    samples = []
     for piece in pieces(ids):
         if is_text(ids.type):
             ends = np.cumsum(2 * cell_bytes(piece) + TEXT_BYTES, dtype=np.int64)
@@ -32,8 +32,8 @@ def sample_ids(ids: Column, rng: np.random.Generator, range_bytes: int | None = 
             ends = INTEGER_BYTES * np.arange(1, len(piece) + 1)
         marks = step * np.arange(ends[-1] // step + 1)
         marks += step * rng.random(len(marks))
-        found.append(piece.take(to_arrow(np.searchsorted(ends, marks[marks < ends[-1]]))))
-    return whole(pa.chunked_array(found, ids.type))
+        samples.append(piece.take(to_arrow(np.searchsorted(ends, marks[marks < ends[-1]]))))
+    return whole(pa.chunked_array(samples, ids.type))
 
 
 def splitters_of(samples: Sequence[pa.Array]) -> pa.Array:
@@ -46,8 +46,8 @@ def splitters_of(samples: Sequence[pa.Array]) -> pa.Array:
 
 def ranges_of(ids: Column, splitters: pa.Array) -> np.ndarray:
     """The number of the range in which each id lies."""
-    found = [_search(splitters, piece) for piece in pieces(ids)]
-    return np.concatenate(found, dtype=np.min_scalar_type(len(splitters)), casting="unsafe")
+    ranges = [_search(splitters, piece) for piece in pieces(ids)]
+    return np.concatenate(ranges, dtype=np.min_scalar_type(len(splitters)), casting="unsafe")
 
 
 def by_range(ids: Column) -> Iterator[tuple[np.ndarray, Column]]:
@@ -65,7 +65,7 @@ def by_range(ids: Column) -> Iterator[tuple[np.ndarray, Column]]:
 
 def sorted_order(ids: Column) -> np.ndarray:
     """The rows of a column in the order of their ids."""
-    orders = [rows[to_numpy(pc.sort_indices(whole(own)))] for rows, own in by_range(ids)]
+    orders = [rows[to_numpy(pc.sort_indices(whole(some_ids)))] for rows, some_ids in by_range(ids)]
     return np.concatenate(orders)
 
 

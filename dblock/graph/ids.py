@@ -30,7 +30,7 @@ _NO_BREAK_SPACE = "[\u00a0\u2007\u202f]"
 
 
 def as_ids(column: Column) -> pa.Array:
-    """A column without gaps as ids, in the same order."""
+    """A column without nulls as ids, in the same order."""
     ids = whole(column)
     if pa.types.is_dictionary(ids.type):
         ids = ids.dictionary_decode()
@@ -55,9 +55,9 @@ def as_id_column(column: Column) -> Column:
         return as_ids(column)
     integers = []
     for piece in pieces(column):
-        if (own := _plain_integers(piece)) is None:
+        if (numbers := _plain_integers(piece)) is None:
             return converted(column, TEXT)
-        integers.append(own)
+        integers.append(numbers)
     return whole(pa.chunked_array(integers, pa.int64()))
 
 
@@ -70,7 +70,7 @@ def alike(columns: Sequence[Column]) -> list[Column]:
 def end_to_end(columns: Sequence[Column]) -> pa.ChunkedArray:
     """Columns of ids as one, without a copy where they are alike."""
     columns = alike(columns)
-    chunks = [chunk for own in columns for chunk in getattr(own, "chunks", [own])]
+    chunks = [chunk for column in columns for chunk in getattr(column, "chunks", [column])]
     return pa.chunked_array(chunks, columns[0].type)
 
 
@@ -93,7 +93,7 @@ def restored(ids: Column) -> Column:
     It is a judgement of a graph's ids together, never of one batch.
     """
     if ids.type == TEXT:
-        for spelled in (own for some in matching(ids, _LONG_FLOAT) for own in some.to_pylist()):
+        for spelled in (cell for some in matching(ids, _LONG_FLOAT) for cell in some.to_pylist()):
             number = Decimal(spelled.replace(",", "."))
             if abs(number) >= EXACT_FLOATS or int(number.as_tuple().exponent) > 0:
                 raise rounded(spelled)
@@ -108,8 +108,8 @@ def restored(ids: Column) -> Column:
 
 def remark_on(ids: Column) -> None:
     """Warn of distinct text ids that were probably not meant so. They are kept as they are."""
-    found = (some[: FEW_STRAYS + 1] for some in matching(ids, r"^-?\d+$", invert=True))
-    others = list(islice((own for some in found for own in some.to_pylist()), FEW_STRAYS + 1))
+    samples = (some[: FEW_STRAYS + 1] for some in matching(ids, r"^-?\d+$", invert=True))
+    others = list(islice((cell for some in samples for cell in some.to_pylist()), FEW_STRAYS + 1))
     if 0 < len(others) <= min(FEW_STRAYS, len(ids) // 4):
         strays = ", ".join(repr(stray[:40]) for stray in others)
         warn(

@@ -33,22 +33,22 @@ def graph_from_matrix(
     matrix = _canonical(matrix)
     bipartite = bipartite or matrix.shape[0] != matrix.shape[1]
     load_nodes = partial(numbered_nodes, matrix.shape, bipartite) if nodes is None else nodes.slice
-    adjacency, found = _with_statistics(matrix)
-    if found.unusable or (found.nearly_symmetric and not (bipartite or directed)):
-        # The builder knows which gaps and which asymmetry are harmless, and mends a copy.
+    adjacency, statistics = _with_statistics(matrix)
+    if statistics.unusable or (statistics.nearly_symmetric and not (bipartite or directed)):
+        # The builder knows which missing values and which asymmetry are harmless, and mends a copy.
         parts, rules = parts_of(_exact(matrix)), Rules(cells=matrix.shape)
         facts: dict[str, Any] = {"bipartite": bipartite, "directed": directed, "rules": rules}
         return build_graph(parts, matrix.shape, load_nodes(), **facts)
-    found.check(load_nodes()["node"], matrix.shape, bipartite)
-    if directed is False and not (bipartite or found.symmetric):
+    statistics.check(load_nodes()["node"], matrix.shape, bipartite)
+    if directed is False and not (bipartite or statistics.symmetric):
         matrix = matrix.astype(np.float64)
         both = matrix + matrix.T - sparse.diags_array(matrix.diagonal())
         return graph_from_matrix(both, nodes)
-    transpose, reverse = adjacency, found
-    if bipartite or directed or not found.symmetric:
+    transpose, reverse = adjacency, statistics
+    if bipartite or directed or not statistics.symmetric:
         transpose, reverse = _with_statistics(matrix.T.tocsr())
-    degrees = found.degrees, reverse.degrees
-    return Graph(adjacency, transpose, bipartite, *degrees, found.totals, load_nodes)
+    degrees = statistics.degrees, reverse.degrees
+    return Graph(adjacency, transpose, bipartite, *degrees, statistics.totals, load_nodes)
 
 
 def widened(matrix: Any) -> Any:
@@ -91,10 +91,10 @@ def _exact(matrix: Any) -> Csr:
 
 def _with_statistics(matrix: Any) -> tuple[Csr, Statistics]:
     exact = _exact(matrix)
-    found = Statistics.join(exact.map(_slab_statistics, balanced_cuts(matrix.indptr)))
-    weighted = found.weighted and not found.unusable
+    statistics = Statistics.join(exact.map(_slab_statistics, balanced_cuts(matrix.indptr)))
+    weighted = statistics.weighted and not statistics.unusable
     weights = np.ascontiguousarray(matrix.data, np.float32) if weighted else None
-    return Csr(matrix.shape, matrix.indptr, exact.indices, weights), found
+    return Csr(matrix.shape, matrix.indptr, exact.indices, weights), statistics
 
 
 def _slab_statistics(slab: Slab) -> Statistics:

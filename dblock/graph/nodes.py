@@ -28,7 +28,7 @@ def named(ids: pa.Array) -> pa.Table:
 
 
 def write_table(url: str, table: pa.Table) -> None:
-    """Write a table as a Zarr group: the array ``i`` is column i, ``i_missing`` its gaps.
+    """Write a table as a Zarr group: the array ``i`` is column i, and ``i_missing`` its nulls.
 
     Names stay in an attribute, since they are the user's text and may hold anything.
     """
@@ -58,20 +58,20 @@ def read_table(url: str) -> pa.Table:
     release_unused()
     spool, columns = Spool(), []
     for array in (f"{url}/{number}" for number in range(len(stated["columns"]))):
-        has_gaps = manifest.attributes(f"{array}_missing") is not None
-        missing = ZarrArray.open(f"{array}_missing")[:] if has_gaps else None
+        has_missing = manifest.attributes(f"{array}_missing") is not None
+        missing = ZarrArray.open(f"{array}_missing")[:] if has_missing else None
         parts = TextArray.open(array) or [to_arrow(ZarrArray.open(array)[:])]
-        columns.append(pa.chunked_array(list(map(spool.keep, _with_gaps(parts, missing)))))
+        columns.append(pa.chunked_array(list(map(spool.keep, _with_nulls(parts, missing)))))
         release_unused()
     return pa.Table.from_arrays(columns, names=stated["columns"])
 
 
-def _with_gaps(parts: Iterable[pa.Array], missing: np.ndarray | None) -> Iterator[pa.Array]:
+def _with_nulls(parts: Iterable[pa.Array], missing: np.ndarray | None) -> Iterator[pa.Array]:
     start = 0
     for part in parts:
         if missing is not None:
-            gaps = to_arrow(missing[start : start + len(part)])
-            part = pc.if_else(gaps, pa.nulls(len(part), part.type), part)
+            is_missing = to_arrow(missing[start : start + len(part)])
+            part = pc.if_else(is_missing, pa.nulls(len(part), part.type), part)
         start += len(part)
         yield part
 

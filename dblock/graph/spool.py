@@ -104,9 +104,9 @@ def gather(column: Column, rows: np.ndarray) -> pa.ChunkedArray:
 
 
 def take(table: pa.Table, rows: np.ndarray) -> pa.Table:
-    """Some rows of a table, in any order. Row -1 is all gaps."""
+    """Some rows of a table, in any order. Row -1 is all null."""
     spool = Spool()
-    columns = [spool.column(_taken(own, rows), own.type) for own in table.columns]
+    columns = [spool.column(_taken(column, rows), column.type) for column in table.columns]
     return pa.Table.from_arrays(columns, schema=_nullable(table.schema)) if columns else table
 
 
@@ -126,8 +126,8 @@ def _taken(column: pa.ChunkedArray, rows: np.ndarray) -> Iterator[pa.Array]:
         return
     for start, stop in pairwise(cuts_by_size(cell_bytes(column)[rows], most)):
         wanted, places = np.unique(rows[start:stop], return_inverse=True)
-        gaps = int(wanted[0] < 0)
-        yield whole(gather(column, wanted[gaps:])).take(_indices(places - gaps))
+        n_absent = int(wanted[0] < 0)
+        yield whole(gather(column, wanted[n_absent:])).take(_indices(places - n_absent))
 
 
 def _indices(rows: np.ndarray) -> pa.Array:

@@ -18,8 +18,10 @@ def strongest_edges(graph: Matrices, count: int) -> Callable[[Entries], Entries]
     """
 
     def thresholds(matrix: Csr, cuts: Cuts) -> Vector:
-        found = matrix.map(partial(_last_kept, count, graph.bipartite), cuts, "Ranking edges")
-        return current_job().broadcast(np.concatenate(found))
+        lightest_kept = matrix.map(
+            partial(_last_kept, count, graph.bipartite), cuts, "Ranking edges"
+        )
+        return current_job().broadcast(np.concatenate(lightest_kept))
 
     of_rows = thresholds(graph.adjacency, graph.row_cuts)
     of_columns = of_rows if graph.symmetric else thresholds(graph.transpose, graph.column_cuts)

@@ -28,7 +28,7 @@ _CODECS = [
 
 
 def write_text(url: str, column: Column, most_rows: int) -> None:
-    """Write a column as text, with its gaps empty. Long cells make shorter chunks."""
+    """Write a column as text, with its missing values empty. Long cells make shorter chunks."""
     from numcodecs import Zstd
 
     column = column if column.type == pa.string() else converted(column, TEXT)

@@ -42,7 +42,7 @@ def join_rows(
 def join_forest(parents: np.ndarray, others: np.ndarray) -> None:
     """Join what another forest has joined, and point every node straight at its root."""
     for node in range(len(parents)):
-        own, other = find_root(parents, node), find_root(parents, others[node])
-        parents[max(own, other)] = min(own, other)
+        root, other = find_root(parents, node), find_root(parents, others[node])
+        parents[max(root, other)] = min(root, other)
     for node in range(len(parents)):
         parents[node] = parents[parents[node]]

@@ -82,8 +82,8 @@ def eigh(
         raise InputError(f"which must be 'algebraic' or 'magnitude', not {which!r}.")
     check_solver(k, operator.shape, tol, max_passes)
     first, rng = _start(start, operator.row_cuts), generator(random_state)
-    found = eigenpairs(operator, k, rng, Stopping(tol, max_passes), which=sense, start=first)
-    return found.values, export(found.vectors)
+    pairs = eigenpairs(operator, k, rng, Stopping(tol, max_passes), which=sense, start=first)
+    return pairs.values, export(pairs.vectors)
 
 
 @job()
@@ -117,28 +117,28 @@ def svd(
     operator = as_operator(operator)
     check_solver(k, operator.shape, tol, max_passes)
     first, rng = _start(start, operator.column_cuts), generator(random_state)
-    found = singular_triplets(operator, k, rng, Stopping(tol, max_passes), start=first)
-    found = _resolve_small_values(operator, found, tol, max_passes)
-    return export(found.left), found.values, export(found.right.map(np.conj)).T
+    triplets = singular_triplets(operator, k, rng, Stopping(tol, max_passes), start=first)
+    triplets = _resolve_small_values(operator, triplets, tol, max_passes)
+    return export(triplets.left), triplets.values, export(triplets.right.map(np.conj)).T
 
 
 def _resolve_small_values(
-    operator: Operator, found: SingularTriplets, tol: float, max_passes: int
+    operator: Operator, triplets: SingularTriplets, tol: float, max_passes: int
 ) -> SingularTriplets:
     """The rounding of AᴴA hides small values, so go on with a QR between A and Aᴴ."""
-    k, largest = len(found.values), found.values[0]
-    if found.values[-1] >= SQUARING_RANGE * largest:
-        return found
-    right, passes = found.block.columns(slice(operator.shape[0])), 0
+    k, largest = len(triplets.values), triplets.values[0]
+    if triplets.values[-1] >= SQUARING_RANGE * largest:
+        return triplets
+    right, passes = triplets.block.columns(slice(operator.shape[0])), 0
     while True:
-        found = triplets_in_span(operator, orthonormalize(right))
-        right, passes = (operator.H @ found.left).keep(), passes + 2
-        errors = right - found.right * found.values.astype(np.float32)
+        triplets = triplets_in_span(operator, orthonormalize(right))
+        right, passes = (operator.H @ triplets.left).keep(), passes + 2
+        errors = right - triplets.right * triplets.values.astype(np.float32)
         residuals = np.sqrt(errors.inner(errors).diagonal().real)
-        residual = (residuals / (found.values + ROUNDING * largest / tol))[:k].max()
+        residual = (residuals / (triplets.values + ROUNDING * largest / tol))[:k].max()
         if residual <= tol or passes >= max_passes:
             conclude("The solver", residual, tol, passes)
-            return found.first(k)
+            return triplets.first(k)
 
 
 def check_solver(

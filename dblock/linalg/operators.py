@@ -170,8 +170,8 @@ class Total(Operator):
 
     def __init__(self, terms: Sequence[Operator]) -> None:
         self.row_cuts, self.column_cuts = terms[0].row_cuts, terms[0].column_cuts
-        self.terms = [Recut.of(own, self.row_cuts, self.column_cuts) for own in terms]
-        self.dtype = np.result_type(*{own.dtype for own in terms})
+        self.terms = [Recut.of(term, self.row_cuts, self.column_cuts) for term in terms]
+        self.dtype = np.result_type(*{term.dtype for term in terms})
 
     def apply(self, x: Tall, precision: Precision) -> Tall:
         x = x.keep()
@@ -183,10 +183,10 @@ class Total(Operator):
         return total
 
     def adjoint(self) -> Operator:
-        return Total([own.H for own in self.terms])
+        return Total([term.H for term in self.terms])
 
     def all_cuts(self) -> set[Cuts]:
-        return set().union(*(own.all_cuts() for own in self.terms))
+        return set().union(*(term.all_cuts() for term in self.terms))
 
 
 class Recut(Operator):

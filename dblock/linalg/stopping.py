@@ -24,7 +24,7 @@ class Stopping:
     def at_least(self, tol: float) -> "Stopping":
         return replace(self, tol=max(self.tol or 0, tol))
 
-    def glance(self, passes: int) -> "Stopping":
+    def limited_to(self, passes: int) -> "Stopping":
         return Stopping(self.tol, min(self.max_passes, passes), required=False)
 
     def halved(self) -> "Stopping":
@@ -33,7 +33,7 @@ class Stopping:
 
 
 def show_residual(residual: float, tol: float) -> None:
-    """The share of the work that is done is that of the way from log 1 to log tol."""
+    """Progress is how far the residual has fallen from 1 to tol, on a logarithmic scale."""
     share = math.log(max(residual, tol)) / math.log(min(tol, 0.5))
     current_job().progress.advance(share, f"residual {min(residual, 1):.2g}")
 

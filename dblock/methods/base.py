@@ -91,7 +91,7 @@ class Estimator(Conventions):
 
     @classmethod
     def _with_known(cls, parameters: dict[str, Any]) -> Self:
-        """An estimator with those of another's parameters that it has, but for the checkpoint."""
+        """An estimator that takes each of the ``parameters`` that it has, except the checkpoint."""
         names = settings_of(cls().get_params()).keys() & parameters.keys()
         return cls(**{name: parameters[name] for name in names})
 
@@ -228,7 +228,7 @@ class Estimator(Conventions):
 @stage("signals")
 def _count_signals(graph: Graph, k: int, rng: np.random.Generator) -> int:
     """How many of k clusters the spectrum shows, which is all of them if it has no end in sight."""
-    rank = singular_rank(graph, None, rng, Stopping().glance(PASSES), (min(k, CAP),))[1]
+    rank = singular_rank(graph, None, rng, Stopping().limited_to(PASSES), (min(k, CAP),))[1]
     return rank.signals if rank.signals < min(k, CAP) else k
 
 

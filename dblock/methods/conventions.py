@@ -35,7 +35,7 @@ class Conventions:
 
     def get_params(self, deep: bool = True) -> dict[str, Any]:
         """The constructor's parameters, by name: K, the method's own, then the shared ones."""
-        shared = [own.name for own in fields(Conventions)[1:]]
+        shared = [member.name for member in fields(Conventions)[1:]]
         names = sorted(inspect.signature(type(self)).parameters, key=shared.__contains__)
         return {name: getattr(self, name) for name in names}
 
@@ -91,7 +91,9 @@ class Conventions:
 
     def _fit_inputs(self) -> list[str]:
         parameters = inspect.signature(self.fit).parameters.values()  # type: ignore[attr-defined]
-        return [own.name for own in parameters if own.kind is own.KEYWORD_ONLY]
+        return [
+            parameter.name for parameter in parameters if parameter.kind is parameter.KEYWORD_ONLY
+        ]
 
     def _require_fitted(self) -> None:
         if not self.__sklearn_is_fitted__():
@@ -115,8 +117,8 @@ def conventional(data: Any) -> Iterator[Any]:
         if data.dtype.kind == "c":
             raise InputError(f"Complex data not supported. {error}") from None
         if not data.shape[1]:
-            found = f"0 feature(s) (shape={data.shape}) while a minimum of 1 is required"
-            raise InputError(f"{error} The matrix has {found}.") from None
+            features = f"0 feature(s) (shape={data.shape}) while a minimum of 1 is required"
+            raise InputError(f"{error} The matrix has {features}.") from None
         if data.shape == (1, 1):
             raise InputError(f"{error} The matrix has only one sample, or node.") from None
         if isinstance(error, NegativeWeightError):

@@ -81,12 +81,12 @@ class DiSim(Estimator):
     def _fit(self, graph: Graph, rng: np.random.Generator) -> Fit:
         self._check(graph)
         check_direction(graph)
-        found, k_rows, k_columns = self._triplets(graph, rng)  # steps 1 and 2
-        self._warn_if_crowded(found.spectrum, Adjacency.of(graph))
+        triplets, k_rows, k_columns = self._triplets(graph, rng)  # steps 1 and 2
+        self._warn_if_crowded(triplets.spectrum, Adjacency.of(graph))
         rows, columns = side_components(graph)
-        sending = self._placed(found.left, rows, graph.out_degrees, "sending")
-        receiving = self._placed(found.right, columns, graph.in_degrees, "receiving")
-        left, right = unit_rows(found.left), unit_rows(found.right)  # step 3
+        sending = self._placed(triplets.left, rows, graph.out_degrees, "sending")
+        receiving = self._placed(triplets.right, columns, graph.in_degrees, "receiving")
+        left, right = unit_rows(triplets.left), unit_rows(triplets.right)  # step 3
         if self.stacked:  # section 2.2.1
             both = kmeans(Tall.stack(left, right), k_rows, rng, np.append(sending, receiving))
             senders, receivers = _unstack(both, graph)
@@ -96,18 +96,18 @@ class DiSim(Estimator):
             receivers = kmeans(right, k_columns, generator(seed), receiving)
 
         self._describe(graph, senders.labels, receivers.labels, k_rows, k_columns)
-        attributes = {"singular_values_": found.values, "movement_": None}
+        attributes = {"singular_values_": triplets.values, "movement_": None}
         if graph.bipartite:
             labels = np.append(senders.labels, receivers.labels)
             confidence = np.append(senders.confidence, receivers.confidence)
-            embedding = export(Tall.stack(found.left, found.right))
-            return Fit(labels, confidence, embedding, found.spectrum, attributes=attributes)
-        movement = row_norms(found.left - found.right)  # equation 2
+            embedding = export(Tall.stack(triplets.left, triplets.right))
+            return Fit(labels, confidence, embedding, triplets.spectrum, attributes=attributes)
+        movement = row_norms(triplets.left - triplets.right)  # equation 2
         return Fit(
             senders.labels,
             _lesser_confidence(senders, receivers),
-            export(found.left.beside(found.right)),
-            found.spectrum,
+            export(triplets.left.beside(triplets.right)),
+            triplets.spectrum,
             receiving=receivers.labels,
             columns={"movement": movement},
             attributes=attributes | {"movement_": movement},
@@ -119,12 +119,12 @@ class DiSim(Estimator):
         """K = min(k_y, k_z) singular triplets of the Laplacian, then k_y and k_z."""
         k_rows, k_columns = self.n_clusters, self.n_column_clusters
         if k_rows is None:
-            found, rank = singular_rank(graph, self.tau, rng, self._stopping)
+            triplets, rank = singular_rank(graph, self.tau, rng, self._stopping)
             note(str(rank), Topic.K)
-            return found.first(k_columns), rank.k, k_columns or rank.k
+            return triplets.first(k_columns), rank.k, k_columns or rank.k
         laplacian, count = directed_laplacian(graph, self.tau), min(k_rows, k_columns or k_rows)
-        found = singular_triplets(laplacian, count, rng, self._stopping)
-        return found, k_rows, k_columns or k_rows
+        triplets = singular_triplets(laplacian, count, rng, self._stopping)
+        return triplets, k_rows, k_columns or k_rows
 
     def _placed(
         self, vectors: Tall, components: np.ndarray, degrees: np.ndarray, side: str

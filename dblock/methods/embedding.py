@@ -38,14 +38,14 @@ class Positions:
         if graph.symmetric and not graph.bipartite:
             pairs = eigenpairs(adjacency, count, rng, stop, which="magnitude")
             return cls(pairs.values, pairs.spectrum, pairs.vectors, pairs.vectors)
-        found = singular_triplets(adjacency, count, rng, stop)
-        return cls(found.values, found.spectrum, found.left, found.right)
+        triplets = singular_triplets(adjacency, count, rng, stop)
+        return cls(triplets.values, triplets.spectrum, triplets.left, triplets.right)
 
     @classmethod
     def scree(
         cls, graph: Graph, count: int, rng: np.random.Generator, stop: Stopping
     ) -> "Positions":
-        """The same, far into the noise, but with the values' magnitudes alone.
+        """Positions far into the noise, with only the magnitudes of the values.
 
         Noise has as many values near −λ as near λ. Separating their vectors takes A hundreds of
         passes. In AA they have one eigenvalue, and need no separating.
@@ -79,9 +79,9 @@ def adjacency_embedding(graph: Graph, dimensions: int, random_state: RandomState
     """The leading vectors of A, each times the root of its value's magnitude, a row a node."""
     _check(graph, dimensions)
     graph = rescaled(graph)
-    found = Positions.of(graph, dimensions, generator(random_state), STOP)
-    warn_if_crowded(found.spectrum, Adjacency.of(graph), STOP)
-    return export(found.of_nodes(graph))
+    positions = Positions.of(graph, dimensions, generator(random_state), STOP)
+    warn_if_crowded(positions.spectrum, Adjacency.of(graph), STOP)
+    return export(positions.of_nodes(graph))
 
 
 @job()
@@ -90,8 +90,8 @@ def laplacian_embedding(graph: Graph, dimensions: int, random_state: RandomState
     _check(graph, dimensions)
     graph, rng = graph.for_fitting(), generator(random_state)
     if graph.bipartite:
-        found = singular_triplets(directed_laplacian(graph), dimensions, rng, STOP)
-        return export(Tall.stack(found.left, found.right))
+        triplets = singular_triplets(directed_laplacian(graph), dimensions, rng, STOP)
+        return export(Tall.stack(triplets.left, triplets.right))
     graph.require_nonnegative()
     check_undirected(graph)
     laplacian = Laplacian.of(graph, None, STOP)

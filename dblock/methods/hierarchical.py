@@ -86,43 +86,43 @@ class HierarchicalSpectral(Estimator):
         return laplacian, Communities.of(laplacian.graph, self.n_clusters, self.refine, rng)
 
     def _fit_around(
-        self, laplacian: Laplacian, found: Communities, rng: np.random.Generator
+        self, laplacian: Laplacian, communities: Communities, rng: np.random.Generator
     ) -> Fit:
         """The rest of a fit. The default starts here, since it has the communities already."""
-        sweep, components = found.sweep, found.components
-        connected, leaves, tree = self._nested(laplacian, found, rng)
+        sweep, components = communities.sweep, communities.components
+        connected, leaves, tree = self._nested(laplacian, communities, rng)
         labels, before = (
             number_by_size(connected),
-            components.completed(found.labels, self.n_clusters),
+            components.completed(communities.labels, self.n_clusters),
         )
-        lead = np.where(components.in_large, found.lead, before >= 0) * (connected == before)
-        steadiness = steadiness_of(sweep, found.scale, labels, leaves)
-        confidence = community_confidence(found.level, labels, lead, leaves, steadiness)
+        lead = np.where(components.in_large, communities.lead, before >= 0) * (connected == before)
+        steadiness = steadiness_of(sweep, communities.scale, labels, leaves)
+        confidence = community_confidence(communities.level, labels, lead, leaves, steadiness)
         spectrum = sweep.fine.spectrum(laplacian.tau, COARSE_VECTORS)
         embedding = export(sweep.fine.embedding(spectrum))
         if not self.n_clusters:
-            self._explain(found)
+            self._explain(communities)
         return Fit(labels, confidence, embedding, spectrum.values, tree)
 
     def _nested(
-        self, laplacian: Laplacian, found: Communities, rng: np.random.Generator
+        self, laplacian: Laplacian, communities: Communities, rng: np.random.Generator
     ) -> tuple[np.ndarray, np.ndarray, Tree]:
         """Connected clusters, finer ones within them, and a tree that has the levels asked for."""
-        labels = found.components.completed(found.labels, self.n_clusters)
-        fine, finer = found.sweep.fine.labels, found.finer(rng)
-        tree, labels = nested_tree(found.level, labels, fine, finer, connect=True)
+        labels = communities.components.completed(communities.labels, self.n_clusters)
+        fine, finer = communities.sweep.fine.labels, communities.finer(rng)
+        tree, labels = nested_tree(communities.level, labels, fine, finer, connect=True)
         leaves, finest = tree.finest, max(level_numbers(self.levels), default=0)
         if finest > len(tree.linkage) + 1:
             tree = finer_tree(laplacian.graph, number_by_size(labels), finest, rng)
         return labels, leaves, tree
 
-    def _explain(self, found: Communities) -> None:
-        k, small = int(found.labels.max()) + 1, len(found.components.small)
-        if k == found.components.n_large:
+    def _explain(self, communities: Communities) -> None:
+        k, small = int(communities.labels.max()) + 1, len(communities.components.small)
+        if k == communities.components.n_large:
             reason = "no resolution divides a component"
-        elif found.on_plateau:
+        elif communities.on_plateau:
             reason = "these clusters hold over a wide range of resolutions"
         else:
             reason = "these clusters agree best with those of other resolutions"
         note(f"Chose K={k + small:,}: {reason}.", Topic.K)
-        name_levels([level + small for level in found.sweep.notable_levels(k)])
+        name_levels([level + small for level in communities.sweep.notable_levels(k)])

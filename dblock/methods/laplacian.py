@@ -89,8 +89,8 @@ class Laplacian:
             pairs = eigenpairs(self.operator, k, rng, self.stop, which=which)
         return Leading(pairs, has_gap(pairs.spectrum, k))
 
-    def is_crowded(self, found: Eigenpairs) -> bool:
-        return len(found.values) > 1 and is_crowded(found.spectrum, self.operator, self.stop)
+    def is_crowded(self, pairs: Eigenpairs) -> bool:
+        return len(pairs.values) > 1 and is_crowded(pairs.spectrum, self.operator, self.stop)
 
     @stage("coarse-start")
     def from_coarse(self, k: int, rng: np.random.Generator) -> Eigenpairs:
@@ -115,18 +115,18 @@ class Laplacian:
             SMALL_GRAPH_TOLERANCE if len(start.blocks) == 1 else EXTRA_TOLERANCE
         )
         stop = replace(self.stop, tol=max(tol * smallest / (smallest + shift + 1e-9), 1e-4))
-        found = eigenpairs(shifted, count, rng, stop, which=which, start=start)
-        return replace(found, values=found.values - shift, spectrum=found.spectrum - shift)
+        pairs = eigenpairs(shifted, count, rng, stop, which=which, start=start)
+        return replace(pairs, values=pairs.values - shift, spectrum=pairs.spectrum - shift)
 
 
-def unit_points(found: Eigenpairs, k: int, which: Which = "algebraic") -> Tall:
+def unit_points(pairs: Eigenpairs, k: int, which: Which = "algebraic") -> Tall:
     """The rows to cluster. More than K vectors get the weights √(λ − λ′), λ′ being the next value.
 
     The rows' inner products are then the positive part of L − λ′I. So k-means works on the
     normalized cut itself, and a vector fades out where a count of them would cut it off.
     """
-    if (count := len(found.values)) == k:
-        return unit_rows(found.vectors)
-    values = found.spectrum if which == "algebraic" else np.abs(found.spectrum)
+    if (count := len(pairs.values)) == k:
+        return unit_rows(pairs.vectors)
+    values = pairs.spectrum if which == "algebraic" else np.abs(pairs.spectrum)
     heights = np.maximum(values[:count] - values[min(count, len(values) - 1)], 0)
-    return unit_rows(found.vectors * np.sqrt(heights + 1e-6 * abs(values[0]), dtype=np.float32))
+    return unit_rows(pairs.vectors * np.sqrt(heights + 1e-6 * abs(values[0]), dtype=np.float32))

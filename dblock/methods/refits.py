@@ -60,20 +60,20 @@ def with_stability(
     sums = np.zeros((len(parts), result.n_clusters)), np.zeros(len(levels))
     start = Refitting(np.zeros(n, np.int32), np.zeros(n, np.int32), *sums)
     step = partial(_step, result, graph, fit, levels, count, seed)
-    found = iterate(f"refits-{count}", start, step)
+    totals = iterate(f"refits-{count}", start, step)
 
     # This is the share of the pairs of fits, the result among them, that both keep the node in its
     # cluster. The plain share would give 0.9 to a node that one refit in ten has already moved.
-    nodes = found.kept * (found.kept + 1.0) / np.maximum(found.placed * (found.placed + 1.0), 1)
+    nodes = totals.kept * (totals.kept + 1.0) / np.maximum(totals.placed * (totals.placed + 1.0), 1)
     nodes = nodes.round(4)
     details = {
-        f"{own.side}_stability": jaccard[: len(own.sizes)] / count
-        for own, jaccard in zip(parts, found.jaccard, strict=True)
+        f"{part.side}_stability": jaccard[: len(part.sizes)] / count
+        for part, jaccard in zip(parts, totals.jaccard, strict=True)
     }
     facts = {
         "refits": count,
-        "stable_nodes": float(np.sum(nodes >= STABLE_NODE) / max(np.sum(found.placed > 0), 1)),
-        "level_stability": pa.table({"k": levels, "stability": found.rand / count}),
+        "stable_nodes": float(np.sum(nodes >= STABLE_NODE) / max(np.sum(totals.placed > 0), 1)),
+        "level_stability": pa.table({"k": levels, "stability": totals.rand / count}),
     }
     return amended(result, columns={"stability": nodes}, details=details | facts)
 
@@ -107,12 +107,12 @@ def _step(
 
     parts, jaccard, rands = partitions(result.table), np.zeros_like(state.jaccard), []
     placed, moved = np.zeros((2, len(state.kept)), bool)
-    for own, labels, likeness in zip(parts, refit.sides, jaccard, strict=False):
-        overlap = Overlap.of(own.labels, labels)
-        both = np.flatnonzero((own.labels >= 0) & (labels >= 0))
+    for part, labels, likeness in zip(parts, refit.sides, jaccard, strict=False):
+        overlap = Overlap.of(part.labels, labels)
+        both = np.flatnonzero((part.labels >= 0) & (labels >= 0))
         alike = overlap.jaccard >= SAME_CLUSTER
-        placed[own.first_row + both] = True
-        moved[own.first_row + both] |= ~alike[overlap.places(own.labels[both], labels[both])]
+        placed[part.first_row + both] = True
+        moved[part.first_row + both] |= ~alike[overlap.places(part.labels[both], labels[both])]
         np.maximum.at(likeness, overlap.firsts, overlap.jaccard)
         rands.append(overlap.adjusted_rand)
     rand = _level_rands(result, refit.tree, levels) if refit.tree else np.mean(rands)
@@ -125,7 +125,9 @@ def _level_rands(result: Result, tree: Tree, levels: list[int]) -> list[float]:
     leaves = Overlap.of(np.asarray(result.details["finest"]), tree.finest)
     linkages = result.linkage, tree.linkage
     return [
-        leaves.merged(*(cut_leaves(own, min(k, len(own) + 1)) for own in linkages)).adjusted_rand
+        leaves.merged(
+            *(cut_leaves(linkage, min(k, len(linkage) + 1)) for linkage in linkages)
+        ).adjusted_rand
         for k in levels
     ]
 

@@ -10,7 +10,7 @@ from dblock.clustering.kmeans import kmeans
 from dblock.clustering.multilevel.beliefs import refine_beliefs
 from dblock.clustering.multilevel.confidence import community_confidence
 from dblock.clustering.multilevel.level import Level
-from dblock.clustering.multilevel.moves import restore_emptied
+from dblock.clustering.multilevel.moves import restore_emptied_clusters
 from dblock.clustering.refinement import PoissonRule, refine
 from dblock.errors import InputError
 from dblock.graph.components import number_by_size
@@ -98,18 +98,18 @@ class RegularizedSpectral(Estimator):
             graph = without_loops(graph)
         graph = tamed(graph) if self.tame else graph
         laplacian = Laplacian.of(graph, self.tau, self._stopping)  # step 1
-        found = self._eigenpairs(laplacian, rng)  # step 2
-        k, smallest = len(found.values), abs(found.values[-1])
+        pairs = self._eigenpairs(laplacian, rng)  # step 2
+        k, smallest = len(pairs.values), abs(pairs.values[-1])
         if self.vectors and self.vectors > k:
-            start = as_start(found.block)
-            del found  # The next solve needs its memory.
-            found = laplacian.widened(start, smallest, self.vectors, self._which, rng)
-        placed = in_support(found.vectors, graph.components(), undirected_degrees(graph))
-        points = unit_points(found, k, self._which)  # step 3
+            start = as_start(pairs.block)
+            del pairs  # The next solve needs its memory.
+            pairs = laplacian.widened(start, smallest, self.vectors, self._which, rng)
+        placed = in_support(pairs.vectors, graph.components(), undirected_degrees(graph))
+        points = unit_points(pairs, k, self._which)  # step 3
         clusters = kmeans(points, k, rng, placed)  # step 4
 
-        values, spectrum, embedding = found.values, found.spectrum, export(found.vectors)
-        del found, points
+        values, spectrum, embedding = pairs.values, pairs.spectrum, export(pairs.vectors)
+        del pairs, points
 
         labels, confidence = clusters.labels, clusters.confidence
         if self.refine and self.disassortative:
@@ -117,7 +117,7 @@ class RegularizedSpectral(Estimator):
             labels, confidence = refined.labels, refined.confidence
         elif self.refine and k > 1:
             moved, lead = refine_beliefs(level := Level.of(graph), labels)
-            kept = restore_emptied(labels, moved)
+            kept = restore_emptied_clusters(labels, moved)
             labels = number_by_size(kept)
             confidence = community_confidence(level, labels, lead * (kept == moved))
         return Fit(labels, confidence, embedding, spectrum, attributes={"eigenvalues_": values})

@@ -45,11 +45,11 @@ def on_grid(values: np.ndarray, units: str, image: Image, ids: pa.ChunkedArray) 
     fault, wrong = _fault(points, units, image)
     if not wrong.any():
         return points if units == "mm" else points.round()
-    usable = [own for own in UNITS if own != "mm" or image.is_oriented]
+    usable = [unit for unit in UNITS if unit != "mm" or image.is_oriented]
     fitting = [
-        own for own in usable if not _fault(_points(values, own, image), own, image)[1].any()
+        unit for unit in usable if not _fault(_points(values, unit, image), unit, image)[1].any()
     ]
-    hints = [f"If they are {UNITS[own]}, say --units {own}. " for own in fitting]
+    hints = [f"If they are {UNITS[unit]}, say --units {unit}. " for unit in fitting]
     raise InputError(
         f"As {UNITS[units]}, the coordinates {fault} for {some(ids, wrong, values)}. "
         f"{''.join(hints)}{'Otherwise correct' if hints else 'Correct'} them, or give the image "

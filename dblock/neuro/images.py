@@ -100,17 +100,17 @@ class Image:
         self, labels: np.ndarray, file: files.Location, inputs: Iterable[object]
     ) -> None:
         """Write a volume of labels with this image's geometry, and nothing else of its header."""
-        nibabel, own = _nibabel(), self.content.header
-        is_wide = isinstance(own, nibabel.Nifti2Header)
+        nibabel, template = _nibabel(), self.content.header
+        is_wide = isinstance(template, nibabel.Nifti2Header)
         kind = nibabel.Nifti2Image if is_wide else nibabel.Nifti1Image
         header = kind.header_class()
         header.set_data_shape(labels.shape)
         header.set_data_dtype(labels.dtype)
         header.set_intent("label")
-        if isinstance(own, nibabel.Nifti1Header):
+        if isinstance(template, nibabel.Nifti1Header):
             for field in _GEOMETRY:
-                header[field] = own[field]
-            header["pixdim"][:4], header["xyzt_units"] = own["pixdim"][:4], self._space_unit
+                header[field] = template[field]
+            header["pixdim"][:4], header["xyzt_units"] = template["pixdim"][:4], self._space_unit
         content = kind(labels, self.content.affine, header).to_bytes()
         if kinds.format_of(file)[1]:
             content = gzip.compress(content, 6, mtime=0)  # Equal labels give equal bytes.

@@ -39,16 +39,16 @@ def label_columns(labels: Any, ids: pa.ChunkedArray, side: slice | None) -> dict
     names = names or [labeling.usual_column(())]
     names += [name for name in table.column_names if _LEVEL.fullmatch(name) and name not in names]
     if not table["node"].equals(ids):
-        found = align_node_table(table, ids)
-        placed = np.any([_clusters(found.unknown[name]) >= 0 for name in names], axis=0)
+        aligned = align_node_table(table, ids)
+        placed = np.any([_clusters(aligned.unknown[name]) >= 0 for name in names], axis=0)
         if placed.any():
             raise InputError(
-                f"The node {found.unknown['node'][int(placed.argmax())]} has a cluster and no "
+                f"The node {aligned.unknown['node'][int(placed.argmax())]} has a cluster and no "
                 "voxel. Locate the graph that was fitted, or the whole of it."
             )
-        if len(found.absent):
-            note(f"{len(found.absent):,} nodes have no label, and are 0 in the image.")
-        table = found.columns
+        if len(aligned.absent):
+            note(f"{len(aligned.absent):,} nodes have no label, and are 0 in the image.")
+        table = aligned.columns
     return {name: _clusters(table[name]) for name in names}
 
 

@@ -40,7 +40,7 @@ _OBJECTS = {
 
 
 def read(data: Any, options: Options, watch: Watch | None = None) -> Graph | Source:
-    """A graph that is ready, which has met no option but those of its format, or a source."""
+    """A source, or a ready graph to which only the options of its format have been applied."""
     if isinstance(data, str | os.PathLike):
         return _read_location(data, options, watch or Watch())
     for (module, name), kind in _OBJECTS.items():
@@ -79,18 +79,18 @@ def _read_location(location: files.Location, options: Options, watch: Watch) -> 
         for root in {"zarr.json", ".zarray", ".zgroup"}.intersection(files.names_in(url)):
             current_job().require_visible(f"{url}/{root}", "store")
         return _read_as(Format("a Zarr matrix", read_zarr, ("key",)), url, options)
-    found = [recognised(file, options) for file in find_files(location)]
-    kinds = {file: kind for file, kind in found if kind}
+    recognitions = [recognised(file, options) for file in find_files(location)]
+    kinds = {file: kind for file, kind in recognitions if kind}
     if not kinds:
         raise no_edges()
     (first, kind), *others = kinds.items()
     if kind.read is None:
         raise InputError(f"{first.name} is {kind.name}. {kind.cure}")
-    for file, own in others:
-        if own != kind or not kind.in_parts:
+    for file, other_kind in others:
+        if other_kind != kind or not kind.in_parts:
             raise InputError(
-                f"{first.name} ({kind.name}) and {file.name} ({own.name}) are not parts of one "
-                "edge list. Name one file, or a pattern that matches only the parts."
+                f"{first.name} ({kind.name}) and {file.name} ({other_kind.name}) are not parts "
+                "of one edge list. Name one file, or a pattern that matches only the parts."
             )
     for file in () if kind.in_memory else (first, [*kinds][-1]):
         current_job().require_visible(file.url, "file")

@@ -131,14 +131,14 @@ def find_files(location: files.Location) -> list[File]:
     archive = files.container(given)
     if web.is_url(archive):  # Its server may not send ranges.
         copy = _downloaded(archive)
-        found = _parts(given.replace(archive, copy.url), shown)
-        found = [replace(file, name=file.name.replace(copy.url, copy.name)) for file in found]
+        parts = _parts(given.replace(archive, copy.url), shown)
+        parts = [replace(file, name=file.name.replace(copy.url, copy.name)) for file in parts]
     else:
-        found = _parts(given, shown)
+        parts = _parts(given, shown)
     # No other process sees this one's memory, and a packed member cannot be entered in the middle.
     if given.startswith("memory://") or archive != given:
-        found = [_fetched(file) for file in found]
-    return [_recognised(file) for file in found]
+        parts = [_fetched(file) for file in parts]
+    return [_recognised(file) for file in parts]
 
 
 def written_as_csv(rows: Iterable[list[str]], name: str) -> File:

@@ -40,16 +40,18 @@ def is_never_weight(name: str) -> bool:
 
 def is_never_end(name: str) -> bool:
     """Whether this names a weight, a p-value, a time or a relation, and no node."""
-    own = set(words(name))
+    name_words = set(words(name))
     is_measure = is_weight_name(name) or squeezed(name) in known.P_VALUES - {"p"}
-    is_other = own & (known.TIMES | {"weight", "score"}) or (own and own <= known.RELATIONS)
+    is_other = name_words & (known.TIMES | {"weight", "score"}) or (
+        name_words and name_words <= known.RELATIONS
+    )
     return is_measure or (bool(is_other) and not end_named(name))
 
 
 def end_named(name: str) -> int:
     """-1 for the name of a source, 1 for that of a target, and 0 for any other."""
-    own = words(name)
-    return known.SOURCES.isdisjoint(own) - known.TARGETS.isdisjoint(own)
+    name_words = words(name)
+    return known.SOURCES.isdisjoint(name_words) - known.TARGETS.isdisjoint(name_words)
 
 
 def kinds_named(name: str) -> set[int]:

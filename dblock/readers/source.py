@@ -56,7 +56,7 @@ class Source:
     def nodes(self) -> pa.Table:
         ids = alike([side["node"] for side in self.sides])
         pairs = zip(self.sides, ids, strict=True)
-        return pa.concat_tables(side.set_column(0, "node", own) for side, own in pairs)
+        return pa.concat_tables(side.set_column(0, "node", column) for side, column in pairs)
 
     @classmethod
     def of_graph(cls, graph: Graph) -> Self:

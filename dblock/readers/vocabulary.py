@@ -111,8 +111,8 @@ _COMPOUND = re.compile(r"\b(source|target|from|to|src|dst|body|node)(node)?(id)?
 
 def words(name: str) -> list[str]:
     """bodyId_pre, and BODYID_PRE too, is body, id and pre."""
-    found = " ".join(re.findall(r"[A-Z]+(?![a-z])|[A-Z]?[^\W\d_A-Z]+|\d+", name[:200])).casefold()
-    return _COMPOUND.sub(lambda parts: " ".join(filter(None, parts.groups())), found).split()
+    spaced = " ".join(re.findall(r"[A-Z]+(?![a-z])|[A-Z]?[^\W\d_A-Z]+|\d+", name[:200])).casefold()
+    return _COMPOUND.sub(lambda parts: " ".join(filter(None, parts.groups())), spaced).split()
 
 
 def squeezed(name: object) -> str:

@@ -8,13 +8,13 @@ from matplotlib.colors import PowerNorm
 
 from dblock.errors import InputError
 from dblock.report import style
-from dblock.report.naming import LONGEST_VALUE, Named, named
+from dblock.report.naming import LONGEST_VALUE, NamedClusters, named
 from dblock.report.reading import as_result, side_of
 from dblock.results.annotations import Tally
 from dblock.runtime.html_repr import shortened
 
 MOST_ROWS, MOST_COLUMNS = 40, 40
-MOST_NARROW = 16  # Up to so many rows and columns, the cells have room for figures.
+MOST_NARROW = 16  # rows and columns, up to which the cells have room for figures
 LEAST_WRITTEN_SHARE = 0.1
 
 
@@ -28,9 +28,11 @@ def plot_annotations(
     result = as_result(result)
     side_of(result, side)
     clusters = named(result, side)
-    tally = next((own for own in clusters.tallies if column in (None, own.name)), None)
+    tally = next(
+        (candidate for candidate in clusters.tallies if column in (None, candidate.name)), None
+    )
     if tally is None:
-        known = ", ".join(own.name for own in clusters.tallies)
+        known = ", ".join(candidate.name for candidate in clusters.tallies)
         raise InputError(
             f"This result has no categorical node column{f' {column}' if column else ''}. "
             + (f"It has {known}." if known else "Read the graph with --nodes FILE, and fit again.")
@@ -40,12 +42,14 @@ def plot_annotations(
     image = ax.imshow(shares, style.DENSITY, PowerNorm(0.7, 0, 1), aspect="auto")
     small = max(shares.shape) > MOST_NARROW
     text: dict[str, Any] = style.VERBATIM | {"size": "small" if small else "medium"}
-    names = [shortened(own, LONGEST_VALUE) for own in tally.named(values).to_pylist()]
+    names = [shortened(value, LONGEST_VALUE) for value in tally.named(values).to_pylist()]
     slanted: dict[str, Any] = (
         {"rotation": 90} if small else {"rotation": 40, "ha": "right", "rotation_mode": "anchor"}
     )
     ax.set_xticks(range(len(values)), names, **text, **slanted)
-    ax.set_yticks(range(len(rows)), [clusters.title(own, LONGEST_VALUE) for own in rows], **text)
+    ax.set_yticks(
+        range(len(rows)), [clusters.title(cluster, LONGEST_VALUE) for cluster in rows], **text
+    )
     ax.tick_params(length=0)
     ax.spines[:].set(visible=True, color=style.FAINT)
     for row, place in np.argwhere((shares >= LEAST_WRITTEN_SHARE) & (not small)):
@@ -56,7 +60,9 @@ def plot_annotations(
     return ax
 
 
-def shown_shares(clusters: Named, tally: Tally) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+def shown_shares(
+    clusters: NamedClusters, tally: Tally
+) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     """Some clusters, some values in an order that follows them, and the shares between."""
     rows = np.flatnonzero(clusters.covered(tally))[:MOST_ROWS]
     shares = tally.counts[rows].toarray() / tally.known[rows, None]

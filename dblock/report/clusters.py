@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 
 from dblock.report import style
-from dblock.report.naming import LONGEST_VALUE, Named, named, node_names
+from dblock.report.naming import LONGEST_VALUE, NamedClusters, named, node_names
 from dblock.report.reading import side_of
 from dblock.report.tables import Line, Table
 from dblock.results.annotations import Tally
@@ -19,21 +19,21 @@ _PARTNERS = {"linked_to": "Linked to", "sends_to": "Sends to", "receives_from": 
 
 
 def cluster_table(result: Result, side: str) -> Table:
-    own = named(result, side)
-    description, sizes = own.description, own.description.partition.sizes
+    naming = named(result, side)
+    description, sizes = naming.description, naming.description.partition.sizes
     other = named(result, "column" if side == "row" else "row")
     cells: dict[str, Any] = {
         description.partition.name: [
             [Line(text=name, tag=str(cluster), colour=style.PALETTE[cluster % len(style.PALETTE)])]
-            for cluster, name in enumerate(own.names[:MOST_ROWS])
+            for cluster, name in enumerate(naming.names[:MOST_ROWS])
         ],
         "Nodes": [f"{size:,}" for size in sizes],
     }
     captions = []
     if description.stability is not None:
         cells["Stability"] = [f"{value:.2f}" for value in np.asarray(description.stability)]
-    if tallies := own.tallies[:MOST_ANNOTATIONS]:
-        lines = zip(*(_commonest(tally, own.covered(tally)) for tally in tallies), strict=True)
+    if tallies := naming.tallies[:MOST_ANNOTATIONS]:
+        lines = zip(*(_commonest(tally, naming.covered(tally)) for tally in tallies), strict=True)
         cells["Commonest annotations"] = [list(filter(None, row)) for row in lines]
         captions.append(
             "An annotation has its share of the cluster's annotated nodes, and how many times its "
@@ -57,21 +57,21 @@ def cluster_table(result: Result, side: str) -> Table:
 
 def _commonest(tally: Tally, covered: np.ndarray) -> list[Line | None]:
     chosen, name = np.where(covered, tally.commonest, -1), shortened(tally.name, LONGEST_VALUE)
-    found = tally.named(chosen).to_pylist(), tally.share(chosen), tally.enrichment(chosen)
+    fields = tally.named(chosen).to_pylist(), tally.share(chosen), tally.enrichment(chosen)
     return [
         None if value is None else Line(_short(value), name, f"{share:.0%} ×{fold:.{fold < 10:d}f}")
-        for value, share, fold in zip(*found, strict=True)
+        for value, share, fold in zip(*fields, strict=True)
     ]
 
 
-def _partners(columns: dict[str, Any], name: str, names: Named) -> list[list[Line]]:
+def _partners(columns: dict[str, Any], name: str, names: NamedClusters) -> list[list[Line]]:
     def lines(rank: str) -> list[Line | None]:
-        found = (columns[name + rank + ending].to_pylist() for ending in ("", "_share"))
+        fields = (columns[name + rank + ending].to_pylist() for ending in ("", "_share"))
         return [
-            Line(shortened(names.names[own], 18), str(own), f"{share:.0%}")
+            Line(shortened(names.names[cluster], 18), str(cluster), f"{share:.0%}")
             if share and share >= 0.005
             else None
-            for own, share in zip(*found, strict=True)
+            for cluster, share in zip(*fields, strict=True)
         ]
 
     return [list(filter(None, row)) for row in zip(*map(lines, RANKS), strict=True)]

@@ -66,16 +66,20 @@ def plot_graph_map(result: Any, ax: Axes | None = None) -> Axes:
     values = np.maximum(values[::-1], 0)
     points, shares = vectors[:, :-3:-1] * np.sqrt(values[:2]), values[:2] / (values.sum() or 1)
     ax = style.axes(
-        ax, *(f"Direction {n + 1} ({own:.0%} of the variance)" for n, own in enumerate(shares))
+        ax, *(f"Direction {n + 1} ({share:.0%} of the variance)" for n, share in enumerate(shares))
     )
     _tell_of_sample(ax, graphs, result)
     groups, names = _groups(graphs)
     (xs, ys), size = points.T, np.clip(3000 / len(points), 10, 50)
     dots = [
         ax.scatter(
-            xs[groups == own], ys[groups == own], size, color=style.colours(own), linewidths=0
+            xs[groups == number],
+            ys[groups == number],
+            size,
+            color=style.colours(number),
+            linewidths=0,
         )
-        for own in range(len(names))
+        for number in range(len(names))
     ]
     if 1 < len(names) <= len(style.PALETTE):
         for text in ax.legend(dots, names, frameon=False).get_texts():
@@ -90,8 +94,8 @@ def plot_graph_map(result: Any, ax: Axes | None = None) -> Axes:
 def plot_differences(result: Any, ax: Axes | None = None) -> Axes:
     """The pairs of clusters that differ between groups, by how much of their variance that is."""
     result = as_result(result)
-    found = detail(result, "differences", f"{_SOURCE} with --groups FILE")
-    pairs, k = found.filter(pc.equal(found["kind"], "pair")), result.n_clusters
+    table = detail(result, "differences", f"{_SOURCE} with --groups FILE")
+    pairs, k = table.filter(pc.equal(table["kind"], "pair")), result.n_clusters
     ends, shares = (
         [pairs[name].to_numpy() for name in ("cluster", "other_cluster")],
         np.zeros((k, k)),
@@ -109,36 +113,37 @@ def plot_differences(result: Any, ax: Axes | None = None) -> Axes:
 
 def difference_table(result: Result, kind: str) -> Table:
     """The pairs or the nodes that differ, the surest first."""
-    found = result.details["differences"]
-    found = found.filter(pc.equal(found["kind"], kind))
-    shown, clusters = found[:MOST_ROWS], named(result).names
+    listed = result.details["differences"]
+    listed = listed.filter(pc.equal(listed["kind"], kind))
+    shown, clusters = listed[:MOST_ROWS], named(result).names
 
     def cluster(number: int) -> Line:
         return Line(shortened(clusters[number], 18), str(number))
 
     records = shown.to_pylist()
-    firsts = [[cluster(own["cluster"])] for own in records]
+    firsts = [[cluster(record["cluster"])] for record in records]
     if kind == "pair":
         cells = [
-            [*a, cluster(own["other_cluster"])] for a, own in zip(firsts, records, strict=True)
+            [*a, cluster(record["other_cluster"])]
+            for a, record in zip(firsts, records, strict=True)
         ]
     else:
         names = node_names(result, find(shown["node"], result.table["node"])) if records else []
-        cells = [[Line(name), *own] for name, own in zip(names, firsts, strict=True)]
+        cells = [[Line(name), *first] for name, first in zip(names, firsts, strict=True)]
     rows = [
         [
             cell,
-            [Line(shortened(own["highest"], 14))],
-            [Line(shortened(own["lowest"], 14))],
-            f"{own['explained']:.0%}",
-            f"{own['q']:.2g}",
+            [Line(shortened(record["highest"], 14))],
+            [Line(shortened(record["lowest"], 14))],
+            f"{record['explained']:.0%}",
+            f"{record['q']:.2g}",
         ]
-        for cell, own in zip(cells, records, strict=True)
+        for cell, record in zip(cells, records, strict=True)
     ]
-    title = f"{len(found):,} {'pairs of clusters' if kind == 'pair' else 'nodes'} differ"
+    title = f"{len(listed):,} {'pairs of clusters' if kind == 'pair' else 'nodes'} differ"
     caption = "With the groups in which the edges are strongest and weakest."
     caption += f" These are the first {MOST_ROWS}; --differences writes all." * (
-        len(found) > MOST_ROWS
+        len(listed) > MOST_ROWS
     )
     head = [
         "Clusters" if kind == "pair" else "Node, cluster",
@@ -174,8 +179,8 @@ def _groups(graphs: pa.Table) -> tuple[np.ndarray, list[str]]:
     names, groups = np.unique(
         graphs["group"].fill_null("no group").to_pylist(), return_inverse=True
     )
-    return groups, [shortened(str(own), LONGEST_VALUE) for own in names]
+    return groups, [shortened(str(name), LONGEST_VALUE) for name in names]
 
 
 def _titles(names: Any) -> list[str]:
-    return [shortened(own, LONGEST_VALUE) for own in names.to_pylist()]
+    return [shortened(name, LONGEST_VALUE) for name in names.to_pylist()]

@@ -23,10 +23,10 @@ _NAME_WORDS = {"name", "title", "symbol", "term", "word", "url", "label"}
 
 
 @dataclass(frozen=True)
-class Named:
+class NamedClusters:
     description: Description
     tallies: list[Tally]
-    """Those of more than one value, from the one that says most of the clusters."""
+    """The columns that vary, starting with the one that says most about the clusters."""
     names: list[str]
     """Empty for a cluster that no annotation fits."""
 
@@ -38,10 +38,10 @@ class Named:
         return shortened(f"{cluster} {self.names[cluster]}".strip(), length)
 
 
-_named: WeakKeyDictionary[Result, list[Named]] = WeakKeyDictionary()
+_named: WeakKeyDictionary[Result, list[NamedClusters]] = WeakKeyDictionary()
 
 
-def named(result: Result, side: str = "row") -> Named:
+def named(result: Result, side: str = "row") -> NamedClusters:
     """A side's clusters. The node columns are read once for all the plots of a result."""
     if result not in _named:
         _named[result] = list(map(_with_names, Description.of(result)))
@@ -51,32 +51,36 @@ def named(result: Result, side: str = "row") -> Named:
 def value_names(tally: Tally, chosen: np.ndarray) -> list[str]:
     """Some values as text. One that is not text follows its column's name, as in "atlas 7"."""
     prefix = "" if tally.values.type == pa.large_string() else f"{tally.name} "
-    return [shortened(f"{prefix}{own}", LONGEST_VALUE) for own in tally.named(chosen).to_pylist()]
+    return [
+        shortened(f"{prefix}{value}", LONGEST_VALUE) for value in tally.named(chosen).to_pylist()
+    ]
 
 
 def node_names(result: Result, rows: np.ndarray) -> list[str]:
     """For some rows of the table: the name, where a node column has one, or else the id."""
-    nodes, classes = result.node_columns, {own.name for own in named(result).tallies}
+    nodes, classes = result.node_columns, {tally.name for tally in named(result).tallies}
     texts = [
-        own.name
-        for own in nodes.schema
-        if own.type in (pa.string(), pa.large_string())
-        and (own.name not in classes or own.name.lower() == "name")
+        column.name
+        for column in nodes.schema
+        if column.type in (pa.string(), pa.large_string())
+        and (column.name not in classes or column.name.lower() == "name")
     ]
     ranked = [name for name in texts if _NAME_WORDS.intersection(words(name))]
     columns = [*(nodes[name] for name in ranked[:1]), result.table["node"]]
     cells = ((column[row].as_py() for column in columns) for row in rows.tolist())
-    return [shortened(next((own for own in row if own not in (None, "")), "")) for row in cells]
+    return [shortened(next((cell for cell in row if cell not in (None, "")), "")) for row in cells]
 
 
-def _with_names(description: Description) -> Named:
+def _with_names(description: Description) -> NamedClusters:
     sizes = description.partition.sizes
-    tallies = [own for own in description.tallies if len(own.values) > 1]
-    tallies = [own for own in tallies if _covered(own, sizes).any()]
+    tallies = [tally for tally in description.tallies if len(tally.values) > 1]
+    tallies = [tally for tally in tallies if _covered(tally, sizes).any()]
     tallies.sort(key=_bearing, reverse=True)
     if not tallies:
-        return Named(description, [], [""] * len(sizes))
-    texts, inside, anywhere = (np.array(own) for own in zip(*map(_offer, tallies), strict=True))
+        return NamedClusters(description, [], [""] * len(sizes))
+    texts, inside, anywhere = (
+        np.array(offered) for offered in zip(*map(_offer, tallies), strict=True)
+    )
     clusters, shares = np.arange(len(sizes)), inside / np.maximum(sizes, 1)
     # This is Dice's coefficient, so a name that fits few nodes outside the cluster does best.
     fits = np.where(shares >= LEAST_SHARE, 2 * inside / (anywhere + sizes), 0)
@@ -86,7 +90,7 @@ def _with_names(description: Description) -> Named:
     further = np.where(fits.any(axis=0), texts[fits.argmax(axis=0), clusters], "")
     longer = np.array([" · ".join(filter(None, pair)) for pair in zip(names, further, strict=True)])
     names = np.where(_repeats(longer) < _repeats(names), longer, names)
-    return Named(description, tallies, names.tolist())
+    return NamedClusters(description, tallies, names.tolist())
 
 
 def _covered(tally: Tally, sizes: np.ndarray) -> np.ndarray:
@@ -94,14 +98,14 @@ def _covered(tally: Tally, sizes: np.ndarray) -> np.ndarray:
 
 
 def _repeats(names: np.ndarray) -> np.ndarray:
-    """How many clusters have each one's name."""
+    """For each cluster, how many clusters have its name."""
     _, places, counts = np.unique(names, return_inverse=True, return_counts=True)
     return counts[places]
 
 
 def _offer(tally: Tally) -> tuple[list[str], np.ndarray, np.ndarray]:
     """For each cluster: a name, how many of its nodes that fits, and how many of all nodes."""
-    (first, second), (most, next_most) = (own.T for own in leaders(tally.counts, 2))
+    (first, second), (most, next_most) = (array.T for array in leaders(tally.counts, 2))
     both = (most < MAJORITY * tally.known) & (
         next_most >= np.maximum(SECOND_SHARE * tally.known, 2)
     )
@@ -110,12 +114,12 @@ def _offer(tally: Tally) -> tuple[list[str], np.ndarray, np.ndarray]:
     others = np.where(both, value_names(tally, second), "")
     more = np.where(inside < MAJORITY * tally.known, "…", "")
     parts = zip(value_names(tally, first), others, more, strict=True)
-    texts = [" + ".join(filter(None, own)) for own in parts]
+    texts = [" + ".join(filter(None, words)) for words in parts]
     return texts, inside * (enrichment >= LEAST_ENRICHMENT) * (most > 1), anywhere
 
 
 def _bearing(tally: Tally) -> float:
     """The information that a column has of the clusters, over the entropy of the finer."""
-    shares = (own / own.sum() for own in (tally.totals, tally.known[tally.known > 0]))
-    detail = max(-own @ np.log(own) for own in shares)
+    shares = (counts / counts.sum() for counts in (tally.totals, tally.known[tally.known > 0]))
+    detail = max(-share @ np.log(share) for share in shares)
     return float(information(tally.counts.astype(float)) / detail)

@@ -71,7 +71,7 @@ def _read_sides(result: Result) -> tuple[Side, Side]:
     fitted = np.arange(len(table), dtype=np.int32)
     chosen = np.asarray(result.details["fitted"]) if "fitted" in result.details else slice(None)
     fitted = fitted[chosen]
-    (name, labels), *other = ((own.name, own.labels) for own in partitions(table))
+    (name, labels), *other = ((partition.name, partition.labels) for partition in partitions(table))
     if not other:
         return (Side(name, labels[chosen], fitted, 0, _signal(result)),) * 2
     if "side" in table.column_names:

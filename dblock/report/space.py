@@ -33,8 +33,8 @@ def plot_space(
     ``soma_y``. Where there is a third, the nodes that are highest in it lie on top.
     """
     result = as_result(result)
-    nodes, found = side_of(result, side), coordinates(result)
-    names = list(columns or found[:2])
+    nodes, axes = side_of(result, side), coordinates(result)
+    names = list(columns or axes[:2])
     if len(names) != 2 or not set(names) <= set(_numeric(result)):
         raise InputError(
             f"This needs two numeric node columns, and was given {names or 'none'}. The result has "
@@ -42,7 +42,7 @@ def plot_space(
         )
     clusters = range(len(nodes.sizes))
     sample = nodes.sample(np.array(clusters), POINTS)
-    rows, depths = nodes.table_rows[sample], [name for name in found if name not in names][:1]
+    rows, depths = nodes.table_rows[sample], [name for name in axes if name not in names][:1]
     xs, ys, *depth = (_at(result.node_columns[name], rows) for name in names + depths)
     order = depth[0].argsort() if depth else np.random.default_rng(0).permutation(len(rows))
 
@@ -53,8 +53,10 @@ def plot_space(
     ax.scatter(xs[order], ys[order], size, colours[order], linewidths=0, rasterized=True)
     ax.set_aspect("equal", "datalim")
     if legend and len(clusters) <= len(style.PALETTE):
-        dots = [Line2D([], [], ls="", marker="o", color=style.colours(own)) for own in clusters]
-        titles = [named(result, side).title(own, LONGEST_VALUE) for own in clusters]
+        dots = [
+            Line2D([], [], ls="", marker="o", color=style.colours(cluster)) for cluster in clusters
+        ]
+        titles = [named(result, side).title(cluster, LONGEST_VALUE) for cluster in clusters]
         key = ax.legend(dots, titles, frameon=False, loc="upper left", bbox_to_anchor=(1, 1))
         for text in key.get_texts():
             text.set(**style.VERBATIM)
@@ -68,15 +70,17 @@ def coordinates(result: Result) -> list[str]:
         if len(axes := [word for word in words(name) if word in _AXES]) == 1:
             rest = tuple(word for word in words(name) if word not in _AXES)
             sets.setdefault(rest, {})[_AXES[axes[0]]] = name
-    found = next((own for own in sets.values() if {"x", "y"} <= own.keys()), {})
-    return [found[axis] for axis in sorted(found)]
+    by_axis = next((candidate for candidate in sets.values() if {"x", "y"} <= candidate.keys()), {})
+    return [by_axis[axis] for axis in sorted(by_axis)]
 
 
 def _numeric(result: Result) -> list[str]:
     kinds = pa.types.is_integer, pa.types.is_floating
-    return [own.name for own in result.node_columns.schema if any(k(own.type) for k in kinds)]
+    return [
+        column.name for column in result.node_columns.schema if any(k(column.type) for k in kinds)
+    ]
 
 
 def _at(column: pa.ChunkedArray, rows: np.ndarray) -> np.ndarray:
-    """A gap is NaN, which is not drawn."""
-    return np.concatenate([own.to_numpy(zero_copy_only=False) for own in pieces(column)])[rows]
+    """A missing value is NaN, which is not drawn."""
+    return np.concatenate([piece.to_numpy(zero_copy_only=False) for piece in pieces(column)])[rows]

@@ -55,8 +55,10 @@ def verdicts(result: Result) -> dict[str, str]:
     said = {"How K was chosen": result.details.get(Topic.K, unsaid)}
     if Topic.METHOD in result.details:
         said["Why this method"] = result.details[Topic.METHOD]
-    found = stability_facts(result.details, result.n_clusters)
+    stability = stability_facts(result.details, result.n_clusters)
     if of_graphs := cohort_facts(result.details):
         return said | {name: f"{text}." for name, text in of_graphs.items()}
     unchecked = {"Stability": "Not measured. Add --stability 10 to see which clusters come back"}
-    return said | {name: f"{it[0].upper()}{it[1:]}." for name, it in (found or unchecked).items()}
+    return said | {
+        name: f"{it[0].upper()}{it[1:]}." for name, it in (stability or unchecked).items()
+    }

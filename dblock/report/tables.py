@@ -22,7 +22,7 @@ class Line:
     tag: str = ""
     figure: str = ""
     colour: str = ""
-    """That of the tag, if it is a cluster's number."""
+    """The colour of the tag, if it is a cluster's number."""
 
 
 @dataclass(frozen=True)

@@ -8,7 +8,7 @@ from matplotlib.collections import LineCollection
 
 from dblock.clustering.multilevel.tree import cluster_totals
 from dblock.report import style
-from dblock.report.naming import LONGEST_VALUE, Named, named
+from dblock.report.naming import LONGEST_VALUE, NamedClusters, named
 from dblock.report.reading import as_result
 
 LEAST_LEAVES, MOST_LEAVES = 64, 400
@@ -23,9 +23,9 @@ def plot_tree(result: Any, ax: Axes | None = None) -> Axes:
     finest = result.cut(n)
     sizes = cluster_totals(np.bincount(finest + 1, minlength=n + 1)[1:], linkage)
     shown = min(max(LEAST_LEAVES, 3 * k), MOST_LEAVES, n)
-    own = np.zeros(n + 1, int)
-    own[finest] = result.labels
-    clusters = np.append(own[:n], np.zeros(n - 1, int))
+    of_leaf = np.zeros(n + 1, int)
+    of_leaf[finest] = result.labels
+    clusters = np.append(of_leaf[:n], np.zeros(n - 1, int))
     for step, (first, _) in enumerate(children):
         clusters[n + step] = clusters[first] if step < n - k else -1
 
@@ -56,11 +56,13 @@ def plot_tree(result: Any, ax: Axes | None = None) -> Axes:
     return ax
 
 
-def _name(ax: Axes, names: Named, clusters: Any, lefts: np.ndarray, sizes: np.ndarray) -> None:
+def _name(
+    ax: Axes, names: NamedClusters, clusters: Any, lefts: np.ndarray, sizes: np.ndarray
+) -> None:
     """In place of the count of nodes, the names of the clusters that are wide enough for one."""
     wide = sizes / sizes.sum() * ax.bbox.width / ax.figure.dpi >= NAME_INCHES
     if wide.any():
-        titles = [names.title(own, LONGEST_VALUE) for own in clusters[wide]]
+        titles = [names.title(cluster, LONGEST_VALUE) for cluster in clusters[wide]]
         crowded = any(names.names) or wide.sum() > 12
         turned: dict[str, Any] = {"rotation": 90, "size": "small"} if crowded else {}
         ax.set_xticks((lefts + sizes / 2)[wide], titles, **turned, **style.VERBATIM)

@@ -32,7 +32,7 @@ class Tally:
 
     name: str
     values: pa.Array
-    """Sorted, and without the gap."""
+    """Sorted, and without the missing value."""
     counts: Any
     """A SciPy matrix of clusters by values."""
     totals: np.ndarray
@@ -54,15 +54,15 @@ class Tally:
         common = entries.data >= np.maximum(LEAST_ENRICHED_SHARE * self.known[entries.row], 2)
         # Among values that lie wholly in the cluster, the small term prefers the commoner.
         entries.data = common * (entries.data / self.totals[entries.col] + 1e-12 * entries.data)
-        found = leaders(entries)[0][:, 0]
-        return np.where(found < 0, self.commonest, found)
+        best = leaders(entries)[0][:, 0]
+        return np.where(best < 0, self.commonest, best)
 
     def count(self, chosen: np.ndarray) -> np.ndarray:
         """For each cluster, how many of its nodes have the ``chosen`` value."""
         return np.where(chosen < 0, 0, self.counts[np.arange(len(chosen)), chosen])
 
     def share(self, chosen: np.ndarray) -> np.ndarray:
-        """The same, as a share of those that have any."""
+        """The counts, as shares of each cluster's nodes that have any value."""
         return self.count(chosen) / np.where(self.known > 0, self.known, np.nan)
 
     def enrichment(self, chosen: np.ndarray) -> np.ndarray:
@@ -105,7 +105,7 @@ def medians(columns: pa.Table, name: str, partition: Partition) -> np.ndarray | 
     parts = list(_known(columns, name, partition))
     if not parts:
         return None
-    labels = np.concatenate([own for own, _ in parts]) + 1
+    labels = np.concatenate([part for part, _ in parts]) + 1
     values = np.concatenate([piece.to_numpy() for _, piece in parts], dtype=np.float64)
     del parts
     release_pages()

@@ -59,7 +59,7 @@ class BinnedAdjacency:
     rows: Bins
     columns: Bins
     blocks: BlockSums | None
-    """The same by clusters, unless there are too many."""
+    """The total weight between clusters, unless there are too many."""
 
 
 def binned_adjacency(
@@ -94,8 +94,8 @@ def block_details(
         details |= {f"{side}_bins": bins.sizes, f"{side}_hubs": bins.hubs}
     if (sums := binned.blocks) is None:
         weights = block_weights(graph, rows, columns)
-        found = partner_tables(weights, one_sided=rows is columns, directed=graph.directed)
-        return details | {f"{side}_partners": table for side, table in found.items()}
+        partners = partner_tables(weights, one_sided=rows is columns, directed=graph.directed)
+        return details | {f"{side}_partners": table for side, table in partners.items()}
     details["block_weights"] = sums.weights[: rows.max() + 1, : columns.max() + 1]
     if graph.totals.lightest >= 0:
         scored = sums if rows is columns else sums.matched()

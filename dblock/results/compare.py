@@ -66,8 +66,8 @@ def compare(
     --------
     >>> first = pa.table({"node": ["a", "b", "c", "d"], "cluster": [0, 0, 1, -1]})
     >>> second = pa.table({"node": ["d", "c", "b", "a"], "cluster": [5, 5, 7, 7]})
-    >>> found = compare(first, second)
-    >>> print(found.ari[0, 1], found.nodes[0, 1], found.unplaced[0, 1])
+    >>> scores = compare(first, second)
+    >>> print(scores.ari[0, 1], scores.nodes[0, 1], scores.unplaced[0, 1])
     1.0 3 1
     """
     if len(partitions) < 2:
@@ -77,31 +77,33 @@ def compare(
     if sources := _listed(nodes):
         extra = [Labeling.read(source, "The node table").with_ids(id_column) for source in sources]
         tables = list(map(Labeling.with_columns, tables, _one_each(extra, tables, "--nodes")))
-    two_sided = all(sides_of(own.table) is not None for own in tables)
+    two_sided = all(sides_of(labeling.table) is not None for labeling in tables)
     if two_sided:
         note("Rows and columns are scored apart, and the scores averaged by their numbers.")
         keys = list(dict.fromkeys([*keys, "side"]))
 
-    reserve_reading(sum(len(own.table) for own in tables) // 2)
+    reserve_reading(sum(len(labeling.table) for labeling in tables) // 2)
     places = _places(tables, keys)
-    labels = np.full((len(tables), max(own.max() for own in places) + 1), _ABSENT, np.int32)
+    labels = np.full((len(tables), max(rows.max() for rows in places) + 1), _ABSENT, np.int32)
     sides = np.zeros(labels.shape[1], bool)
-    for row, (own, name) in enumerate(zip(tables, _columns(tables, column, keys), strict=True)):
-        labels[row, places[row]] = own.labels(name)
-        sides[places[row]] = sides_of(own.table) if two_sided else False
-    return _scored(tuple(own.name for own in tables), labels, sides)
+    for row, (labeling, name) in enumerate(
+        zip(tables, _columns(tables, column, keys), strict=True)
+    ):
+        labels[row, places[row]] = labeling.labels(name)
+        sides[places[row]] = sides_of(labeling.table) if two_sided else False
+    return _scored(tuple(labeling.name for labeling in tables), labels, sides)
 
 
 def _labelings(partitions: Sequence[Any], keys: Sequence[str], ids: str | None) -> list[Labeling]:
-    given = {f"Partition {number}": own for number, own in enumerate(partitions, 1)}
+    given = {f"Partition {number}": partition for number, partition in enumerate(partitions, 1)}
     read = {
-        name: Labeling.read(own, name, keys).with_ids(ids)
-        for name, own in given.items()
-        if not _is_array(own)
+        name: Labeling.read(partition, name, keys).with_ids(ids)
+        for name, partition in given.items()
+        if not _is_array(partition)
     }
-    for name, own in given.items():
+    for name, partition in given.items():
         if name not in read:
-            read[name] = Labeling.of_array(own, name, list(read.values()))
+            read[name] = Labeling.of_array(partition, name, list(read.values()))
     return [read[name] for name in given]
 
 
@@ -148,12 +150,14 @@ def _places(tables: Sequence[Labeling], keys: Sequence[str]) -> list[np.ndarray]
     for key in keys[1:]:
         count, codes = _key_codes(tables, key)
         joint = codes_of(end_to_end([to_arrow(joint.astype(np.int64) * count + codes)]))[1]
-    places = np.split(joint, np.cumsum([len(own.table) for own in tables[:-1]]))
-    for own, rows in zip(tables, places, strict=True):
+    places = np.split(joint, np.cumsum([len(labeling.table) for labeling in tables[:-1]]))
+    for labeling, rows in zip(tables, places, strict=True):
         if (repeated := np.bincount(rows)[rows] > 1).any():
-            example = ", ".join(f"{key} {own.table[key][int(repeated.argmax())]}" for key in keys)
+            example = ", ".join(
+                f"{key} {labeling.table[key][int(repeated.argmax())]}" for key in keys
+            )
             raise InputError(
-                f"{own.name} has more than one row with {example}. Name the ids' column with "
+                f"{labeling.name} has more than one row with {example}. Name the ids' column with "
                 "--id-column, or columns that tell the rows apart with --on; or else keep one row."
             )
     return places
@@ -161,7 +165,7 @@ def _places(tables: Sequence[Labeling], keys: Sequence[str]) -> list[np.ndarray]
 
 def _key_codes(tables: Sequence[Labeling], key: str) -> tuple[int, np.ndarray]:
     """How many values a key has in all the tables, and a number for the value in each row."""
-    columns = [own.key(key) for own in tables]
+    columns = [labeling.key(key) for labeling in tables]
     return codes_of(end_to_end(columns if key == "node" else _comparable(columns)))
 
 
@@ -174,7 +178,7 @@ def _comparable(columns: list[Column]) -> list[Column]:
     # The coarsest type is the one in which equal values meet. Adding 0 makes -0.0 into 0.0.
     kind = np.float32 if any(cells.type == pa.float32() for cells in columns) else np.float64
     values = ((to_numpy(cells).astype(kind) + 0).astype(np.float64) for cells in columns)
-    return [to_arrow(own.view(np.int64)) for own in values]
+    return [to_arrow(numbers.view(np.int64)) for numbers in values]
 
 
 def _columns(tables: Sequence[Labeling], column: Any, keys: Sequence[str]) -> list[str]:
@@ -182,15 +186,15 @@ def _columns(tables: Sequence[Labeling], column: Any, keys: Sequence[str]) -> li
     asked = _listed(column)
     if len(asked) > 1:
         return _one_each(asked, tables, "--column")
-    has_it = [bool(asked) and asked[0] in own.table.column_names for own in tables]
+    has_it = [bool(asked) and asked[0] in labeling.table.column_names for labeling in tables]
     if asked and not any(has_it):
         return asked * len(tables)  # which reading them will refuse
     names = [
         asked[0] if has else t.usual_column(keys) for t, has in zip(tables, has_it, strict=True)
     ]
-    for own, name in zip(tables, names, strict=True):
+    for labeling, name in zip(tables, names, strict=True):
         if name != (asked or ["cluster"])[0]:
-            note(f"The labels of {own.name} come from {name}.")
+            note(f"The labels of {labeling.name} come from {name}.")
     return names
 
 

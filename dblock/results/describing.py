@@ -27,19 +27,21 @@ class Description:
     def of(cls, result: Any) -> list[Self]:
         """One for each partition of a `Result`. It reads the node columns one at a time."""
         parts, nodes, details = partitions(result.table), result.node_columns, result.details
-        partners = {own.side: details.get(f"{own.side}_partners") for own in parts}
+        partners = {
+            partition.side: details.get(f"{partition.side}_partners") for partition in parts
+        }
         if "block_weights" in details:
             weights = np.asarray(details["block_weights"])
             partners = partner_tables(weights, one_sided=len(parts) == 1, directed=result.directed)
         return [
             cls(
-                own,
-                list(_by_column(tally, nodes, own).values()),
-                _by_column(medians, nodes, own),
-                by_name(partners[own.side]) if partners[own.side] else {},
-                details.get(f"{own.side}_stability"),
+                partition,
+                list(_by_column(tally, nodes, partition).values()),
+                _by_column(medians, nodes, partition),
+                by_name(partners[partition.side]) if partners[partition.side] else {},
+                details.get(f"{partition.side}_stability"),
             )
-            for own in parts
+            for partition in parts
         ]
 
     def table(self) -> pa.Table:
@@ -47,9 +49,9 @@ class Description:
         columns: dict[str, Any] = {"cluster": np.arange(len(sizes)), "size": sizes}
         if self.stability is not None:
             columns["stability"] = np.asarray(self.stability)
-        for own in self.tallies:
-            stem = free_name(own.name, {"cluster", "size", "stability", *self.partners})
-            for ending, values in _tally_columns(own, sizes).items():
+        for counted in self.tallies:
+            stem = free_name(counted.name, {"cluster", "size", "stability", *self.partners})
+            for ending, values in _tally_columns(counted, sizes).items():
                 columns[free_name(stem + ending, columns)] = values
         for name, values in self.medians.items():
             columns[free_name(f"{name}_median", columns)] = values
@@ -61,29 +63,31 @@ class Description:
 def described(result: Any) -> pa.Table:
     """A row a cluster. Two partitions stand one above the other, with a column ``side``."""
     descriptions = Description.of(result)
-    tables = [own.table() for own in descriptions]
+    tables = [description.table() for description in descriptions]
     if len(tables) == 1:
         return tables[0]
     both = pa.concat_tables(tables, promote_options="default")
-    names = [own.partition.name.split()[0].lower() for own in descriptions]
+    names = [description.partition.name.split()[0].lower() for description in descriptions]
     sides = pa.array(np.repeat(names, list(map(len, tables))), pa.string())
     return beside(table_of({"side": sides}), both)
 
 
-def _by_column(summary: Callable[..., Any], nodes: pa.Table, own: Partition) -> dict[str, Any]:
-    found = {name: summary(nodes, name, own) for name in nodes.column_names}
-    return {name: values for name, values in found.items() if values is not None}
+def _by_column(
+    summary: Callable[..., Any], nodes: pa.Table, partition: Partition
+) -> dict[str, Any]:
+    summaries = {name: summary(nodes, name, partition) for name in nodes.column_names}
+    return {name: values for name, values in summaries.items() if values is not None}
 
 
-def _tally_columns(found: Tally, sizes: np.ndarray) -> dict[str, Any]:
+def _tally_columns(tally: Tally, sizes: np.ndarray) -> dict[str, Any]:
     """By the endings of their names."""
-    commonest, enriched = found.commonest, found.most_enriched
+    commonest, enriched = tally.commonest, tally.most_enriched
     columns = {
-        "": found.named(commonest),
-        "_share": found.share(commonest),
-        "_enrichment": found.enrichment(commonest),
-        "_enriched": found.named(enriched),
-        "_enriched_fold": found.enrichment(enriched),
+        "": tally.named(commonest),
+        "_share": tally.share(commonest),
+        "_enrichment": tally.enrichment(commonest),
+        "_enriched": tally.named(enriched),
+        "_enriched_fold": tally.enrichment(enriched),
     }
-    has_gaps = (found.known < sizes).any()
-    return columns | ({"_known": found.known / np.maximum(sizes, 1)} if has_gaps else {})
+    has_gaps = (tally.known < sizes).any()
+    return columns | ({"_known": tally.known / np.maximum(sizes, 1)} if has_gaps else {})

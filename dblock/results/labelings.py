@@ -68,7 +68,7 @@ class Labeling:
         )
         if not others:
             return cls(name, table, True)
-        guide = next((own for own in others if own.is_fitted), others[0])
+        guide = next((other for other in others if other.is_fitted), others[0])
         if len(guide.table) != len(table):
             raise InputError(
                 f"{name} has {len(table):,} labels and no ids, and {guide.name} has "
@@ -134,7 +134,7 @@ class Labeling:
         labels = codes_of(text)[1]
         for code, spellings in (UNPLACED, ["-1", "-1.0"]), (UNANNOTATED, MISSING):
             spelled = text_array([spelling.encode() for spelling in spellings])
-            matches = [to_numpy(pc.is_in(own, spelled)) for own in pieces(text)]
+            matches = [to_numpy(pc.is_in(piece, spelled)) for piece in pieces(text)]
             labels[np.concatenate(matches)] = code
         return labels
 

@@ -20,9 +20,10 @@ def level_numbers(levels: Levels) -> list[int]:
         levels.split(",") if isinstance(levels, str) else list(np.ravel(np.array(levels, object)))
     )
     numbers = [
-        int(own) if isinstance(own, str) and own.strip().isdecimal() else own for own in given
+        int(level) if isinstance(level, str) and level.strip().isdecimal() else level
+        for level in given
     ]
-    if not all(isinstance(own, Integral) and int(own) > 0 for own in numbers):
+    if not all(isinstance(number, Integral) and int(number) > 0 for number in numbers):
         raise InputError(
             f"The levels (--levels) are numbers of clusters, as in 4,16,64; they are {levels!r}."
         )

@@ -18,7 +18,9 @@ def partner_tables(weights: Any, *, one_sided: bool, directed: bool) -> dict[str
     weights = abs(sparse.csr_array(weights))
     if not one_sided:
         sides = ("row", "sends_to", weights), ("column", "receives_from", weights.T)
-        return {side: pa.table(_ranked(name, own, own.sum(axis=1))) for side, name, own in sides}
+        return {
+            side: pa.table(_ranked(name, links, links.sum(axis=1))) for side, name, links in sides
+        }
     inside, sent, received = weights.diagonal(), weights.sum(axis=1), weights.sum(axis=0)
     others = weights - sparse.diags_array(inside)
     columns = {"within": 2 * inside / np.where(sent + received > 0, sent + received, np.nan)}

@@ -215,11 +215,11 @@ def with_annotations(result: Result, nodes: Any, id_column: str | int | None = N
     ids = result.table["node"]
     table = read_node_table(nodes, id_column=id_column, among=ids)
     n_rows = len(partitions(result.table)[0].labels) if "side" in _keys(result) else None
-    found = align_node_table(table, ids, n_rows)
-    if len(found.absent):
-        note(f"{len(found.absent):,} of the {len(ids):,} nodes are not in the node table.")
+    aligned = align_node_table(table, ids, n_rows)
+    if len(aligned.absent):
+        note(f"{len(aligned.absent):,} of the {len(ids):,} nodes are not in the node table.")
     return amended(
-        result, node_columns=table_of(by_name(result.node_columns) | by_name(found.columns))
+        result, node_columns=table_of(by_name(result.node_columns) | by_name(aligned.columns))
     )
 
 
@@ -241,7 +241,10 @@ def facts(result: Result) -> dict[str, str]:
         "Method": f"{result.method}, K={result.n_clusters}; {state} in {result.n_passes} passes "
         f"(residual {result.residual:.1g})",
     }
-    said |= {f"{own.name} sizes": _sizes(own.labels) for own in partitions(result.table)}
+    said |= {
+        f"{partition.name} sizes": _sizes(partition.labels)
+        for partition in partitions(result.table)
+    }
     if "modularity" in result.details:
         modularity, conductance = result.details["modularity"], result.details["conductance"]
         said["Modularity"] = f"{modularity:.3f}, mean conductance {conductance:.3f}"

@@ -41,7 +41,11 @@ def finest_peak(levels: dict[int, float]) -> int:
     Just past the true K, one cluster splits at random, and the others keep the index high.
     """
     pairs = zip(levels.items(), [0, *levels.values()], strict=False)
-    peaks = [k for (k, own), coarser in pairs if own >= max(STABLE_LEVEL, coarser - LEVEL_NOISE)]
+    peaks = [
+        k
+        for (k, stability), coarser in pairs
+        if stability >= max(STABLE_LEVEL, coarser - LEVEL_NOISE)
+    ]
     return max(peaks, default=max(levels, key=levels.__getitem__))
 
 

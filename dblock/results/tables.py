@@ -74,7 +74,7 @@ def embedding_parts(ids: pa.Table, embedding: Any) -> Iterator[pa.Table]:
 
 
 def among(table: pa.Table, ids: pa.Table, fitted: np.ndarray) -> pa.Table:
-    """A subgraph's table with a row for every node: -1 for a cluster, and else a gap."""
+    """A subgraph's table with a row for every node: -1 for a cluster, and else null."""
     rows = pa.array(np.cumsum(fitted) - 1, mask=~fitted)
     names = [name for name in table.column_names if name not in ids.column_names]
     spread = {name: table[name].take(rows) for name in names}

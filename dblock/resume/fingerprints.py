@@ -50,7 +50,7 @@ def _pieces(value: Any) -> Iterator[Any]:
         slabs = value.adjacency.map(_slab_fingerprint, value.row_cuts)
         yield from _pieces([value.shape, value.bipartite, value.directed, slabs, value.nodes])
     elif isinstance(value, Cohort):
-        stacks = [own.adjacency.map(_slab_fingerprint, own.row_cuts) for own in value.stacks]
+        stacks = [stack.adjacency.map(_slab_fingerprint, stack.row_cuts) for stack in value.stacks]
         yield from _pieces([value.names, value.directed, stacks, value.nodes])
     elif isinstance(value, dict):
         yield from _pieces(sorted(value.items(), key=lambda item: str(item[0])))
@@ -69,7 +69,9 @@ def _pieces(value: Any) -> Iterator[Any]:
         yield tokenize(value).encode()
     elif hasattr(value, "iloc"):
         columns = value.reset_index(allow_duplicates=True).items()
-        yield from _pieces([(str(n), pa.chunked_array([arrow_column(own)])) for n, own in columns])
+        yield from _pieces(
+            [(str(n), pa.chunked_array([arrow_column(column)])) for n, column in columns]
+        )
     elif isinstance(value, np.ndarray) and not value.dtype.hasobject:
         yield f"{value.dtype.str}{value.shape}".encode()
         yield np.ascontiguousarray(value).ravel().view(np.uint8)

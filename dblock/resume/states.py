@@ -86,8 +86,8 @@ class SavedLoop:
                 files.remove(f"{self.url}/step-{steps}")
 
     def _saved_steps(self) -> list[int]:
-        found = (re.fullmatch(r"step-(\d+)", name) for name in files.names_in(self.url))
-        return [int(match[1]) for match in found if match]
+        matches = (re.fullmatch(r"step-(\d+)", name) for name in files.names_in(self.url))
+        return [int(match[1]) for match in matches if match]
 
 
 def _save(url: str, state: Any) -> None:

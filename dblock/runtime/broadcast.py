@@ -68,13 +68,13 @@ class Broadcast:
             if start < stop:
                 wanted[start // self.page_rows : (stop - 1) // self.page_rows + 1] = True
         with copies.lock:
-            own = self._own_copy()
-            for pages in _runs(wanted & ~own.filled):
+            local = self._own_copy()
+            for pages in _runs(wanted & ~local.filled):
                 span = self._rows_of(pages)
-                own.values[span] = _read(self.url, self._record["value"], span.start, span.stop)
-                self._apply(self.changes, own.values, pages)
-                own.filled[pages] = True
-        view = own.values.view()
+                local.values[span] = _read(self.url, self._record["value"], span.start, span.stop)
+                self._apply(self.changes, local.values, pages)
+                local.filled[pages] = True
+        view = local.values.view()
         view.flags.writeable = False
         return view
 
@@ -101,23 +101,23 @@ class Broadcast:
         """This worker's copy. A new one takes over the pages of the latest earlier version."""
         versions = [self.url, *(changes.url for changes in self.changes)]
         if versions[-1] not in copies.vectors:
-            own = _Copy(np.zeros(self.shape, self.dtype), np.zeros(self._n_pages, bool))
+            local = _Copy(np.zeros(self.shape, self.dtype), np.zeros(self._n_pages, bool))
             if known := [number for number, url in enumerate(versions) if url in copies.vectors]:
                 earlier = copies.vectors.pop(versions[known[-1]])  # A task may still be reading it.
                 for pages in _runs(earlier.filled):
-                    own.values[self._rows_of(pages)] = earlier.values[self._rows_of(pages)]
-                    self._apply(self.changes[known[-1] :], own.values, pages)
-                    own.filled[pages] = True
-            copies.vectors[versions[-1]] = own
+                    local.values[self._rows_of(pages)] = earlier.values[self._rows_of(pages)]
+                    self._apply(self.changes[known[-1] :], local.values, pages)
+                    local.filled[pages] = True
+            copies.vectors[versions[-1]] = local
             if len(copies.vectors) > MOST_COPIES:
                 copies.vectors.popitem(last=False)
         copies.vectors.move_to_end(versions[-1])
         return copies.vectors[versions[-1]]
 
     def _apply(self, changes: tuple[_Changes, ...], values: np.ndarray, pages: slice) -> None:
-        for own in changes:
-            first, stop = own.firsts[[pages.start, pages.stop]].tolist()
-            records = _read(own.url, self._record, first, stop)
+        for change in changes:
+            first, stop = change.firsts[[pages.start, pages.stop]].tolist()
+            records = _read(change.url, self._record, first, stop)
             values[records["row"]] = records["value"]
 
 

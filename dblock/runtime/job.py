@@ -93,7 +93,7 @@ class Job:
         self.scheduler.throttle(fitted.threads)
 
     def hold(self, nbytes: int) -> None:
-        """Leave room for so many bytes in the present plan and in every later one, or refuse."""
+        """Leave room for ``nbytes`` in the present plan and in every later one, or refuse."""
         if nbytes > self._planned.held:
             self.reserve(replace(self._planned, held=nbytes))
 

@@ -16,7 +16,7 @@ COMPILER = 120_000_000  # what Numba keeps once it has compiled the kernels, in 
 USUAL_TASK = 160_000_000  # No step's task takes more, unless K is over a hundred or so.
 SMALL_GRAPH = 2**25  # bytes of slabs that are always worth keeping
 MOST_PANELS = 32  # past this, a tiled product does little but rewrite its partial sums
-GRID_COPIES = 6  # On a grid, a worker holds at most so many tall arrays over √workers.
+GRID_COPIES = 6  # On a grid, a worker holds at most this many tall arrays over √workers.
 
 OWN_CGROUPS, CGROUP_MOUNT = Path("/proc/self/cgroup"), Path("/sys/fs/cgroup")
 
@@ -117,7 +117,7 @@ def machine_memory() -> int:
 
 
 def _resource_limits() -> list[int]:
-    """Those of ``ulimit -m``, ``-v`` and ``-d``. SLURM sets the first where it has no cgroup."""
+    """The limits of ``ulimit -m``, ``-v`` and ``-d``. SLURM sets the first if it has no cgroup."""
     if sys.platform == "win32":
         return []
     import resource
@@ -134,12 +134,12 @@ def _cgroup_limit_files() -> list[Path]:
         return []
     # Past memory.high a process is not killed, but is slowed to a crawl.
     places = {"": ["memory.max", "memory.high"], "memory": ["memory.limit_in_bytes"]}
-    found = []
+    limit_files = []
     for _, controller, group in (entry for entry in memberships if len(entry) == 3):
-        own, mount = Path(group.lstrip("/")), CGROUP_MOUNT / controller
+        folder, mount = Path(group.lstrip("/")), CGROUP_MOUNT / controller
         for name in places.get(controller, []):
-            found += [mount / level / name for level in (own, *own.parents)]
-    return found
+            limit_files += [mount / level / name for level in (folder, *folder.parents)]
+    return limit_files
 
 
 def format_size(count: float) -> str:

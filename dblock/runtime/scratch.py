@@ -95,9 +95,9 @@ def scratch_is_memory() -> bool:
 def scratch_bytes() -> int:
     """What this process's jobs and temporary stores hold in the scratch space."""
     filesystem, root = files.locate(_root())
-    own = (name for name in files.names_in(root) if f"-{_owner()}-{os.getpid()}-" in name)
+    ours = (name for name in files.names_in(root) if f"-{_owner()}-{os.getpid()}-" in name)
     total = 0
-    for name in own:
+    for name in ours:
         with suppress(FileNotFoundError):  # Another job may be clearing it.
             total += filesystem.du(f"{root}/{name}")
     return total

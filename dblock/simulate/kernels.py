@@ -1,6 +1,6 @@
 """Independent Bernoulli trials in time proportional to their successes.
 
-Both kernels jump from one candidate to the next by a geometric gap, drawn for an upper bound of
+Both kernels jump from one candidate to the next by a geometric step, drawn for an upper bound of
 the probabilities, and keep the candidate with its own probability over that bound. This is exact
 for every probability up to 1, and no pair comes twice.
 """
@@ -36,13 +36,13 @@ def sample_tile(
         bound = min(scale, 1.0)
         if bound <= 0:
             continue
-        mean_gap = -1 / np.log1p(-bound)
+        mean_jump = -1 / np.log1p(-bound)
         j = max(i + diagonal, -1)
         while count < edges.shape[1]:
-            gap = rng.standard_exponential() * mean_gap
-            if gap >= len(column_weights) - j - 1:
+            jump = rng.standard_exponential() * mean_jump
+            if jump >= len(column_weights) - j - 1:
                 break
-            j += 1 + int(gap)
+            j += 1 + int(jump)
             edges[0, count], edges[1, count] = i, j
             count += rng.random() * bound < scale * column_weights[j]  # no branch to mispredict
     return count
@@ -63,7 +63,7 @@ def sample_neighbours(
     ``volume[x, y, z]`` is a voxel's node and region, or -1. Fills ``edges``, and returns their
     count.
     """
-    mean_gaps = -1 / np.log1p(-chances)
+    mean_jumps = -1 / np.log1p(-chances)
     width, depth, height, _ = volume.shape
     count = 0
     for x0, y0, z0 in voxels:
@@ -71,10 +71,10 @@ def sample_neighbours(
         step = 0
         while step < len(steps) and count < edges.shape[1]:
             bound = chances[step]
-            gap = rng.standard_exponential() * mean_gaps[step]
-            if gap >= len(steps) - step:
+            jump = rng.standard_exponential() * mean_jumps[step]
+            if jump >= len(steps) - step:
                 break
-            step += int(gap)
+            step += int(jump)
             x, y, z = x0 + steps[step, 0], y0 + steps[step, 1], z0 + steps[step, 2]
             if x < width and 0 <= y < depth and 0 <= z < height and volume[x, y, z, 0] >= 0:
                 chance = chances[step] * (1.0 if volume[x, y, z, 1] == region else crossing)

@@ -49,8 +49,13 @@ def pabm(
     popularities = rng.random((n_clusters, n_nodes), np.float32)
     side = Side.of(labels, popularities)
     tiles = [
-        Tile(side.blocks[own], side.blocks[other], 1 if own == other else omega**2, (other, own))
-        for own, other in combinations_with_replacement(range(n_clusters), 2)
+        Tile(
+            side.blocks[cluster],
+            side.blocks[other],
+            1 if cluster == other else omega**2,
+            (other, cluster),
+        )
+        for cluster, other in combinations_with_replacement(range(n_clusters), 2)
     ]
     model = Tiling("undirected", side, side, tiles)
     scale = model.scale_for(degree)

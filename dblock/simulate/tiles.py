@@ -133,9 +133,10 @@ class Tiling:
         else:
             total = rate * left.sum(dtype=float) * self._column_weight(tile)
         if self.kind != "bipartite":
-            own = self._own_columns[tile.rows.start : tile.rows.stop] - tile.columns.start
-            loops = (own >= 0) & (own < len(right))
-            total -= np.minimum(rate * left[loops].astype(float) * right[own[loops]], cap).sum()
+            diagonal = self._own_columns[tile.rows.start : tile.rows.stop] - tile.columns.start
+            loops = (diagonal >= 0) & (diagonal < len(right))
+            chances = rate * left[loops].astype(float) * right[diagonal[loops]]
+            total -= np.minimum(chances, cap).sum()
         return total / 2 if self.upper and tile.rows == tile.columns else total
 
     def _column_weight(self, tile: Tile) -> float:

@@ -33,7 +33,7 @@ class ZarrArray:
     chunk_rows: int
     compressed: bool
     store: Identity | None = None
-    """That of the store around it, if a user could replace it. Every read checks it."""
+    """The identity of the store around it, if a user could replace that. Every read checks it."""
 
     @classmethod
     def create(
@@ -214,7 +214,7 @@ class ZarrArray:
 
 
 def write_group(url: str, attributes: dict[str, Any], within: dict[str, Any] | None = None) -> None:
-    """Write the metadata of a Zarr group, and perhaps a copy of that of all ``within`` it."""
+    """Write the metadata of a Zarr group. ``within`` is its consolidated metadata, by path."""
     group: dict[str, Any] = {"zarr_format": 3, "node_type": "group", "attributes": attributes}
     if within:
         copies = {"kind": "inline", "must_understand": False, "metadata": within}

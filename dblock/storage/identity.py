@@ -98,8 +98,8 @@ def watching() -> Iterator[Watch]:
 def _stamps(location: files.Location) -> dict[str, Any]:
     if web.is_url(location := files.container(location)):
         return {}  # It is downloaded once.
-    found = places.listing(location)[1]
-    return {path: _stamp(details) for path, details in found.items()}
+    listed = places.listing(location)[1]
+    return {path: _stamp(details) for path, details in listed.items()}
 
 
 def _stamp(details: dict[str, Any]) -> tuple[Any, ...]:

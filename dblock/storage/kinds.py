@@ -45,7 +45,7 @@ _FILE_SUFFIXES = re.compile(
 class Kind:
     name: str
     suffixes: tuple[str, ...]
-    """Without that of a compression. An empty one lets a name have none."""
+    """The endings before any of a compression. An empty one lets a name have none."""
     compressions: tuple[str, ...]
     advice: str
     """The suffixes that a refusal recommends."""

@@ -76,9 +76,9 @@ def read(url: str, kind: str, newest: int) -> dict[str, Any]:
         )
     if web.is_url(url):  # There is no listing, so a lost or altered chunk is found when it is read.
         return facts
-    found = _inventory(_sizes(url))
+    on_disk = _inventory(_sizes(url))
     for array, (chunks, size) in facts["inventory"].items():
-        present, present_size = found.get(array, (0, 0))
+        present, present_size = on_disk.get(array, (0, 0))
         if present < chunks:
             raise damaged(url, f"{chunks - present} of the {chunks} chunks of {array} are missing")
         if present_size != size:
@@ -100,21 +100,21 @@ def _sizes(url: str) -> dict[str, int]:
     listed = files.with_retries(lambda: filesystem.find(root, detail=True))
     return {
         path.removeprefix(root).lstrip("/"): filesystem.size(path)
-        if own.get("islink")
-        else own["size"]
-        for path, own in listed.items()
+        if details.get("islink")
+        else details["size"]
+        for path, details in listed.items()
     }
 
 
 def _inventory(sizes: dict[str, int]) -> dict[str, tuple[int, int]]:
     """The number and the total size of each array's chunks."""
-    found: dict[str, tuple[int, int]] = {}
+    inventory: dict[str, tuple[int, int]] = {}
     for name, size in sizes.items():
         array, _, chunk = name.rpartition("/c/")
         if array and chunk.replace("/", "").isdigit():
-            chunks, total = found.get(array, (0, 0))
-            found[array] = chunks + 1, total + size
-    return found
+            chunks, total = inventory.get(array, (0, 0))
+            inventory[array] = chunks + 1, total + size
+    return inventory
 
 
 def _ends(url: str, sizes: dict[str, int]) -> dict[str, bytes]:

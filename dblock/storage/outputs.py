@@ -47,7 +47,7 @@ def check_file(file: Location, kind: Kind, inputs: Iterable[object] = ()) -> Non
 def check_store(
     store: Location, kind: str, inputs: Iterable[object] = (), *, overwrite: bool
 ) -> None:
-    """The same for a store of the kind "graph" or "result". It replaces one only with leave."""
+    """Check the place for a "graph" or a "result", which replaces one only with ``overwrite``."""
     check_apart(store, *inputs)
     check_store_name(store, kind)
     check_writable(store)

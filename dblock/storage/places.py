@@ -15,22 +15,24 @@ from dblock.storage import files, s3, web
 def listing(location: files.Location) -> tuple[str, dict[str, dict[str, Any]]]:
     """One file, or the parts in a folder or under a pattern: their root, and each one's details."""
     filesystem, path = files.locate(location)
-    own = files.details(location)
-    if own.get("type") == "file":
-        return path, {path: own}
-    if own.get("type") == "directory":
+    about = files.details(location)
+    if about.get("type") == "file":
+        return path, {path: about}
+    if about.get("type") == "directory":
         root, search = path, filesystem.find
     elif wildcard := re.search(r"[^/]*[*?[]", path):
         root, search = path[: wildcard.start()], filesystem.glob
     else:
         return path, {}
-    found = {
+    listed = {
         part: filesystem.info(part) if details.get("islink") else details
         for part, details in sorted(files.with_retries(lambda: search(path, detail=True)).items())
         if is_part(part.removeprefix(root))
     }
     return root, {
-        part: own for part, own in found.items() if root == path or own["type"] != "directory"
+        part: entry
+        for part, entry in listed.items()
+        if root == path or entry["type"] != "directory"
     }
 
 

@@ -96,7 +96,7 @@ class Tall(Blocks):
         return self.cuts[-1]
 
     def each(self, function: Callable[..., Any], *arguments: Any) -> Blocks:
-        if any(own.cuts != self.cuts for own in arguments if isinstance(own, Tall)):
+        if any(argument.cuts != self.cuts for argument in arguments if isinstance(argument, Tall)):
             raise ValueError("Tall arrays that are cut differently cannot be combined.")
         return super().each(function, *arguments)
 
@@ -105,7 +105,10 @@ class Tall(Blocks):
 
         The function must not change its arguments, and must accept blocks with no rows.
         """
-        metas = [own.meta if isinstance(own, Tall) else own for own in (self, *arguments)]
+        metas = [
+            argument.meta if isinstance(argument, Tall) else argument
+            for argument in (self, *arguments)
+        ]
         parts = self.each(function, *arguments)
         return Tall(parts.blocks, parts.lineage, self.places, cuts=self.cuts, meta=function(*metas))
 
@@ -174,7 +177,9 @@ class Tall(Blocks):
 
     def _in_scratch(self, write: Callable[..., ZarrArray], read: Callable[..., Any]) -> "Tall":
         folder = Folder(current_job().scratch.new("tall"))
-        blocks = [recipe(read, own) for own in self.collect(write, _block_urls(self, folder.url))]
+        blocks = [
+            recipe(read, stored) for stored in self.collect(write, _block_urls(self, folder.url))
+        ]
         return replace(self, blocks=blocks, lineage=Lineage(holds=frozenset([folder])), kept=True)
 
     def inner(self, other: "Tall") -> np.ndarray:
@@ -250,7 +255,7 @@ def _columns(block: np.ndarray, which: Any) -> np.ndarray:
 def _rows_across(rows: slice, *blocks: np.ndarray) -> np.ndarray:
     starts = np.cumsum([0, *map(len, blocks[:-1])]).tolist()
     pairs = zip(blocks, starts, strict=True)
-    return np.concatenate([own[max(rows.start - at, 0) : rows.stop - at] for own, at in pairs])
+    return np.concatenate([block[max(rows.start - at, 0) : rows.stop - at] for block, at in pairs])
 
 
 def _beside(*blocks: np.ndarray) -> np.ndarray:

@@ -83,7 +83,10 @@ class Blocks:
     def each(self, function: Callable[..., Any], *arguments: Any) -> "Blocks":
         """``function(block, *arguments)``, where a `Blocks` argument gives its own block."""
         count = len(self.blocks)
-        columns = [own.blocks if isinstance(own, Blocks) else [own] * count for own in arguments]
+        columns = [
+            argument.blocks if isinstance(argument, Blocks) else [argument] * count
+            for argument in arguments
+        ]
         recipes = [recipe(function, *call) for call in zip(self.blocks, *columns, strict=True)]
         return Blocks(recipes, joint_lineage([self, *arguments]), self.places)
 
@@ -127,11 +130,11 @@ class Bundles:
             count = max(scheduler.bundles(len(blocks)), HANDOVERS if bound_for else 1)
             for first in range(min(count, len(blocks))):
                 members[name, worker, blocks[first]] = blocks[first::count]
-        own = {
+        tasks = {
             key: Task(key, _evaluate_each, *(parts.blocks[block] for block in blocks))
             for key, blocks in members.items()
         }
-        return cls(parts.lineage.tasks | own, members)
+        return cls(parts.lineage.tasks | tasks, members)
 
     @property
     def keys(self) -> list[Hashable]:
@@ -141,12 +144,12 @@ class Bundles:
         """The blocks in order, from the bundles or from references to them."""
         here = isinstance(bundles[0], list)
         pick = operator.getitem if here else partial(recipe, operator.getitem)
-        found = {
+        by_number = {
             block: pick(bundle, position)
             for bundle, blocks in zip(bundles, self.members.values(), strict=True)
             for position, block in enumerate(blocks)
         }
-        return [found[block] for block in range(len(found))]
+        return [by_number[block] for block in range(len(by_number))]
 
     def referred_to(self, parts: Blocks) -> Blocks:
         blocks = self.blocks(list(map(TaskRef, self.keys)))
@@ -158,14 +161,16 @@ def even_places(count: int) -> list[float]:
 
 
 def homes(count: int) -> list[int]:
-    """The worker of each of so many blocks that are evenly placed."""
+    """The worker of each of ``count`` blocks that are evenly placed."""
     return _workers_at(even_places(count))
 
 
 def joined_blocks(*parts: Blocks) -> Blocks:
     """The blocks of one after those of another, each in its place."""
     blocks = [block for part in parts for block in part.blocks]
-    return Blocks(blocks, joint_lineage(parts), [own for part in parts for own in part.placed()])
+    return Blocks(
+        blocks, joint_lineage(parts), [place for part in parts for place in part.placed()]
+    )
 
 
 def as_tasks(parts: Blocks) -> Blocks:
@@ -180,7 +185,9 @@ def handed_over(parts: Blocks, places: Sequence[float] | None) -> Blocks:
 
 
 def joint_lineage(inputs: Iterable[Any]) -> Lineage:
-    return reduce(operator.or_, (own.lineage for own in inputs if isinstance(own, Blocks)))
+    return reduce(
+        operator.or_, (argument.lineage for argument in inputs if isinstance(argument, Blocks))
+    )
 
 
 def _workers_at(places: Sequence[float]) -> list[int]:

@@ -1,4 +1,4 @@
-"""A program written against a release keeps working. released.txt only ever grows."""
+"""A program that follows a release's manual keeps working. released.txt holds what that shows."""
 
 from dataclasses import fields
 from pathlib import Path
@@ -18,7 +18,7 @@ LOOP_FIELDS = {
     "Moved": "labels lead steps",
     "PowerState": "vectors sigma gain steps",
     "Refitting": "kept placed jaccard rand refits",
-    "Regressed": "found",
+    "Regressed": "solutions",
     "Rounded": "labels vectors spectrum block weights round",
     "Smoothing": "rows hops",
     "SolverState": "block values residual products degree bottom bfloat16",

@@ -127,14 +127,16 @@ def test_a_count_that_is_none_is_refused(count):
 
 def test_confidence_and_stability_foretell_which_of_the_larvas_neurons_move():
     graph = dblock.as_graph(real_edges("larva_brain"))
-    model = dblock.AutoSpectral(stability=10).fit(graph)
-    fits = [model, *(dblock.AutoSpectral(random_state=seed).fit(graph) for seed in (1, 2, 3))]
-    placed = model.labels_ >= 0
+    fits = [dblock.AutoSpectral(stability=10, random_state=seed).fit(graph) for seed in range(4)]
+    placed = fits[0].labels_ >= 0
     areas = [
         roc_auc_score(stays(first.labels_, second.labels_), first.confidence_[placed])
         for first, second in permutations(fits, 2)
     ]
-    kept = np.array([stays(model.labels_, other.labels_) for other in fits[1:]])
-    assert np.mean(model.confidence_ > 0.99) < 0.05
+    kept = [
+        stays(first.labels_, second.labels_)[first.stability_[placed] >= 0.9].mean()
+        for first, second in permutations(fits, 2)
+    ]
+    assert np.mean(fits[0].confidence_ > 0.99) < 0.05
     assert np.mean(areas) > 0.7
-    assert kept[:, model.stability_[placed] >= 0.9].mean() > 0.9
+    assert np.mean(kept) > 0.9

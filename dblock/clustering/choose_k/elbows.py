@@ -9,11 +9,11 @@ def elbows(values: np.ndarray, count: int) -> list[int]:
     An elbow is the likeliest split into two normal samples of one variance. The next is sought
     among the values after it.
     """
-    found = [0]
-    while len(found) <= count and len(rest := values[found[-1] :]):
+    bends = [0]
+    while len(bends) <= count and len(rest := values[bends[-1] :]):
         within = [_scatter(rest[:cut]) + _scatter(rest[cut:]) for cut in range(1, len(rest))]
-        found.append(found[-1] + 1 + int(np.argmin(within or [0])))
-    return found[1:]
+        bends.append(bends[-1] + 1 + int(np.argmin(within or [0])))
+    return bends[1:]
 
 
 def _scatter(values: np.ndarray) -> float:

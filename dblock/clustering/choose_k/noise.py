@@ -56,7 +56,7 @@ def eigen_strengths(noise: Noise, values: np.ndarray, vectors: Tall) -> np.ndarr
 def singular_strengths(
     rows: Noise, columns: Noise, left: Tall, values: np.ndarray, right: Tall
 ) -> np.ndarray:
-    """The same for singular values, for which a walk alternates between rows and columns."""
+    """The strengths of singular values, for which a walk alternates between rows and columns."""
     branching = (rows.branching * columns.branching) ** 0.5
     core = rows.whitening(left, branching).T * values @ columns.whitening(right, branching)
     return np.linalg.svd(core, compute_uv=False)

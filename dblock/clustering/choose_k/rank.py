@@ -94,8 +94,8 @@ def eigen_rank(
 ) -> tuple[Eigenpairs, Rank]:
     """What the spectrum of a Hermitian operator says of K, and that many eigenpairs."""
 
-    def strengths(found: Eigenpairs) -> np.ndarray:
-        signed = eigen_strengths(noise, found.spectrum, found.block)
+    def strengths(pairs: Eigenpairs) -> np.ndarray:
+        signed = eigen_strengths(noise, pairs.spectrum, pairs.block)
         return signed if which == "algebraic" else -np.sort(-np.abs(signed))
 
     solve = partial(eigenpairs, operator, rng=rng, which=which)
@@ -110,15 +110,15 @@ def singular_rank(
     stop: Stopping,
     widths: tuple[int, ...] = WIDTHS,
 ) -> tuple[SingularTriplets, Rank]:
-    """The same for the singular triplets of the `directed_laplacian`."""
+    """The singular triplets of the `directed_laplacian`, and how many stand above the noise."""
     solve = partial(singular_triplets, directed_laplacian(graph, tau), rng=rng)
     scales = inverse_roots(graph.out_degrees, tau), inverse_roots(graph.in_degrees, tau)
     rows, columns = directed_noise(graph, *scales)
 
-    def strengths(found: SingularTriplets) -> np.ndarray:
-        known = singular_strengths(rows, columns, found.left, found.values, found.right)
-        ratio = known[-1] / max(found.values[-1], 1e-30)
-        return np.append(known, ratio * found.spectrum[len(known) :])
+    def strengths(triplets: SingularTriplets) -> np.ndarray:
+        known = singular_strengths(rows, columns, triplets.left, triplets.values, triplets.right)
+        ratio = known[-1] / max(triplets.values[-1], 1e-30)
+        return np.append(known, ratio * triplets.spectrum[len(known) :])
 
     return _widen_to_noise(
         solve, strengths, tuple(min(k, *graph.shape) for k in widths), stop, None
@@ -138,12 +138,12 @@ def _widen_to_noise(
         for screening in (True, False) if stop.required and not last else (False,):
             with stage(f"screen-{k}" if screening else f"rank-{k}"):
                 tolerance = stop.at_least(SCREENING_TOLERANCE) if screening else stop
-                found = solve(k, stop=tolerance, start=start)
-            rank = Rank.of(strengths(found))
+                solution = solve(k, stop=tolerance, start=start)
+            rank = Rank.of(strengths(solution))
             if last or (rank.signals < k and not screening):
-                return found.first(rank.k), rank
-            start = as_start(found.block)
-            del found
+                return solution.first(rank.k), rank
+            start = as_start(solution.block)
+            del solution
             if rank.signals >= k:
                 break
     raise AssertionError("The last width returns.")

@@ -70,7 +70,7 @@ def update_beliefs(
             in_doubt[row] = False
             continue
 
-        met[0], met[1], found = first, second, uint64(1 + (first != second))
+        met[0], met[1], n_met = first, second, uint64(1 + (first != second))
         sums[second] = 1e-300  # A node's own clusters are always candidates.
         sums[first] = inside + 1e-300
         for at in range(count):
@@ -78,18 +78,18 @@ def update_beliefs(
             if beliefs[other, 0] < 0:
                 continue
             share = beliefs[other, 2] * (other_weights[at] / CERTAIN)
-            met[found] = label = uint32(beliefs[other, 0])
-            found += uint64(sums[label] == 0)
+            met[n_met] = label = uint32(beliefs[other, 0])
+            n_met += uint64(sums[label] == 0)
             sums[label] += other_weights[at] - share
-            met[found] = label = uint32(beliefs[other, 1])
-            found += uint64((sums[label] == 0) & (share > 0))
+            met[n_met] = label = uint32(beliefs[other, 1])
+            n_met += uint64((sums[label] == 0) & (share > 0))
             sums[label] += share
         moments[0, first] += (1 - doubt) * (sums[first] + loop)
         moments[0, second] += doubt * (sums[second] + loop)
 
         inside, top, mass, close = sums[first], -np.inf, 0.0, uint64(0)
         own_prior, offer = priors[first], 0.0
-        for at in range(found):
+        for at in range(n_met):
             label = met[at]
             held = (1 - doubt) * (label == first) + doubt * (label == second)
             expected = degree * costs[label] * (volumes[label] - degree * held)
@@ -99,7 +99,7 @@ def update_beliefs(
         if not doubt and CLOSE * (scores[0] - own_prior) > offer + NEGLIGIBLE:
             in_doubt[row] = False
             moments[3, first] += inside + loop
-        for at in range(found):
+        for at in range(n_met):
             label, score = met[at], scores[at] - top
             met[close], scores[close] = label, score
             close += uint64((score > -NEGLIGIBLE) | (label == first) | (label == second))

@@ -12,7 +12,12 @@ from dblock.clustering.multilevel.beliefs import refine_beliefs
 from dblock.clustering.multilevel.coarse import block_model
 from dblock.clustering.multilevel.fine import COARSE_VECTORS, FineClusters
 from dblock.clustering.multilevel.level import Level
-from dblock.clustering.multilevel.moves import compacted, descend, inherited, restore_emptied
+from dblock.clustering.multilevel.moves import (
+    compacted,
+    descend,
+    inherited,
+    restore_emptied_clusters,
+)
 from dblock.clustering.multilevel.overlap import Overlap
 from dblock.clustering.multilevel.split_merge import MOST_CLUSTERS, split_and_join, split_and_merge
 from dblock.clustering.multilevel.sweep import Scale, Sweep
@@ -29,7 +34,7 @@ class Communities:
     sweep: Sweep
     scale: Scale
     labels: np.ndarray
-    """Those of the large components, and -1 elsewhere."""
+    """The clusters of the nodes in the large components, and -1 for all other nodes."""
     lead: np.ndarray
     """How much likelier each node's cluster is than the next, from 0 to 1."""
     is_told: bool
@@ -56,25 +61,35 @@ class Communities:
 
         def refined(sweep: Sweep, scale: Scale, start: np.ndarray) -> "Communities":
             labels, lead = refine_beliefs(level, start, moves=refine)  # 5. the nodes in doubt
-            kept = restore_emptied(start, labels) if k else labels
+            kept = restore_emptied_clusters(start, labels) if k else labels
             return cls(components, sweep, scale, compacted(kept), lead * (kept == labels), bool(k))
 
-        found = descended(sweep)
-        if found.cuts_across_fine_clusters:
+        communities = descended(sweep)
+        if communities.cuts_across_fine_clusters:
             with stage("within"):
-                sweep = Sweep.of(FineClusters.of(level, components, k or 0, rng, found.labels), rng)
+                sweep = Sweep.of(
+                    FineClusters.of(level, components, k or 0, rng, communities.labels), rng
+                )
                 if k:
-                    found = descended(sweep)
+                    communities = descended(sweep)
                 else:
-                    found = refined(sweep, sweep.chosen, split_and_join(sweep, found.labels, rng))
-        if found.on_plateau or found.merges is None:
-            return found
+                    communities = refined(
+                        sweep, sweep.chosen, split_and_join(sweep, communities.labels, rng)
+                    )
+        if communities.on_plateau or communities.merges is None:
+            return communities
         with stage("again"):  # Noise has divided some cluster.
             if not k:
-                return refined(sweep, found.scale, inherited(found.merges, found.labels))
+                return refined(
+                    sweep, communities.scale, inherited(communities.merges, communities.labels)
+                )
             if (other := split_and_merge(sweep, k, rng)) is None:
-                return found
-            return max(found, refined(sweep, found.scale, other), key=lambda each: each.model.score)
+                return communities
+            return max(
+                communities,
+                refined(sweep, communities.scale, other),
+                key=lambda each: each.model.score,
+            )
 
     @property
     def cuts_across_fine_clusters(self) -> bool:

@@ -53,7 +53,7 @@ def steadiness_of(sweep: Sweep, scale: Scale, labels: np.ndarray, leaves: np.nda
 
 
 def _held(unit: float, slab: Slab, leaves: Vector, homes: Vector, steadiness: Vector) -> np.ndarray:
-    """The steadiness of a node's leaf and of its fellows', times the lead of its edges.
+    """The steadiness of a node's leaf and of its neighbours' leaves, times its edges' lead.
 
     The lead is that of its own cluster over the next, in deviations of a Poisson count.
     """

@@ -19,21 +19,21 @@ _HASH = 0x9E3779B1  # 2³² over the golden ratio
 def renumbered(labels: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """Labels numbered from 0 as they occur, by hashing, and the label that each number was."""
     slots = np.full(2 * len(labels) + 1, -1, np.int32)
-    numbers, distinct, found = np.full_like(labels, -1), np.empty_like(labels), 0
+    numbers, distinct, n_distinct = np.full_like(labels, -1), np.empty_like(labels), 0
     for at, label in enumerate(labels):
         if label >= 0:
             slot = int64(uint64(uint32(label * _HASH)) * uint64(len(slots)) >> uint64(32))
             while slots[slot] >= 0 and distinct[slots[slot]] != label:
                 slot = (slot + 1) % len(slots)
             if slots[slot] < 0:
-                slots[slot], distinct[found], found = found, label, found + 1
+                slots[slot], distinct[n_distinct], n_distinct = n_distinct, label, n_distinct + 1
             numbers[at] = slots[slot]
-    return numbers, distinct[:found]
+    return numbers, distinct[:n_distinct]
 
 
 @kernel()
 def members_by_label(labels: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """The rows in the order of their labels, less those of -1, and where each label's begin."""
+    """The rows that have a label, sorted by it, and where each label's rows begin."""
     starts = np.zeros(labels.max() + 2 if len(labels) else 1, np.int64)
     for label in labels:
         starts[label + 1] += label >= 0
@@ -61,7 +61,7 @@ def sum_by_label(
     k: int,
 ) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     """A CSR matrix whose row g sums ``rows[bounds[g] : bounds[g + 1]]``. Columns may repeat."""
-    sums, starts, found = np.zeros(k), np.zeros(len(bounds), np.int64), 0
+    sums, starts, n_met = np.zeros(k), np.zeros(len(bounds), np.int64), 0
     met, totals = np.empty(len(indices) + 1, np.int32), np.empty(len(indices), np.float32)
     others, other_weights = row_buffers(indptr)
     for group in range(len(bounds) - 1):
@@ -77,17 +77,17 @@ def sum_by_label(
             )
             for at in range(uint64(count)):
                 if others[at] >= 0:
-                    met[uint64(found)] = others[at]
-                    found += sums[uint32(others[at])] == 0
+                    met[uint64(n_met)] = others[at]
+                    n_met += sums[uint32(others[at])] == 0
                     sums[uint32(others[at])] += other_weights[at]
             if usual >= 0:
-                met[uint64(found)] = usual
-                found += sums[uint32(usual)] == 0
+                met[uint64(n_met)] = usual
+                n_met += sums[uint32(usual)] == 0
                 sums[uint32(usual)] += inside
-        for at in range(uint64(starts[group]), uint64(found)):
+        for at in range(uint64(starts[group]), uint64(n_met)):
             totals[at], sums[uint32(met[at])] = sums[uint32(met[at])], 0
-        starts[group + 1] = found
-    return totals[:found].copy(), met[:found].copy(), starts
+        starts[group + 1] = n_met
+    return totals[:n_met].copy(), met[:n_met].copy(), starts
 
 
 @kernel(inline=True)
@@ -135,14 +135,14 @@ def move_nodes(
         best, gain = home, inside - loop - cost * rest + degree * (1e-9 - _crowding(rest * per_cap))
         if gain >= degree - inside:  # No other cluster can offer as much.
             continue
-        found = uint64(0)
+        n_met = uint64(0)
         for at in range(uint64(count)):
-            met[found] = place = uint32(2 * others[at])
-            found += uint64(table[place] == 0)
+            met[n_met] = place = uint32(2 * others[at])
+            n_met += uint64(table[place] == 0)
             table[place] += other_weights[at]
         fallback, fallback_gain = home, 0.0 if rest < 1e-9 * degree and 8 * degree < cap else np.inf
         rival = 0.0
-        for at in range(found):
+        for at in range(n_met):
             place = met[at]
             volume = table[uint32(place + 1)]
             modularity, table[place] = table[place] - cost * volume, 0
@@ -175,7 +175,7 @@ def firmness(
 
     ``homes`` gives each leaf's cluster. It and ``steadiness`` start with the leaf -1.
     """
-    found, sums = np.zeros((3, len(indptr) - 1), np.float32), np.zeros(homes.max() + 2)
+    weights_to, sums = np.zeros((3, len(indptr) - 1), np.float32), np.zeros(homes.max() + 2)
     others, other_weights = row_buffers(indptr)
     for row in range(len(indptr) - 1):
         home, count = homes[leaves[first_row + row] + 1], uint64(0)
@@ -192,8 +192,8 @@ def firmness(
         sums[0] = 0
         for at in range(count):
             rival, sums[uint32(others[at])] = max(rival, sums[uint32(others[at])]), 0
-        found[0, row], found[1, row], found[2, row] = inside, steady, rival
-    return found
+        weights_to[0, row], weights_to[1, row], weights_to[2, row] = inside, steady, rival
+    return weights_to
 
 
 @kernel()

@@ -30,7 +30,7 @@ class Level:
 
     graph: Matrices
     original_entries: int
-    """Those of the user's graph. A pass over this level counts for its share of them."""
+    """The entries of the user's graph. A pass over this level counts for its share of them."""
     inside: np.ndarray = field(default_factory=partial(np.empty, 0))
     """On a coarse level, each node's loop: the weight within the cluster that it stands for."""
 
@@ -103,7 +103,10 @@ class Level:
             self._count(1)  # One slab that is here already is not worth a task.
             return [function(matrix.slab(0, len(self)), *arguments)]
         send = current_job().broadcast
-        sent = [send(own) if isinstance(own, np.ndarray) else own for own in arguments]
+        sent = [
+            send(argument) if isinstance(argument, np.ndarray) else argument
+            for argument in arguments
+        ]
         return self.slabs(which).collect(function, *sent)
 
     def pieces(self, labels: np.ndarray) -> np.ndarray:

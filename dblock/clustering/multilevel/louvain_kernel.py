@@ -17,7 +17,7 @@ def louvain(
     most_sweeps: int,
 ) -> np.ndarray:
     """Move nodes into clusters, then those clusters, and so on until none merge."""
-    found = np.arange(len(order), dtype=np.int32)
+    clusters = np.arange(len(order), dtype=np.int32)
     while True:
         n, degrees = len(order), frozen(_row_sums(indptr, weights))
         labels, total = np.arange(n, dtype=np.int32), degrees.sum() / resolution
@@ -31,12 +31,12 @@ def louvain(
         members, bounds = members_by_label(frozen(labels))
         k = len(bounds) - 1
         if k == n:
-            return found
+            return clusters
         for cluster in range(k):
             for row in members[bounds[cluster] : bounds[cluster + 1]]:
                 labels[row] = cluster
-        for node in range(len(found)):
-            found[node] = labels[found[node]]
+        for node in range(len(clusters)):
+            clusters[node] = labels[clusters[node]]
         sums, columns, starts = sum_by_label(
             indptr, indices, weights, frozen(members), frozen(bounds), frozen(labels), k
         )
@@ -67,12 +67,12 @@ def modularity(
 ) -> float:
     inside, volumes = 0.0, np.zeros(len(labels))
     for row, label in enumerate(labels):
-        degree, own = 0.0, 0.0
+        degree, within = 0.0, 0.0
         for at in range(indptr[row], indptr[row + 1]):
             degree += weights[uint32(at)]
-            own += weights[uint32(at)] * int32(labels[uint32(indices[uint32(at)])] == label)
+            within += weights[uint32(at)] * int32(labels[uint32(indices[uint32(at)])] == label)
         volumes[label] += degree
-        inside += own
+        inside += within
     total = volumes.sum()
     return inside / total - (volumes * volumes).sum() / total**2
 

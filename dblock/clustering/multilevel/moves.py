@@ -105,7 +105,7 @@ def coarsen(
 
 
 def _at_least(level: Level, labels: np.ndarray, k: int) -> np.ndarray:
-    """Where a hub has drawn in so many nodes that there are under k clusters, free the lightest."""
+    """If hubs have left fewer than k clusters, give the lightest nodes clusters of their own."""
     if labels.max() + 1 >= k:
         return labels
     placed = np.flatnonzero(labels >= 0)
@@ -143,7 +143,7 @@ def descend(
         with stage(f"down-{depth}"):
             level = pyramid.levels[depth]
             moved = move(level, labels, resolution, rng, most=LAST_SWEEPS, waves=1)
-        labels = restore_emptied(labels, moved) if keep_all else compacted(moved)
+        labels = restore_emptied_clusters(labels, moved) if keep_all else compacted(moved)
     return labels
 
 
@@ -166,7 +166,7 @@ def move(
     return iterate("moves", Sweeps(labels, labels >= 0), sweep).labels
 
 
-def restore_emptied(before: np.ndarray, after: np.ndarray) -> np.ndarray:
+def restore_emptied_clusters(before: np.ndarray, after: np.ndarray) -> np.ndarray:
     """Where K was asked for, a cluster that refinement has emptied keeps the nodes that it had."""
     after, k = after.copy(), int(before.max()) + 1
     while (
@@ -177,7 +177,7 @@ def restore_emptied(before: np.ndarray, after: np.ndarray) -> np.ndarray:
 
 
 def compacted(labels: np.ndarray) -> np.ndarray:
-    """The same clusters, numbered from 0 with no gaps. -1 stays -1."""
+    """The same clusters, numbered consecutively from 0. -1 stays -1."""
     used = np.zeros(labels.max() + 2, bool)
     used[labels] = True
     return inherited(np.cumsum(used[:-1], dtype=np.int32) - 1, labels)
@@ -270,5 +270,5 @@ def _move_slab(
     moved, volumes = moved.copy(), np.asarray(volumes, np.float64)
     inputs = *kernel_arrays(slab), slab.first_row, *rows, *readonly(volumes)
     move_nodes(*inputs, moved, in_doubt, total, float(cap))
-    own = rows_of(slab, moved)
-    return own.copy() if meant is None else inherited(meant, own), in_doubt
+    row_labels = rows_of(slab, moved)
+    return row_labels.copy() if meant is None else inherited(meant, row_labels), in_doubt

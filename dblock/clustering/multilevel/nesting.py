@@ -29,32 +29,34 @@ def nested_tree(
     share both a cluster and a fine cluster.
     """
     atoms = level.pieces(paired(labels if finer is None else paired(labels, finer), fine))
-    coarse, own = coarsened(level, atoms), of_clusters(atoms, labels)
-    anywhere, volumes = np.zeros_like(own), coarse.degrees
-    kept, pieces = np.ones(len(own), bool), own
+    coarse, atom_labels = coarsened(level, atoms), of_clusters(atoms, labels)
+    anywhere, volumes = np.zeros_like(atom_labels), coarse.degrees
+    kept, pieces = np.ones(len(atom_labels), bool), atom_labels
     if connect:
-        pieces = coarse.pieces(own)
+        pieces = coarse.pieces(atom_labels)
         sizes, largest = np.bincount(pieces, volumes), np.zeros(pieces.max() + 1, bool)
-        for groups in own, coarse.pieces(anywhere):  # A component must keep some piece too.
+        for groups in atom_labels, coarse.pieces(anywhere):  # A component must keep some piece too.
             largest[heaviest(of_clusters(pieces, groups), sizes)] = True
         kept = largest[pieces]
-        own = grow(coarse, np.where(kept, own, -1), anywhere)
+        atom_labels = grow(coarse, np.where(kept, atom_labels, -1), anywhere)
 
-    seeds = np.zeros(len(own), bool)
+    seeds = np.zeros(len(atom_labels), bool)
     seeds[np.argsort(-volumes, kind="stable")[: fine.max() + 1]] = True
     seeds[heaviest(pieces, volumes)] = True
-    seeds, homes = seeds & kept, own
+    seeds, homes = seeds & kept, atom_labels
     if finer is not None:
-        homes = coarse.pieces(paired(own, of_clusters(atoms, finer)))
+        homes = coarse.pieces(paired(atom_labels, of_clusters(atoms, finer)))
         seeds[heaviest(homes, volumes)] = True
-    leaves = grow(coarse, compacted(np.where(seeds, np.arange(len(own)), -1)), homes)
-    leaves = np.where(leaves < 0, leaves[heaviest(own, volumes)][own], leaves)  # none is in reach
-    linkage = affinity_linkage(cluster_weights(coarse, leaves), of_clusters(leaves, own))
-    return Tree(inherited(leaves, atoms), linkage), inherited(own, atoms)
+    leaves = grow(coarse, compacted(np.where(seeds, np.arange(len(atom_labels)), -1)), homes)
+    leaves = np.where(
+        leaves < 0, leaves[heaviest(atom_labels, volumes)][atom_labels], leaves
+    )  # none is in reach
+    linkage = affinity_linkage(cluster_weights(coarse, leaves), of_clusters(leaves, atom_labels))
+    return Tree(inherited(leaves, atoms), linkage), inherited(atom_labels, atoms)
 
 
 @stage("levels")
 def finer_tree(graph: Graph, labels: np.ndarray, leaves: int, rng: np.random.Generator) -> Tree:
-    """A tree of at least so many leaves, if there are as many nodes, which changes no label."""
+    """A tree with at least ``leaves`` leaves, if there are enough nodes. No label changes."""
     fine = FineClusters.of(level := Level.of(graph), Components.of(graph, leaves), leaves, rng)
     return nested_tree(level, labels, fine.labels, connect=False)[0]

@@ -54,10 +54,10 @@ class Overlap:
 
         Two clusters match if each shares more nodes with the other than with any third.
         """
-        forth, back = (heaviest(own, self.counts) for own in (self.firsts, self.seconds))
-        mutual, found = np.intersect1d(forth, back, assume_unique=True), np.full(k, -1)
-        found[self.firsts[mutual]] = self.seconds[mutual]
-        return found
+        forth, back = (heaviest(side, self.counts) for side in (self.firsts, self.seconds))
+        mutual, matched = np.intersect1d(forth, back, assume_unique=True), np.full(k, -1)
+        matched[self.firsts[mutual]] = self.seconds[mutual]
+        return matched
 
     @property
     def adjusted_rand(self) -> float:
@@ -68,5 +68,5 @@ def adjusted_rand(first: np.ndarray, second: np.ndarray, sizes: np.ndarray) -> f
     """Of two partitions of groups of nodes, which have ``sizes``. No label is -1."""
     from dblock.clustering.multilevel import louvain_kernel
 
-    labels = (np.asarray(own, np.int32) for own in (first, second))
+    labels = (np.asarray(partition, np.int32) for partition in (first, second))
     return louvain_kernel.adjusted_rand(*readonly(*labels, np.asarray(sizes, np.float64)))

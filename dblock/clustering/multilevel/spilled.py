@@ -30,7 +30,7 @@ class Spilled(Csr):
     inboxes: dict[int, Inbox]
     """By the first row of their slab."""
     records: list[np.dtype]
-    """Those of each file."""
+    """The type of the records in each file."""
 
     @property
     def n_entries(self) -> int:
@@ -65,12 +65,12 @@ def spilled(level: Level, labels: np.ndarray, k: int) -> tuple[Spilled, np.ndarr
     folder = Folder(current_job().scratch.new("coarse"))
     written = level.map(_write, labels, k, f"{folder.url}/sums")
     counts, degrees, loops = np.zeros(k + 1, np.int64), np.zeros(k), np.zeros(k)
-    for own in written:
-        counts[own.clusters + 1] += own.lengths
-        degrees[own.clusters] += own.degrees
-        loops[own.clusters] += own.loops
+    for sums in written:
+        counts[sums.clusters + 1] += sums.lengths
+        degrees[sums.clusters] += sums.degrees
+        loops[sums.clusters] += sums.loops
     cuts = balanced_cuts(indptr := counts.cumsum())
-    outboxes = [own.outbox(cuts) for own in written]
+    outboxes = [sums.outbox(cuts) for sums in written]
     inboxes = deliver(outboxes, len(cuts) - 1, folder.url, spent=f"{folder.url}/sums")
     matrix = Spilled(
         (k, k),
@@ -79,7 +79,7 @@ def spilled(level: Level, labels: np.ndarray, k: int) -> tuple[Spilled, np.ndarr
         np.empty(0, np.float32),
         keeps_alive=folder,
         inboxes=dict(zip(cuts, inboxes, strict=False)),
-        records=[own.record for own in written],
+        records=[sums.record for sums in written],
     )
     return matrix, degrees, loops
 
@@ -109,7 +109,10 @@ def _read(offsets: Any, records: list[np.dtype], inbox: Inbox, start: int, stop:
     indptr = indptr - indptr[0]
     ends, entries = indptr.copy(), [np.empty(indptr[-1], kind) for kind in (np.int32, np.float32)]
     for sender, message in inbox:
-        own = np.frombuffer(message, records[sender])
-        columns, weights = own["column"].astype(np.int32), own["weight"].astype(np.float32)
+        received = np.frombuffer(message, records[sender])
+        columns, weights = (
+            received["column"].astype(np.int32),
+            received["weight"].astype(np.float32),
+        )
         append_to_rows(columns, weights, start, ends, *entries)
     return Slab(start, indptr, *entries)

@@ -11,7 +11,7 @@ from dblock.runtime.broadcast import Vector, covering
 
 
 def node_sums(slab: Slab, labels: Vector, k: int, rows: np.ndarray | None = None) -> Any:
-    """Each row's weight to each of k clusters, or that of some rows."""
+    """The weight from each row, or from each of ``rows``, to each of k clusters."""
     rows = np.arange(slab.n_rows) if rows is None else rows
     return _sums(slab, rows, np.arange(len(rows) + 1), labels, k)
 
@@ -25,12 +25,12 @@ def cluster_sums(
     """
     from dblock.clustering.multilevel.kernels import members_by_label
 
-    own = rows_of(slab, labels) if row_labels is None else row_labels
-    ranks = own
-    if own.max(initial=0) > len(slab.indices):  # A table of all labels would outgrow the slab.
-        ranks = np.unique(np.append(own, -1), return_inverse=True)[1][:-1] - 1
+    of_rows = rows_of(slab, labels) if row_labels is None else row_labels
+    ranks = of_rows
+    if of_rows.max(initial=0) > len(slab.indices):  # A table of all labels would outgrow the slab.
+        ranks = np.unique(np.append(of_rows, -1), return_inverse=True)[1][:-1] - 1
     rows, bounds = members_by_label(*readonly(np.asarray(ranks, np.int32)))
-    return own[rows[bounds[:-1]]], _sums(slab, rows, bounds, labels, k)
+    return of_rows[rows[bounds[:-1]]], _sums(slab, rows, bounds, labels, k)
 
 
 def all_rows(clusters: np.ndarray, sums: Any, k: int) -> Any:
@@ -63,13 +63,13 @@ def grow(level: Level, labels: np.ndarray, groups: np.ndarray) -> np.ndarray:
 
 
 def _grown(slab: Slab, labels: Vector, groups: Vector, group_of: Vector) -> np.ndarray:
-    own = rows_of(slab, labels).copy()
-    free = np.flatnonzero(own < 0)
+    grown = rows_of(slab, labels).copy()
+    free = np.flatnonzero(grown < 0)
     sums = node_sums(slab, labels, len(group_of), free).tocoo()
     allowed = np.flatnonzero(group_of[sums.col] == rows_of(slab, groups)[free[sums.row]])
     best = allowed[heaviest(sums.row[allowed], sums.data[allowed])]
-    own[free[sums.row[best]]] = sums.col[best]
-    return own
+    grown[free[sums.row[best]]] = sums.col[best]
+    return grown
 
 
 def heaviest(groups: np.ndarray, weights: np.ndarray) -> np.ndarray:

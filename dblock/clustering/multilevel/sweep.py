@@ -31,7 +31,7 @@ SAME = 0.95  # the ARI from which two partitions count as one
 DOMINANT = 0.9  # A partition says little if one cluster has this share of the nodes.
 NOTABLE_LEVELS = 3
 NOISE = 0.7  # in a repeat, the deviation of the logarithm of a weight
-REPEATS, REPEAT_ENTRIES = (3, 12), 2**20  # as many as take about so many entries in all
+REPEATS, REPEAT_ENTRIES = (3, 12), 2**20  # the least and most repeats, and their entries
 
 
 @dataclass(frozen=True, eq=False)
@@ -70,16 +70,16 @@ class Sweep:
     @cached_property
     def plateaus(self) -> list[Scale]:
         """The partitions that hold while the resolution rises fourfold, to 1 or more."""
-        found, first = [], 0
+        lasting, first = [], 0
         while first < len(self.scales):
             rest = self.scales[first:]
             same = list(itertools.takewhile(lambda s: self._ari(rest[0], s) >= SAME, rest))  # noqa: B023
             low, high, middle = same[0].resolution, same[-1].resolution, same[len(same) // 2]
             is_long = round(high / low, 6) >= PLATEAU
             if is_long and round(high, 6) >= 1 and middle.k > 1 and self._modularity(middle) > 0:
-                found.append(self._likeliest(middle, same))
+                lasting.append(self._likeliest(middle, same))
             first += len(same) if is_long else 1
-        return found
+        return lasting
 
     @cached_property
     def ensemble(self) -> list[Scale]:

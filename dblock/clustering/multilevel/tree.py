@@ -42,14 +42,14 @@ class Tree:
         ks = np.arange(len(self.linkage), 1, -1)
         lifetimes = np.diff(np.log(self.linkage[:, 2])) * np.sqrt(ks)
         lifetimes[ks > len(ks) / 2] = 0  # Near the leaves, the tree shows only how they were cut.
-        found, least = [chosen], 0.0
-        while len(found) <= NOTABLE_LEVELS:
-            lifetimes[(ks < 2 * found[-1]) & (2 * ks > found[-1])] = 0
+        levels, least = [chosen], 0.0
+        while len(levels) <= NOTABLE_LEVELS:
+            lifetimes[(ks < 2 * levels[-1]) & (2 * ks > levels[-1])] = 0
             if not (lifetimes > least).any():
                 break
             least = max(least, lifetimes.max() / 3)
-            found.append(int(ks[lifetimes.argmax()]))
-        return sorted(found[1:])
+            levels.append(int(ks[lifetimes.argmax()]))
+        return sorted(levels[1:])
 
 
 def cut_leaves(linkage: np.ndarray, k: int) -> np.ndarray:

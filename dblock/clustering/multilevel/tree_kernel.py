@@ -92,10 +92,10 @@ def sums_below(values: np.ndarray, linkage: np.ndarray) -> np.ndarray:
 def first_common(linkage: np.ndarray, firsts: np.ndarray, seconds: np.ndarray) -> np.ndarray:
     """For each pair of leaves, the first cluster that holds both."""
     n = len(linkage) + 1
-    parents, found = np.zeros(2 * n - 1, np.int64), firsts.copy()
+    parents, meetings = np.zeros(2 * n - 1, np.int64), firsts.copy()
     for step in range(n - 1):
         parents[int(linkage[step, 0])] = parents[int(linkage[step, 1])] = n + step
     for pair, other in enumerate(seconds):
-        while found[pair] != other:
-            found[pair], other = parents[min(found[pair], other)], max(found[pair], other)
-    return found
+        while meetings[pair] != other:
+            meetings[pair], other = parents[min(meetings[pair], other)], max(meetings[pair], other)
+    return meetings

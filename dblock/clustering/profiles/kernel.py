@@ -5,7 +5,7 @@ from numba import uint32
 
 from dblock.runtime.compiled import kernel
 
-TILE = 256  # Centres are made dense so many at a time, which keeps them in the cache.
+TILE = 256  # centres that are made dense at a time, which keeps them in the cache
 
 
 @kernel()

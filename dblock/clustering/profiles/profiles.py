@@ -85,7 +85,7 @@ def degree_classes(level: Level, rng: np.random.Generator) -> np.ndarray:
     """k-means on the logarithms of the degrees, which are all that is known without labels."""
     graph, counts, placed = level.graph, edge_counts(level), level.degrees > 0
     weights = [level.degrees] if len(counts) == 1 else [graph.out_degrees, graph.in_degrees]
-    columns = [*counts, *(own / level.unit for own in weights)]
+    columns = [*counts, *(degrees / level.unit for degrees in weights)]
     points = np.column_stack([np.log1p(column, dtype=np.float32) for column in columns])
     if graph.bipartite:  # This keeps the two sides far apart.
         points[graph.shape[0] :] += 2 * points.max()

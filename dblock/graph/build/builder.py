@@ -9,7 +9,7 @@ import pyarrow as pa
 from dblock.errors import InputError
 from dblock.graph import store
 from dblock.graph.build.entries import TASK_BYTES, Entries, Part
-from dblock.graph.build.gaps import without_gaps
+from dblock.graph.build.missing import without_missing
 from dblock.graph.build.sorting import Rules, Sorted, sort_entries
 from dblock.graph.build.symmetry import differs_by_rounding, halved
 from dblock.graph.csr import Csr, Slab, balanced_cuts
@@ -97,7 +97,7 @@ def _write(
     matrix = sort_entries(parts, shape, first_rules)
     if rules.cells and matrix.statistics.unusable:
         matrix.discard()
-        parts = without_gaps(parts, rules.cells, nodes["node"], shape[0] if bipartite else 0)
+        parts = without_missing(parts, rules.cells, nodes["node"], shape[0] if bipartite else 0)
         matrix = sort_entries(parts, shape, first_rules)
     matrix.statistics.check(nodes["node"], shape, bipartite)
     if rules.triangle and first_rules.min_weight is not None and matrix.statistics.is_triangle:
@@ -130,20 +130,20 @@ def _before_threshold(cut: Sorted, parts: Sequence[Part], rules: Rules) -> Sorte
 
 def _folded(matrix: Sorted, fold: bool, rules: Rules) -> tuple[Sorted, bool]:
     """The matrix, made symmetric if ``fold`` says so or if it is meant so, and whether it is."""
-    found = matrix.statistics
-    is_triangle = rules.triangle and found.is_triangle
+    statistics = matrix.statistics
+    is_triangle = rules.triangle and statistics.is_triangle
     if is_triangle and not fold:
         note(
             "Only one triangle of the matrix is filled, so the graph is read as undirected. If "
             "its edges go one way, say --directed (directed=True)."
         )
-    has_work = fold and (rules.min_weight is not None or not found.symmetric)
-    if not (has_work or is_triangle or found.nearly_symmetric):
-        return matrix, found.symmetric
+    has_work = fold and (rules.min_weight is not None or not statistics.symmetric)
+    if not (has_work or is_triangle or statistics.nearly_symmetric):
+        return matrix, statistics.symmetric
     folder = current_job().scratch.new("directed")
     written = matrix.write(f"{folder}/adjacency")
-    is_rounded = found.nearly_symmetric and differs_by_rounding(
-        written, _write_transpose(written, f"{folder}/transpose"), found.balance.typical_weight
+    is_rounded = statistics.nearly_symmetric and differs_by_rounding(
+        written, _write_transpose(written, f"{folder}/transpose"), statistics.balance.typical_weight
     )
     if is_rounded:
         note(
@@ -151,7 +151,7 @@ def _folded(matrix: Sorted, fold: bool, rules: Rules) -> tuple[Sorted, bool]:
             "their mean. To keep both, say --directed (directed=True)."
         )
     symmetric = fold or is_triangle or is_rounded
-    folding = replace(rules, mirror=symmetric and not found.symmetric)
+    folding = replace(rules, mirror=symmetric and not statistics.symmetric)
     _reserve(matrix.shape[0], written.n_entries * (1 + folding.mirror))
     matrix = sort_entries(parts_of(written, halved if is_rounded else None), matrix.shape, folding)
     files.remove(folder)

@@ -150,12 +150,12 @@ def _sort(keys: np.ndarray) -> np.ndarray:
     order, idle = np.arange(len(keys)), (1 << 32) - (1 << column_bits)
     steps = [slice(start, start + _STEP) for start in range(0, len(keys), _STEP)]
     for step in steps:
-        own = keys[step] - lowest
-        keys[step] = (own - (own >> 32) * idle) << place_bits | order[step]
+        shifted = keys[step] - lowest
+        keys[step] = (shifted - (shifted >> 32) * idle) << place_bits | order[step]
     keys.sort()
     for step in steps:
-        order[step], own = keys[step] & (1 << place_bits) - 1, keys[step] >> place_bits
-        keys[step] = own + (own >> column_bits) * idle + lowest
+        order[step], shifted = keys[step] & (1 << place_bits) - 1, keys[step] >> place_bits
+        keys[step] = shifted + (shifted >> column_bits) * idle + lowest
     return order
 
 

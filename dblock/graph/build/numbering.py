@@ -51,11 +51,11 @@ class _Answers:
     """The node that each id stands for, if that is not its place."""
 
     def moved(self, positions: np.ndarray) -> Self:
-        own = positions if self.positions is None else positions[self.positions]
-        return replace(self, positions=own.astype(np.int32, copy=False))
+        moved = positions if self.positions is None else positions[self.positions]
+        return replace(self, positions=moved.astype(np.int32, copy=False))
 
     def delivered(self, batches: int) -> tuple[list[Inbox], np.ndarray]:
-        """Each batch's answers, and what it must add to those of each range."""
+        """Each batch's answers, and the number that it must add to the answers from each range."""
         job, folder = current_job(), f"{self.folder}/{uuid.uuid4().hex[:12]}"
         if self.positions is None:
             return deliver(self.outboxes, batches, folder), self.firsts
@@ -83,7 +83,10 @@ class Numbering:
         delivered = [side.delivered(len(self.batches)) for side in self.sides]
         inboxes, firsts = zip(*delivered, strict=True)
         read = partial(_entries, firsts)
-        return [partial(read, b.url, own) for b, *own in zip(self.batches, *inboxes, strict=True)]
+        return [
+            partial(read, b.url, messages)
+            for b, *messages in zip(self.batches, *inboxes, strict=True)
+        ]
 
 
 def number_nodes(batches: Sequence[Batch], bipartite: bool) -> tuple[Numbering, list[Column]]:
@@ -106,12 +109,16 @@ def _numbered(batches: Sequence[Batch], side: int) -> tuple[_Answers, Column]:
     inboxes = deliver(outboxes, len(splitters) + 1, work, spent=sent)
     pages = [f"{work}/ids-{number}" for number in range(len(inboxes))]
     urls = [f"{folder}/{number}" for number in range(len(inboxes))]
-    found = job.map(partial(_answer, splitters.type), inboxes, pages, urls, phase="Numbering nodes")
-    answers = _Answers(folder, [own for own, _ in found], np.cumsum([0, *(n for _, n in found)]))
+    answered = job.map(
+        partial(_answer, splitters.type), inboxes, pages, urls, phase="Numbering nodes"
+    )
+    answers = _Answers(
+        folder, [answer for answer, _ in answered], np.cumsum([0, *(n for _, n in answered)])
+    )
 
     job.reserve(Workload(int(answers.firsts[-1]), TASK_BYTES))
     spelled = Spool().column(
-        (own for page in pages for own in load_columns(page)[0].chunks), splitters.type
+        (chunk for page in pages for chunk in load_columns(page)[0].chunks), splitters.type
     )
     files.remove(work)
     ids = restored(spelled)
@@ -170,10 +177,12 @@ def _entries(firsts: Sequence[np.ndarray], url: str, inboxes: Sequence[Inbox]) -
     lookups = []
     for side, inbox in enumerate(inboxes):
         order = np.frombuffer(files.read_bytes(f"{url}-order{side}"), np.int32)
-        answers = [np.frombuffer(own, np.int32) + int(firsts[side][at]) for at, own in inbox]
+        answers = [
+            np.frombuffer(message, np.int32) + int(firsts[side][at]) for at, message in inbox
+        ]
         lookups.append(np.empty(len(order), np.int32))
         lookups[-1][order] = np.concatenate(answers)
     sources, targets, *weights = map(to_numpy, load_columns(url))
-    entries = Entries(lookups[0][sources], lookups[-1][targets], *(own.copy() for own in weights))
+    entries = Entries(lookups[0][sources], lookups[-1][targets], *(part.copy() for part in weights))
     del lookups, order, answers, sources, targets, weights
     yield entries

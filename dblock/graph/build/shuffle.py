@@ -33,7 +33,7 @@ class Outbox:
     cuts: np.ndarray
     """The byte at which each file starts, and then the length of all."""
     offsets: np.ndarray
-    """The same for each receiver's part."""
+    """The byte at which each receiver's part starts, and then the length of all."""
 
     @classmethod
     def of(cls, url: str, offsets: np.ndarray) -> Self:
@@ -54,7 +54,7 @@ class Outbox:
 class Inbox:
     spans: list[Span]
     sizes: np.ndarray
-    """Those of the messages, which lie end to end in the spans."""
+    """The sizes of the messages, which lie end to end in the spans."""
 
     def __iter__(self) -> Iterator[tuple[int, memoryview]]:
         """The number and the bytes of each message that is not empty, in order."""
@@ -75,18 +75,22 @@ def deliver(
 
     The folder ``spent``, which holds the senders' files, is removed if they are not needed.
     """
-    sizes = np.array([np.diff(own.offsets).astype(np.int32) for own in outboxes])
+    sizes = np.array([np.diff(outbox.offsets).astype(np.int32) for outbox in outboxes])
     sizes = sizes.reshape(len(outboxes), receivers)
     allowed = MOST_READS * max(sizes.shape)
-    while (reads := sum(np.count_nonzero(np.diff(own.offsets)) for own in outboxes)) > allowed:
+    while (
+        reads := sum(np.count_nonzero(np.diff(outbox.offsets)) for outbox in outboxes)
+    ) > allowed:
         level = f"{folder}/from-{len(outboxes)}"
         outboxes = _interleaved(outboxes, min(math.ceil(reads / allowed), LARGEST_GROUP), level)
         if spent:
             files.remove(spent)
         spent = level
     return [
-        Inbox([s for o in outboxes for s in o.spans(*o.offsets[to : to + 2].tolist())], own.copy())
-        for to, own in enumerate(sizes.T)
+        Inbox(
+            [s for o in outboxes for s in o.spans(*o.offsets[to : to + 2].tolist())], lengths.copy()
+        )
+        for to, lengths in enumerate(sizes.T)
     ]
 
 
@@ -95,7 +99,7 @@ def _interleaved(outboxes: Sequence[Outbox], size: int, folder: str) -> list[Out
     joined, urls, shares = [], [], []
     for first in range(0, len(outboxes), size):
         group = outboxes[first : first + size]
-        offsets = np.array([own.offsets for own in group], np.int64).T
+        offsets = np.array([outbox.offsets for outbox in group], np.int64).T
         total = int(offsets[-1].sum())
         count = max(math.ceil(total / FILE_BYTES), 1)
         cuts = np.arange(count + 1) * total // count

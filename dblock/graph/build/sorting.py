@@ -209,8 +209,8 @@ def _merge_bucket(
 
 
 def _spill_bucket(slab: Slab, url: str) -> tuple[Spill, Statistics]:
-    narrowed, found = summarize(slab)
-    return Spill.write(url, narrowed.indices, narrowed.weights), found
+    narrowed, statistics = summarize(slab)
+    return Spill.write(url, narrowed.indices, narrowed.weights), statistics
 
 
 def _without_light(merged: Keyed, min_weight: float | None) -> Keyed:

@@ -39,10 +39,13 @@ def _agree(typical: float, read: Callable[[], Slab], read_reverse: Callable[[], 
     pairs = pairs[pairs.real != pairs.imag]
     if are_counts:
         return not len(pairs)
-    gaps, sizes = np.abs(pairs.real - pairs.imag), np.maximum(abs(pairs.real), abs(pairs.imag))
+    differences, sizes = (
+        np.abs(pairs.real - pairs.imag),
+        np.maximum(abs(pairs.real), abs(pairs.imag)),
+    )
     slack = RELATIVE * sizes + ABSOLUTE * typical
-    close = gaps <= slack
+    close = differences <= slack
     for digit in LAST_DIGITS:
         if digit <= LAST_DIGIT_SHARE * typical:
-            close |= np.abs(gaps - digit) <= slack / 10
+            close |= np.abs(differences - digit) <= slack / 10
     return bool(close.all())

@@ -59,11 +59,11 @@ def eigenpairs(
     """The k leading eigenpairs of a Hermitian operator. Say ``squared`` of any AᴴA."""
     tol = stop.tol or clustering_tolerance(operator)
     solver = SubspaceIteration(operator, k, which, tol, stop.max_passes, draw_seed(rng), squared)
-    found = solver.solve(start, bottom)
+    ritz = solver.solve(start, bottom)
     if stop.required:
-        conclude("The solver", found.residual, tol, found.products)
-    vectors = found.block.columns(slice(k))
-    return Eigenpairs(found.values[:k], vectors * _signs(vectors), found.values, found.block)
+        conclude("The solver", ritz.residual, tol, ritz.products)
+    vectors = ritz.block.columns(slice(k))
+    return Eigenpairs(ritz.values[:k], vectors * _signs(vectors), ritz.values, ritz.block)
 
 
 def singular_triplets(
@@ -76,10 +76,10 @@ def singular_triplets(
 ) -> SingularTriplets:
     """The k leading singular triplets, through the eigenvectors V of AᴴA and then the SVD of AV."""
     products = replace(stop, max_passes=stop.max_passes - 1).halved()
-    found = eigenpairs(operator.H @ operator, k, rng, products, start=start, squared=True)
-    triplets = triplets_in_span(operator, found.vectors)
-    spectrum = np.append(triplets.values, np.sqrt(np.maximum(found.spectrum[k:], 0)))
-    return replace(triplets, spectrum=spectrum, block=found.block)
+    pairs = eigenpairs(operator.H @ operator, k, rng, products, start=start, squared=True)
+    triplets = triplets_in_span(operator, pairs.vectors)
+    spectrum = np.append(triplets.values, np.sqrt(np.maximum(pairs.spectrum[k:], 0)))
+    return replace(triplets, spectrum=spectrum, block=pairs.block)
 
 
 def triplets_in_span(operator: Operator, span: Tall) -> SingularTriplets:

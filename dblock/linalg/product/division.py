@@ -23,7 +23,7 @@ from dblock.graph.csr import Csr, Cuts
 from dblock.linalg.product.alignment import WINDOW
 from dblock.linalg.product.exchange import Order, named_orders, panel_order
 from dblock.linalg.product.grid import Grid, RowBytes
-from dblock.linalg.product.named import Named
+from dblock.linalg.product.named import NamedColumns
 from dblock.linalg.product.slabs import cached, slabs, slabs_for_tiles, unread
 from dblock.linalg.product.tiles import stored_tiles, tile
 from dblock.runtime.job import current_job, task_name
@@ -61,13 +61,13 @@ class _Reach:
 
     @property
     def rows(self) -> list[int]:
-        return [int(own.sum()) for own in self.counts.values()]
+        return [int(rows.sum()) for rows in self.counts.values()]
 
     @property
     def sent(self) -> int:
         """The rows that travel in a pass."""
         holders = np.array(homes(len(self.cuts) - 1))
-        return sum(int(own[holders != worker].sum()) for worker, own in self.counts.items())
+        return sum(int(rows[holders != worker].sum()) for worker, rows in self.counts.items())
 
     @cached_property
     def orders(self) -> dict[int, Order]:
@@ -126,7 +126,7 @@ def _by_rows(key: Hashable, matrix: Csr, cuts: Cuts, reach: _Reach) -> Division 
         return None
     workers = homes(len(cuts) - 1)
     named = Blocks([reach.named[worker] for worker in workers])
-    renumbered = named.each(Named.renumbered, slabs_for_tiles(matrix, cuts))
+    renumbered = named.each(NamedColumns.renumbered, slabs_for_tiles(matrix, cuts))
     return Division([Stage(cached(key, matrix, cuts, [renumbered])[0], workers, reach.orders)])
 
 
@@ -154,7 +154,9 @@ def _in_turn(matrix: Csr, cuts: Cuts, columns: Cuts, most_rows: int) -> Division
         job.cache[key] = list(zip(stored_tiles(matrix, cuts, panels), panels, strict=True))
         if job.scheduler.workers > 1:
             _say(f"Memory is short, so every worker takes {len(panels)} panels of columns in turn.")
-    return Division([_stage(own, columns, panel) for own, panel in job.cache[key]], in_turn=True)
+    return Division(
+        [_stage(tiles, columns, panel) for tiles, panel in job.cache[key]], in_turn=True
+    )
 
 
 def _stage(tiles: Blocks, columns: Cuts, panel: range) -> Stage:
@@ -165,7 +167,7 @@ def _stage(tiles: Blocks, columns: Cuts, panel: range) -> Stage:
 def _reach(matrix: Csr, transpose: Csr, cuts: Cuts, columns: Cuts) -> _Reach:
     """A and Aᵀ of one set of nodes have the same, so that A + Aᵀ is sent X once."""
     job = current_job()
-    sides = {own.key: own for own in ([matrix, transpose] if cuts == columns else [matrix])}
+    sides = {side.key: side for side in ([matrix, transpose] if cuts == columns else [matrix])}
     if (key := (frozenset(sides), "reach")) not in job.cache:
         blocks = [slabs(side, cuts).blocks for side in sides.values()]
         workers, holders = np.array(homes(len(cuts) - 1)), np.array(homes(len(columns) - 1))
@@ -173,12 +175,16 @@ def _reach(matrix: Csr, transpose: Csr, cuts: Cuts, columns: Cuts) -> _Reach:
         names, counts = {}, {}
         for worker in (distinct := np.unique(workers).tolist()):
             which = np.flatnonzero(workers == worker).tolist()
-            own = [side[slab] for side in blocks for slab in which]
+            worker_slabs = [side[slab] for side in blocks for slab in which]
             held = frozenset(np.flatnonzero(holders == worker).tolist())
-            names[naming, worker] = Task((naming, worker), Named.by, columns, held, *own)
+            names[naming, worker] = Task(
+                (naming, worker), NamedColumns.by, columns, held, *worker_slabs
+            )
         named = dict(zip(distinct, job.persist(names, list(names)), strict=True))
         for worker, future in named.items():
-            counts[counting, worker] = Task((counting, worker), Named.counts, future, columns)
+            counts[counting, worker] = Task(
+                (counting, worker), NamedColumns.counts, future, columns
+            )
         counted = dict(zip(distinct, job.compute(counts, list(counts)), strict=True))
         job.cache[key] = _Reach(columns, named, counted)
     return job.cache[key]

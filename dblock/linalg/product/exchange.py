@@ -10,7 +10,7 @@ from dask.task_spec import Task, TaskRef
 
 from dblock.graph.csr import Cuts
 from dblock.linalg.product.alignment import WINDOW, Panel, aligned_zeros, padded_width
-from dblock.linalg.product.named import Named
+from dblock.linalg.product.named import NamedColumns
 from dblock.runtime.job import current_job, task_name
 from dblock.tall.array import Tall
 from dblock.tall.blocks import Lineage, as_tasks, evaluate, homes
@@ -33,7 +33,7 @@ class Order:
     n_rows: int
     parcels: tuple[Parcel, ...]
     named: Any = None
-    """A future of the worker's `Named`, unless the rows are consecutive."""
+    """A future of the worker's `NamedColumns`, unless the rows are consecutive."""
 
 
 def panel_order(cuts: Cuts, panel: range) -> Order:
@@ -45,20 +45,22 @@ def panel_order(cuts: Cuts, panel: range) -> Order:
         return range(max(panel.start, first) - first, min(panel.stop, cuts[block + 1]) - first)
 
     by_source = _by_source(cuts, inside)
-    parcels = [Parcel(source, own, tuple(map(overlap, own))) for source, own in by_source]
+    parcels = [Parcel(source, sent, tuple(map(overlap, sent))) for source, sent in by_source]
     return Order(len(panel), tuple(parcels))
 
 
 def named_orders(
     cuts: Cuts, named: dict[int, Any], counts: dict[int, np.ndarray]
 ) -> dict[int, Order]:
-    """The rows that each worker's `Named` holds, of which ``counts`` has how many in each block.
+    """The rows that each worker's `NamedColumns` holds. ``counts`` has how many in each block.
 
-    Each list of rows to pick is made beside its `Named`, and sent once to the worker that picks.
+    Each list of rows to pick is made beside those columns, and sent once to the worker that picks.
     """
     sizes, listing, asking = np.diff(cuts).tolist(), task_name("list"), task_name("request")
     tasks: dict[Hashable, Task] = {}
-    wanted = {own: _by_source(cuts, np.flatnonzero(counts[own]).tolist()) for own in named}
+    wanted = {
+        receiver: _by_source(cuts, np.flatnonzero(counts[receiver]).tolist()) for receiver in named
+    }
     for worker, sources in wanted.items():
         for source, blocks in sources:
             if any(counts[worker][block] < sizes[block] for block in blocks):
@@ -75,7 +77,9 @@ def named_orders(
 
     return {
         worker: Order(
-            int(counts[worker].sum()), tuple(parcel(worker, *own) for own in sources), named[worker]
+            int(counts[worker].sum()),
+            tuple(parcel(worker, *source) for source in sources),
+            named[worker],
         )
         for worker, sources in wanted.items()
     }
@@ -90,7 +94,7 @@ def deliver(x: Tall, orders: dict[int, Order]) -> tuple[dict[int, TaskRef], Line
     packed: dict[Parcel, TaskRef] = {}
 
     def rows_for(worker: int, parcel: Parcel) -> Any:
-        picks = Task(None, _picked, parcel.rows, *(ready.blocks[own] for own in parcel.blocks))
+        picks = Task(None, _picked, parcel.rows, *(ready.blocks[block] for block in parcel.blocks))
         if parcel.source == worker:
             return picks
         if parcel not in packed:
@@ -99,7 +103,7 @@ def deliver(x: Tall, orders: dict[int, Order]) -> tuple[dict[int, TaskRef], Line
         return packed[parcel]
 
     for worker, order in orders.items():
-        key, parts = (gathering, worker), [rows_for(worker, own) for own in order.parcels]
+        key, parts = (gathering, worker), [rows_for(worker, wanted) for wanted in order.parcels]
         tasks[key] = Task(key, _gather, order.n_rows, x.meta, order.named, *parts)
     panels = {worker: TaskRef((gathering, worker)) for worker in orders}
     return panels, ready.lineage | Lineage(tasks)
@@ -107,10 +111,10 @@ def deliver(x: Tall, orders: dict[int, Order]) -> tuple[dict[int, TaskRef], Line
 
 def _by_source(cuts: Cuts, blocks: Sequence[int]) -> list[tuple[int, tuple[int, ...]]]:
     holders = homes(len(cuts) - 1)
-    return [(source, tuple(own)) for source, own in groupby(blocks, holders.__getitem__)]
+    return [(source, tuple(held)) for source, held in groupby(blocks, holders.__getitem__)]
 
 
-def _listed(named: Named, spans: Sequence[tuple[int, int]]) -> list[Any]:
+def _listed(named: NamedColumns, spans: Sequence[tuple[int, int]]) -> list[Any]:
     lists = (named.within(start, stop) for start, stop in spans)
     return [
         range(len(rows)) if len(rows) == stop - start else rows
@@ -123,7 +127,7 @@ def _picked(wanted: Sequence[Any], *blocks: Any) -> Iterator[np.ndarray]:
         yield evaluate(block)[slice(rows.start, rows.stop) if isinstance(rows, range) else rows]
 
 
-def _gather(n_rows: int, meta: np.ndarray, named: Named | None, *parcels: Any) -> Panel:
+def _gather(n_rows: int, meta: np.ndarray, named: NamedColumns | None, *parcels: Any) -> Panel:
     width, filled = meta.shape[1], 0
     rows = aligned_zeros(n_rows, padded_width(width), meta.dtype)
     for parcel in parcels:

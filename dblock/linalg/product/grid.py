@@ -51,9 +51,9 @@ class Grid:
         So one worker's sums all pass to the same worker or two.
         """
         even = even_places(self.firsts[-1])
-        own = even[self.firsts[group] : self.firsts[group + 1]]
+        members = even[self.firsts[group] : self.firsts[group + 1]]
         shares = (even_places(stop - start) for start, stop in pairwise(self.firsts))
-        return [own[int(share * len(own))] for some in shares for share in some]
+        return [members[int(share * len(members))] for some in shares for share in some]
 
     def traffic(self, size: RowBytes) -> int:
         """The bytes that all workers receive in a pass."""

@@ -87,11 +87,11 @@ def _scattered_lines(width: int) -> np.ndarray:
             lines[at] *= 2
             lines[size + at] = lines[at] + FLOATS_PER_LINE
         size *= 2
-    found = 0
+    count = 0
     for at in range(size):
-        lines[found] = lines[at]
-        found += lines[at] < width
-    return lines[:found]
+        lines[count] = lines[at]
+        count += lines[at] < width
+    return lines[:count]
 
 
 @kernel()

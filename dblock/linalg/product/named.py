@@ -15,7 +15,7 @@ NEARLY_ALL = 0.95  # A block with this share of its rows named is sent whole, wi
 
 
 @dataclass(frozen=True)
-class Named:
+class NamedColumns:
     """A set of columns, at a bit and a half for each column of the matrix."""
 
     bits: np.ndarray
@@ -23,8 +23,8 @@ class Named:
     """How many are named before each word of the bits, and then how many in all."""
 
     @classmethod
-    def by(cls, cuts: Cuts, own: Sequence[int], *slabs: Any) -> "Named":
-        """Those of some slabs, with all of the ``own`` blocks of X, which cost nothing to send."""
+    def by(cls, cuts: Cuts, numbers: Sequence[int], *slabs: Any) -> "NamedColumns":
+        """The columns that some slabs name, and those of the blocks that the worker holds."""
         from dblock.linalg.product.tile_kernels import mark
 
         marked = np.zeros(cuts[-1] + -cuts[-1] % WORD, bool)
@@ -32,7 +32,7 @@ class Named:
             mark(evaluate(slab).indices, marked)
         for block in range(len(cuts) - 1):
             rows = marked[cuts[block] : cuts[block + 1]]
-            if block in own or np.count_nonzero(rows) >= NEARLY_ALL * len(rows):
+            if block in numbers or np.count_nonzero(rows) >= NEARLY_ALL * len(rows):
                 rows[:] = True
         bits = np.packbits(marked, bitorder="little").view("<u8")
         return cls(bits, np.append(0, np.bitwise_count(bits).cumsum()).astype(np.int32))

@@ -44,10 +44,13 @@ def cached(key: Hashable, matrix: Csr, cuts: Cuts, parts: list[Blocks]) -> list[
         for which, workers in enumerate(part.homes() for part in parts)
         for slab in admitted
     }
-    tasks = {own: Task(own, _own_copy, parts[p].blocks[slab]) for (p, slab), own in keys.items()}
+    tasks = {
+        task_key: Task(task_key, _own_copy, parts[p].blocks[slab])
+        for (p, slab), task_key in keys.items()
+    }
     held = dict(zip(keys, job.persist(tasks, list(tasks)), strict=True))
     return [
-        replace(part, blocks=[held.get((p, slab), own) for slab, own in enumerate(part.blocks)])
+        replace(part, blocks=[held.get((p, slab), block) for slab, block in enumerate(part.blocks)])
         for p, part in enumerate(parts)
     ]
 
@@ -74,7 +77,7 @@ def _own_copy(block: object) -> Slab:
     """A slab that does not pin the whole chunks from which it was cut."""
     slab = evaluate(block)
     indices, weights = (
-        own if own is None or own.base is None else own.copy()
-        for own in (slab.indices, slab.weights)
+        array if array is None or array.base is None else array.copy()
+        for array in (slab.indices, slab.weights)
     )
     return replace(slab, indices=indices, weights=weights)

@@ -15,7 +15,7 @@ def mark(columns: np.ndarray, marked: np.ndarray) -> None:
 @kernel(int32[::1](readonly(int32), readonly(uint64), readonly(int32)))
 def ranks(columns: np.ndarray, bits: np.ndarray, before: np.ndarray) -> np.ndarray:
     """For each column, how many bits are set before its own."""
-    found = np.empty(len(columns), np.int32)
+    ranked = np.empty(len(columns), np.int32)
     for at in range(len(columns)):
         word, place = uint32(columns[at]) >> uint32(6), uint64(columns[at] & 63)
         lower = bits[word] & ((uint64(1) << place) - uint64(1))
@@ -24,8 +24,8 @@ def ranks(columns: np.ndarray, bits: np.ndarray, before: np.ndarray) -> np.ndarr
         fours = uint64(0x3333333333333333)
         lower = (lower & fours) + ((lower >> uint64(2)) & fours)
         lower = (lower + (lower >> uint64(4))) & uint64(0x0F0F0F0F0F0F0F0F)
-        found[at] = before[word] + int64((lower * uint64(0x0101010101010101)) >> uint64(56))
-    return found
+        ranked[at] = before[word] + int64((lower * uint64(0x0101010101010101)) >> uint64(56))
+    return ranked
 
 
 @kernel()

@@ -62,7 +62,9 @@ def stored_tiles(matrix: Csr, cuts: Cuts, panels: list[range]) -> list[Blocks]:
     folder = job.scratch.new("tiles")
     urls = [f"{folder}/{number}" for number in range(len(cuts) - 1)]
     by_slab = job.map(partial(_store_tiles, panels), matrix.readers(cuts), urls)
-    return [Blocks([recipe(own.read) for own in panel]) for panel in zip(*by_slab, strict=True)]
+    return [
+        Blocks([recipe(stored.read) for stored in panel]) for panel in zip(*by_slab, strict=True)
+    ]
 
 
 @dataclass(frozen=True)
@@ -72,12 +74,12 @@ class _StoredTile:
     weights: ZarrArray | None
 
     @classmethod
-    def save(cls, url: str, own: Slab) -> "_StoredTile":
+    def save(cls, url: str, slab: Slab) -> "_StoredTile":
         def save(name: str, values: np.ndarray) -> ZarrArray:
             return ZarrArray.save(f"{url}/{name}", values, len(values), compressed=False)
 
-        weights = None if own.weights is None else save("weights", own.weights)
-        return cls(save("indptr", own.indptr), save("indices", own.indices), weights)
+        weights = None if slab.weights is None else save("weights", slab.weights)
+        return cls(save("indptr", slab.indptr), save("indices", slab.indices), weights)
 
     def read(self) -> Slab:
         weights = None if self.weights is None else self.weights[:]

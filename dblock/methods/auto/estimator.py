@@ -140,10 +140,10 @@ class AutoSpectral(Estimator):
     @stage("co-clusters")
     def _count_co_clusters(self, graph: Graph, rng: np.random.Generator) -> int:
         graph.require_nonnegative()
-        found = Communities.of(graph, None, True, rng)
-        k = min(int(found.labels.max()) + 1, *graph.shape, MOST_SOLVED)
-        if not found.is_clear:
-            stop = self._stopping.glance(PASSES)
+        communities = Communities.of(graph, None, True, rng)
+        k = min(int(communities.labels.max()) + 1, *graph.shape, MOST_SOLVED)
+        if not communities.is_clear:
+            stop = self._stopping.limited_to(PASSES)
             rank = singular_rank(graph, self.tau, rng, stop, WIDTHS[1:2])[1]
             if rank.gap or rank.signals <= GAP_WINDOW:
                 note(str(rank), Topic.K)

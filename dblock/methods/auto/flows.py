@@ -31,21 +31,26 @@ def flows(search: Search) -> Iterator[Candidate]:
 
 @stage("net-flow")
 def _has_flow(search: Search) -> bool:
-    graph, scale = search.laplacian.graph, search.laplacian.scale * search.found.components.in_large
+    graph, scale = (
+        search.laplacian.graph,
+        search.laplacian.scale * search.communities.components.in_large,
+    )
     adjacency, noise = Adjacency.of(graph), undirected_noise(graph, scale, sign=-1)
     net = 1j * (adjacency - adjacency.H).scaled(scale, scale)
-    pairs = eigenpairs(net, 1, search.rng, search.laplacian.stop.glance(PASSES))
+    pairs = eigenpairs(net, 1, search.rng, search.laplacian.stop.limited_to(PASSES))
     edge = SIGNAL + wavering(graph.n_nodes)
     return bool(eigen_strengths(noise, pairs.spectrum, pairs.block)[0] > edge)
 
 
 @stage("layers")
 def _count_layers(search: Search) -> int:
-    """Take too many layers, and merge like ones. The last sends nothing, so rank is too few."""
+    """Take too many layers, and merge the like. The rank misses the last, which sends nothing."""
     from scipy.cluster.hierarchy import linkage
 
-    laplacian, placed = search.laplacian, search.found.components.in_large
-    triplets, rank = singular_rank(laplacian.graph, None, search.rng, laplacian.stop.glance(PASSES))
+    laplacian, placed = search.laplacian, search.communities.components.in_large
+    triplets, rank = singular_rank(
+        laplacian.graph, None, search.rng, laplacian.stop.limited_to(PASSES)
+    )
     points = unit_rows(triplets.left.beside(triplets.right)).keep()
     labels = kmeans(
         points, min(2 * rank.k + 2, placed.sum()), search.rng, placed, rough=True
@@ -56,7 +61,9 @@ def _count_layers(search: Search) -> int:
     tree = linkage(np.sqrt(profiles / profiles.sum(axis=1, keepdims=True)), "average")
 
     def score(k: int) -> float:
-        own = merged(arcs, groups := cut_leaves(tree, k))
-        return BlockModel((own + own.T) / 2, np.bincount(groups, sizes)).score + one_way(own)
+        between = merged(arcs, groups := cut_leaves(tree, k))
+        return BlockModel((between + between.T) / 2, np.bincount(groups, sizes)).score + one_way(
+            between
+        )
 
     return max(range(2, len(sizes) + 1), key=score)

@@ -14,7 +14,7 @@ from dblock.resume.iteration import stage
 from dblock.runtime.job import note
 from dblock.tall.array import Tall
 
-_DEFAULTS = {"levels": None, "tame": None, "refine": True}  # those of `AutoSpectral`
+_DEFAULTS = {"levels": None, "tame": None, "refine": True}  # as in `AutoSpectral`
 
 
 @dataclass(frozen=True)
@@ -46,6 +46,6 @@ def graph_alone(
     fit = best.finish()
     embedding = as_start(Tall.of(fit.embedding, graph.row_cuts))  # A large one waits in scratch.
     values = fit.spectrum[: embedding.width], fit.spectrum
-    found = Clustering("graph", fit.labels, fit.confidence, embedding, *values, h=0.0)
+    clustering = Clustering("graph", fit.labels, fit.confidence, embedding, *values, h=0.0)
     graph = without_loops(graph)
-    return found, tamed(graph) if model.get_params()["tame"] else graph
+    return clustering, tamed(graph) if model.get_params()["tame"] else graph

@@ -21,12 +21,12 @@ SPAN_TOLERANCE = 3e-2  # for the graph's own vectors, which only span the space 
 
 
 @dataclass(frozen=True)
-class Choice:
+class FormChoice:
     form: str
     h: float | None
     agreement: float
     rank: int
-    """That of X, up to K."""
+    """The rank of X, up to K."""
     curve: pa.Table | None = None
     start: Tall | None = None
     """What the choosing found of the eigenvectors."""
@@ -34,7 +34,7 @@ class Choice:
 
 def choose(
     laplacian: Operator, x: CovariateMatrix, k: int, asked: dict[str, Any], rng: np.random.Generator
-) -> Choice:
+) -> FormChoice:
     """Whichever of the form and h the parameters of `CovariateAssisted` leave open."""
     form, h, stop = asked["form"], asked["h"], Stopping(asked["tol"], asked["max_passes"])
     directions = tuning.leading_directions(x, k + 1, rng)
@@ -43,7 +43,7 @@ def choose(
     if form == "auto":
         form, alone = _form(laplacian, k, agreement, stop, rng)
     if form == "cca" or h is not None:
-        return Choice(form, h, agreement, rank, None, as_start(alone.block) if alone else None)
+        return FormChoice(form, h, agreement, rank, None, as_start(alone.block) if alone else None)
 
     squared = form == "squared"
     alone = alone or _graph_alone(laplacian, k, "magnitude" if squared else "algebraic", stop, rng)
@@ -62,7 +62,7 @@ def choose(
         reason = "best balances the graph and the covariates"
     note(f"h={h:.4g}: from {grid[0]:.3g} to {grid[-1]:.3g}, it {reason}.")
     start = as_start(projection.vectors(h, alone.block.width))
-    return Choice(form, float(h), agreement, rank, curve, start)
+    return FormChoice(form, float(h), agreement, rank, curve, start)
 
 
 def _form(

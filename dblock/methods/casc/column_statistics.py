@@ -23,8 +23,8 @@ class ColumnStatistics:
     @classmethod
     def of(cls, raw: Blocks, n_rows: int) -> Self:
         """``n_rows`` counts the nodes that have a row. The others' values are all missing."""
-        gaps, filled, sums, lowest, highest = reduce(_combined, raw.collect(_tally))
-        known = n_rows - gaps
+        missing, filled, sums, lowest, highest = reduce(_combined, raw.collect(_tally))
+        known = n_rows - missing
         zeros = np.where(filled < known, 0, np.nan)
         lowest, highest = np.fmin(lowest, zeros), np.fmax(highest, zeros)
         return cls(known, filled, lowest, highest, sums / np.maximum(known, 1))
@@ -40,14 +40,14 @@ def _tally(pieces: Sequence[Piece]) -> np.ndarray:
 
 
 def _tally_piece(piece: Piece) -> np.ndarray:
-    """For each column: its gaps, its other entries, their sum, their least and their greatest."""
+    """For each column: how many values are missing and not, their sum, least and greatest."""
     matrix, width = piece.load()[1], piece.widths[1]
-    gaps = np.isnan(matrix.data)
-    columns, values = matrix.indices[~gaps].astype(np.intp), matrix.data[~gaps]
+    missing = np.isnan(matrix.data)
+    columns, values = matrix.indices[~missing].astype(np.intp), matrix.data[~missing]
     lowest, highest = np.full(width, np.inf), np.full(width, -np.inf)
     np.minimum.at(lowest, columns, values)
     np.maximum.at(highest, columns, values)
-    counts = [np.bincount(own, minlength=width) for own in (matrix.indices[gaps], columns)]
+    counts = [np.bincount(marked, minlength=width) for marked in (matrix.indices[missing], columns)]
     sums = np.bincount(columns, np.where(np.isfinite(values), values, 0), width)
     return np.array([*counts, sums, lowest, highest])
 

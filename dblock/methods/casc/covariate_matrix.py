@@ -98,5 +98,5 @@ def _inner(pieces: Sequence[Piece], x: np.ndarray) -> np.ndarray:
 
 
 def _rows(pieces: Sequence[Piece], chosen: np.ndarray) -> Any:
-    parts = ([own[chosen[piece.rows]] for own in piece.load()] for piece in pieces)
+    parts = ([part[chosen[piece.rows]] for part in piece.load()] for piece in pieces)
     return sparse.vstack([sparse.hstack([sparse.csr_array(d), s], "csr") for d, s in parts], "csr")

@@ -124,20 +124,24 @@ class CovariateAssisted(Estimator):
         paper = papers_bytes(x, self.n_clusters or 1) if is_open or not may_smooth else 0
         current_job().hold(max(paper, axes_bytes(x) if may_smooth else 0))
         if may_smooth:
-            found, alike = self._from_graph_alone(graph, laplacian, x, rng)
-            found = replace(found, h=found.h or 0.0, curve=found.curve or NO_CURVE)
+            clustering, alike = self._from_graph_alone(graph, laplacian, x, rng)
+            clustering = replace(
+                clustering, h=clustering.h or 0.0, curve=clustering.curve or NO_CURVE
+            )
         else:
             k = self.n_clusters or self._count(graph, rng)
-            found, alike = papers_form(graph, laplacian, x, k, self.get_params(), rng)
-        facts = {"form": found.form, "h": found.h, "agreement": alike}
-        details = facts | {"tuning_curve": found.curve or None}
+            clustering, alike = papers_form(graph, laplacian, x, k, self.get_params(), rng)
+        facts = {"form": clustering.form, "h": clustering.h, "agreement": alike}
+        details = facts | {"tuning_curve": clustering.curve or None}
         return Fit(
-            found.labels,
-            found.confidence,
-            export(found.embedding),
-            found.spectrum,
+            clustering.labels,
+            clustering.confidence,
+            export(clustering.embedding),
+            clustering.spectrum,
             details={name: value for name, value in details.items() if value is not None},
-            attributes=fitted(**facts, tuning_curve=found.curve, eigenvalues=found.eigenvalues),
+            attributes=fitted(
+                **facts, tuning_curve=clustering.curve, eigenvalues=clustering.eigenvalues
+            ),
         )
 
     def _from_graph_alone(

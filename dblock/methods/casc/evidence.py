@@ -36,8 +36,8 @@ class Evidence:
     def of(cls, level: Level, x: CovariateMatrix, labels: np.ndarray) -> Self:
         """Of the nodes whose label is not -1."""
         model = block_model(level, labels := compacted(labels))
-        own, sizes = Tall.of(labels, x.cuts), model.sizes
-        counts, sums, squares = x.pieces.sum(_cluster_moments, own, len(sizes))
+        tall_labels, sizes = Tall.of(labels, x.cuts), model.sizes
+        counts, sums, squares = x.pieces.sum(_cluster_moments, tall_labels, len(sizes))
         return cls(model, information(counts) + _gaussian_gain(sizes, sums, squares))
 
     @property
@@ -45,7 +45,7 @@ class Evidence:
         return not self.edges.beats_chance
 
     def gain(self, alone: "Evidence", x: CovariateMatrix) -> float:
-        """The log-likelihood over that of the graph's own clusters, in nats a node."""
+        """How much likelier these clusters are than the graph's own, in nats a node."""
         copied = not alone.faint and x.n_entries < FEW_ENTRIES * x.described.sum()
         covariates = (COPIED_CREDIT if copied else 1) * (self.covariates - alone.covariates)
         return (self.edges.score - alone.edges.score + covariates) / self.edges.sizes.sum()

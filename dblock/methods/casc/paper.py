@@ -45,20 +45,20 @@ def papers_form(
     stop, choice = Stopping(asked["tol"], asked["max_passes"]), choose(laplacian, x, k, asked, rng)
     form, h, agreement, curve = choice.form, choice.h, choice.agreement, choice.curve
 
-    found: Eigenpairs | SingularTriplets  # steps 1 and 2: the matrix, and its leading vectors
+    solution: Eigenpairs | SingularTriplets  # steps 1 and 2: the matrix, and its leading vectors
     if form == "cca":
-        found = singular_triplets(laplacian @ x, choice.rank, rng, stop)
+        solution = singular_triplets(laplacian @ x, choice.rank, rng, stop)
     elif form == "squared":
         matrix = laplacian @ laplacian + LowRank(x, h or 0)
-        found = eigenpairs(matrix, k, rng, stop.halved(), start=choice.start, squared=True)
+        solution = eigenpairs(matrix, k, rng, stop.halved(), start=choice.start, squared=True)
     else:
-        found = eigenpairs(laplacian + LowRank(x, h or 0), k, rng, stop, start=choice.start)
-    values, spectrum = found.values, found.spectrum
+        solution = eigenpairs(laplacian + LowRank(x, h or 0), k, rng, stop, start=choice.start)
+    values, spectrum = solution.values, solution.spectrum
     if k != 1:
         warn_if_crowded(spectrum, laplacian, stop)
-    vectors = found.vectors if isinstance(found, Eigenpairs) else found.left.keep()
+    vectors = solution.vectors if isinstance(solution, Eigenpairs) else solution.left.keep()
     vectors = _with_isolated(vectors, values, x, h, undirected_degrees(graph) == 0)
-    del found, choice
+    del solution, choice
 
     # Fewer vectors than clusters need their lengths to tell the clusters apart.
     points = unit_rows(vectors) if asked["normalize_rows"] and vectors.width == k else vectors

@@ -35,9 +35,11 @@ class Piece:
 
     @classmethod
     def save(cls, url: str, rows: slice, dense: np.ndarray, matrix: Any) -> Self:
-        positions = (own.astype(np.int32, copy=False) for own in (matrix.indptr, matrix.indices))
+        positions = (
+            array.astype(np.int32, copy=False) for array in (matrix.indptr, matrix.indices)
+        )
         arrays = dense.astype(matrix.dtype, copy=False).ravel(), matrix.data, *positions
-        files.write_bytes(url, *(np.ascontiguousarray(own).data.cast("B") for own in arrays))
+        files.write_bytes(url, *(np.ascontiguousarray(array).data.cast("B") for array in arrays))
         return cls(url, rows, (dense.shape[1], matrix.shape[1]), matrix.dtype)
 
     def load(self) -> tuple[np.ndarray, Any]:
@@ -80,7 +82,7 @@ def _by_node(nodes: Vector, part: Part) -> Iterator[Entries]:
 
 
 def _save_piece(folder: str, width: int, bucket: Slab, first_row: int) -> Piece:
-    """``first_row`` is that of the slab in which the piece lies."""
+    """``first_row`` is where the slab begins in which the piece lies."""
     rows = slice(bucket.span.start - first_row, bucket.span.stop - first_row)
     matrix, no_dense = bucket.to_scipy(width).astype(np.float64), np.empty((bucket.n_rows, 0))
     return Piece.save(f"{folder}/{bucket.first_row}", rows, no_dense, matrix)

@@ -63,21 +63,23 @@ def covariate_matrix(
     thin = _sparse_columns(statistics, columns, n, covariates.is_table, words)
     quantities = _quantities(raw, statistics, np.setdiff1d(columns, thin), names, n, scale)
     counts = _counts(statistics, thin, names, n, scale)
-    categories = [own for name, own in covariates.categories.items() if _is_category(name, own)]
+    categories = [
+        column for name, column in covariates.categories.items() if _is_category(name, column)
+    ]
     if not (len(quantities.columns) or len(counts.columns) or categories):
         raise InputError(
             "No covariate tells any nodes apart: each is constant, missing, or a name. Give "
             "others, or leave the covariates out to cluster by the graph alone."
         )
 
-    levels = [int(own.max()) + 1 for own in categories]
+    levels = [int(column.max()) + 1 for column in categories]
     codes = Tall.of(np.column_stack([present, *categories]), cuts)
     slabs = raw.collect(_scaled_slab, codes, quantities, counts, levels, folder)
     files.remove(f"{folder}/raw")
     pieces, known = zip(*slabs, strict=True)
     mixings = [sparse.eye_array(len(quantities.columns) + len(counts.columns))]
-    for own in categories:
-        means = np.bincount(own[own >= 0])[None] / (own >= 0).sum() * scale
+    for column in categories:
+        means = np.bincount(column[column >= 0])[None] / (column >= 0).sum() * scale
         mixings.append(sparse.vstack([sparse.eye_array(means.size), sparse.csr_array(-means)]))
     entries = n * (len(quantities.columns) + 2 * len(levels)) + statistics.filled[thin].sum()
     mixing = sparse.block_diag(mixings, "csr")
@@ -107,7 +109,7 @@ def _quantities(
     n: int,
     scale: bool,
 ) -> _Quantities:
-    """Those of the wanted columns that vary."""
+    """The wanted columns whose values vary, with their centres and units."""
     varies = statistics.lowest[wanted] < statistics.highest[wanted]
     if not varies.all():
         note(
@@ -163,13 +165,15 @@ def _scaled_slab(
     for piece in raw:
         matrix, (present, *categories) = piece.load()[1], codes[piece.rows].T
         values = matrix[:, quantities.columns].toarray()
-        gaps = np.isnan(values) | (present == 0)[:, None]
-        dense = (np.where(gaps, quantities.means, values) - quantities.centres) / quantities.units
+        is_missing = np.isnan(values) | (present == 0)[:, None]
+        dense = (
+            np.where(is_missing, quantities.means, values) - quantities.centres
+        ) / quantities.units
         parts = [_weighted(matrix, counts), *map(_dummies, categories, levels)]
         beside = sparse.hstack(parts, format="csr", dtype=np.float32)
         url = f"{folder}/{piece.url.rpartition('/')[2]}"
         pieces.append(Piece.save(url, piece.rows, dense, beside))
-        known.append(~gaps.all(axis=1) | (np.diff(beside.indptr) > 0))
+        known.append(~is_missing.all(axis=1) | (np.diff(beside.indptr) > 0))
     return pieces, np.concatenate(known)
 
 

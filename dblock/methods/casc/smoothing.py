@@ -65,8 +65,8 @@ def smoothed_form(
     del rows
     points = unit_rows(embedding) if normalize else embedding
     clusters = kmeans(points, k, rng, placed, partial(_centres, scales))
-    found = clusters.labels, clusters.confidence, embedding
-    return Clustering("smoothed", *found, values[: embedding.width], values)
+    fields = clusters.labels, clusters.confidence, embedding
+    return Clustering("smoothed", *fields, values[: embedding.width], values)
 
 
 def smoothed(graph: Graph, signal: Tall) -> Tall:
@@ -90,9 +90,9 @@ def _hop(
 
 
 def _step(
-    near: np.ndarray, own: np.ndarray, signal: np.ndarray, shares: np.ndarray, loop: float
+    near: np.ndarray, unsmoothed: np.ndarray, signal: np.ndarray, shares: np.ndarray, loop: float
 ) -> np.ndarray:
-    rows = own * loop
+    rows = unsmoothed * loop
     rows += near
     rows *= shares
     rows += signal
@@ -122,4 +122,4 @@ def _centres(
     members = members_of(nearest_labels(leading, best_centres(leading, k, rng)), k)
     means = members @ sample / np.maximum(members.sum(axis=1), 1)[:, None]
     starts = means.astype(sample.dtype), best_centres(sample, k, rng)
-    return min((lloyd(sample, start) for start in starts), key=lambda found: found[1])[0]
+    return min((lloyd(sample, start) for start in starts), key=lambda run: run[1])[0]

@@ -21,10 +21,11 @@ def with_strays(alone: Clustering, x: CovariateMatrix, axes: Axes) -> Clustering
     strays, known = x.described & (alone.labels < 0), np.where(x.described, alone.labels, -1)
     if not strays.any() or known.max() < 0:
         return alone
-    scores, own = x.times(axes.vectors), Tall.of(known, x.cuts)
+    scores, tall_known = x.times(axes.vectors), Tall.of(known, x.cuts)
     sizes = np.bincount(known[known >= 0])
-    means = (scores.sum(_sums, own, len(sizes)) / np.maximum(sizes, 1)[:, None]).astype(np.float32)
-    parts = zip(*scores.collect(_nearest, own, means, sizes), strict=True)
+    sums = scores.sum(_sums, tall_known, len(sizes))
+    means = (sums / np.maximum(sizes, 1)[:, None]).astype(np.float32)
+    parts = zip(*scores.collect(_nearest, tall_known, means, sizes), strict=True)
     nearest, _, confidence = map(np.concatenate, parts)
     right, guess = np.mean((nearest == known)[known >= 0]), sizes.max() / sizes.sum()
     useful = right - guess >= LEAST_SKILL * (1 - guess)
@@ -49,8 +50,9 @@ def _nearest(
     without_one = (sizes / np.maximum(sizes - 1, 1)) ** 2
 
     def stretch(rows: slice, distances: np.ndarray) -> None:
-        own = labels[rows]
+        placed = labels[rows] >= 0
+        clusters = labels[rows][placed]
         distances[:, sizes == 0] = np.inf
-        distances[own >= 0, own[own >= 0]] *= without_one[own[own >= 0]]
+        distances[placed, clusters] *= without_one[clusters]
 
     return nearest_centres(scores, means, stretch)

@@ -60,23 +60,25 @@ def weighed(
         if faint or not smooth:  # Along edges that are mostly noise, smoothing helps little.
             form = "assortative" if agreement > 0 else "squared"
             with stage("paper"):
-                found = papers_form(graph, laplacian, x, k, asked | {"form": form}, rng)[0]
-            yield found
+                clustering = papers_form(graph, laplacian, x, k, asked | {"form": form}, rng)[0]
+            yield clustering
 
-    own = Evidence.of(level := Level.of(graph), x, large.labels)
+    evidence_alone = Evidence.of(level := Level.of(graph), x, large.labels)
     best, most, verdicts = alone, MARGIN, []
-    for found in candidates(own.faint):
-        other = Evidence.of(level, x, np.where(large.labels < 0, -1, found.labels))
-        gain, kept = other.gain(own, x), other.kept(own)
+    for candidate in candidates(evidence_alone.faint):
+        other = Evidence.of(level, x, np.where(large.labels < 0, -1, candidate.labels))
+        gain, kept = other.gain(evidence_alone, x), other.kept(evidence_alone)
         verdicts.append(
-            f"the {found.form} form gains {gain:+.2f} nats a node (it needs {MARGIN}), and keeps "
-            f"{kept:.0%} of what the edges show" + (", too little" if other.breaks_up(own) else "")
+            f"the {candidate.form} form gains {gain:+.2f} nats a node (it needs {MARGIN}), "
+            "and keeps "
+            f"{kept:.0%} of what the edges show"
+            + (", too little" if other.breaks_up(evidence_alone) else "")
         )
-        if gain > most and not other.breaks_up(own):
-            best, most = found, gain
+        if gain > most and not other.breaks_up(evidence_alone):
+            best, most = candidate, gain
     name = "the graph alone" if best is alone else best.form
     note(f"Form: {name}. Against the graph alone, {'; '.join(verdicts)}.")
     if best is alone:
-        return with_strays(replace(alone, curve=found.curve), x, axes)
+        return with_strays(replace(alone, curve=candidate.curve), x, axes)
     labels = number_by_size(np.where(small < 0, best.labels, best.k + small))
     return replace(best, labels=labels, confidence=np.where(small < 0, best.confidence, 1))

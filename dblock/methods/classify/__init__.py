@@ -1,3 +1,3 @@
-"""Labels for every node, from those of a few."""
+"""Labels for every node, from a few nodes whose labels are known."""
 
 from dblock.methods.classify.classifying import classify as classify

@@ -63,11 +63,11 @@ def classify(
     """
     import pandas as pd
 
-    found = classified(graph, known, column, checkpoint, random_state)
-    frame, labels = found.table.to_pandas(), found.table["label"]
+    outcome = classified(graph, known, column, checkpoint, random_state)
+    frame, labels = outcome.table.to_pandas(), outcome.table["label"]
     if labels.null_count and pa.types.is_integer(labels.type):  # They must not become floats.
         frame["label"] = labels.cast(pa.int64()).to_pandas(types_mapper=lambda _: pd.Int64Dtype())
-    frame.attrs = found.facts
+    frame.attrs = outcome.facts
     return frame
 
 

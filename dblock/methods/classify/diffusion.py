@@ -30,7 +30,7 @@ WIDTH = 64  # labels that spread at once
 class Warmest(LoopState):
     labels: np.ndarray
     heat: np.ndarray
-    """Two columns: that of each node's label, and of the next warmest."""
+    """Two columns: the heat of each node's label, and that of its next warmest label."""
     spread: int = 0
     """The number of labels so far."""
 

@@ -29,17 +29,19 @@ class Known:
         labeling.column(column, "Name the labels with --column (column=).")
         wanted = [name for name in ("node", "side") if name in labeling.table.column_names]
         table = labeling.table.select(list(dict.fromkeys([*wanted, column])))
-        found = align_node_table(table, graph.node_ids, graph.shape[0] if graph.bipartite else None)
-        coded = _without_gaps(whole(found.columns[column])).dictionary_encode()
+        aligned = align_node_table(
+            table, graph.node_ids, graph.shape[0] if graph.bipartite else None
+        )
+        coded = _without_missing(whole(aligned.columns[column])).dictionary_encode()
         if not len(coded.dictionary):
             raise InputError(
                 f"No node of the graph has a label in the column {column}. Give some, or name "
                 "another column with --column (column=)."
             )
-        if len(found.unknown):
+        if len(aligned.unknown):
             note(
-                f"Left out {len(found.unknown):,} rows of the known labels whose ids the graph "
-                f"lacks, such as {found.unknown['node'][0]}."
+                f"Left out {len(aligned.unknown):,} rows of the known labels whose ids the graph "
+                f"lacks, such as {aligned.unknown['node'][0]}."
             )
         return cls(coded.indices.fill_null(-1).to_numpy().astype(np.int32), coded.dictionary)
 
@@ -61,7 +63,7 @@ def _as_table(source: Any, column: str | None) -> Any:
     return source
 
 
-def _without_gaps(labels: pa.Array) -> pa.Array:
+def _without_missing(labels: pa.Array) -> pa.Array:
     """Empty text and NaN are no labels. Nor is -1, as in a result, unless the only other is 1."""
     if pa.types.is_dictionary(labels.type):
         labels = labels.dictionary_decode()
@@ -70,7 +72,7 @@ def _without_gaps(labels: pa.Array) -> pa.Array:
             "A known label is a word or a number, and these are lists. Give one a node."
         )
     text = labels.cast(pa.string())
-    gaps = ["", "nan"] + ["-1"] * (
+    no_label = ["", "nan"] + ["-1"] * (
         set(text.unique().drop_null().to_pylist()) - {"", "nan"} != {"-1", "1"}
     )
-    return pc.if_else(pc.is_in(text, pa.array(gaps)), None, labels)
+    return pc.if_else(pc.is_in(text, pa.array(no_label)), None, labels)

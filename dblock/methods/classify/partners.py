@@ -16,7 +16,7 @@ from dblock.runtime.job import current_job
 
 MOST_ROUNDS, SETTLED = 8, 0.005  # SETTLED is the share of the nodes that may change in the last.
 MOST_EXAMPLES = 8000
-RIVALS = 16  # among so many nearest examples it looks for one with another label
+RIVALS = 16  # nearest examples, among which it looks for one with another label
 
 
 @dataclass(frozen=True)

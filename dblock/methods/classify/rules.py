@@ -16,7 +16,7 @@ from dblock.resume.iteration import stage
 from dblock.runtime.job import current_job
 
 FOLDS = 5
-ENOUGH_HELD, DECISIVE = 150, 3  # It stops early if so many nodes show a lead of so many deviations.
+ENOUGH_HELD, DECISIVE = 150, 3  # It stops early once 150 nodes show a lead of 3 deviations.
 ASSORTATIVE = 0.1  # the modularity from which labels count as communities
 
 

@@ -52,8 +52,8 @@ def relaxed(
         vector, spectrum, block = pairs.vectors, pairs.spectrum, pairs.block
     else:
         rounding = 1e-6 * abs(matrix.factor) * float(arcs.degrees.sum() + 2 * arcs.loops.sum())
-        found = burer_monteiro(matrix, rng, stop, start=start, rounding=rounding)
-        vector, spectrum, block = found.vector, found.spectrum, found.factor
+        solution = burer_monteiro(matrix, rng, stop, start=start, rounding=rounding)
+        vector, spectrum, block = solution.vector, solution.spectrum, solution.factor
     points = vector.map(_real_columns).keep()
     labels = kmeans(points, 2, rng, arcs.placed).labels
     return Rounded(labels, points, spectrum, block, np.array(astuple(weights), float))
@@ -80,25 +80,27 @@ def many_clusters(
     # The eigenvectors of i(A − Aᵀ) come in conjugate pairs, so half of them are enough. Those of
     # −(A + Aᵀ) do not include the vector that only follows the degrees.
     rank = max(k - (start.total < 0) if start.total else k // 2, 1)
-    found = eigenpairs(matrix.scaled(scale, scale), rank, rng, stop)
-    reached = in_support(found.vectors, arcs.graph.components(), arcs.degrees)
-    points = found.vectors * _heights(found.spectrum, rank) if start.net else found.vectors
+    pairs = eigenpairs(matrix.scaled(scale, scale), rank, rng, stop)
+    reached = in_support(pairs.vectors, arcs.graph.components(), arcs.degrees)
+    points = pairs.vectors * _heights(pairs.spectrum, rank) if start.net else pairs.vectors
     points = points.map(_real_columns) * Tall.of(
         single_precision(scale * reached)[:, None], points.cuts
     )
     # Without A + Aᵀ, a cluster that no flow reaches lies at the origin, so lengths matter.
     labels = kmeans(unit_rows(points) if start.total else points, k, rng, arcs.placed).labels
-    vectors, weights = found.vectors.map(_real_columns), np.array(astuple(start), float)
-    return Rounded(labels, vectors, found.spectrum, vectors, weights)
+    vectors, weights = pairs.vectors.map(_real_columns), np.array(astuple(start), float)
+    return Rounded(labels, vectors, pairs.spectrum, vectors, weights)
 
 
 def _round(arcs: Arcs, relax: Callable[..., Rounded], seed: int, state: Rounded) -> Rounded:
     weights = arcs.learn(state.labels)
-    before, after = (_direction(arcs, own) for own in (state.weights, np.array(astuple(weights))))
+    before, after = (
+        _direction(arcs, terms) for terms in (state.weights, np.array(astuple(weights)))
+    )
     if state.round == MOST_ROUNDS or not after.any() or np.linalg.norm(after - before) < SETTLED:
         return replace(state, done=True)
-    found = relax(weights, np.random.default_rng([seed, state.round]), state.block)
-    return replace(found, round=state.round + 1)
+    rounded = relax(weights, np.random.default_rng([seed, state.round]), state.block)
+    return replace(rounded, round=state.round + 1)
 
 
 def _direction(arcs: Arcs, weights: np.ndarray) -> np.ndarray:

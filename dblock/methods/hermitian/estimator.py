@@ -37,7 +37,7 @@ class _Attempt:
     """The clusters that one start leads to."""
 
     start: str
-    found: Rounded
+    rounded: Rounded
     refined: Refined
 
     @property
@@ -118,13 +118,13 @@ class HermitianMLE(Estimator):
         for name, weights in starts.items():  # section 5.1
             with stage(name):
                 if k != 2:
-                    found = many_clusters(arcs, weights, k, rng, self._stopping)
+                    rounded = many_clusters(arcs, weights, k, rng, self._stopping)
                 elif self.p is not None:
-                    found = relax(weights, rng)  # Algorithm 1 or 3
+                    rounded = relax(weights, rng)  # Algorithm 1 or 3
                 else:
-                    found = learned(arcs, relax, relax(weights, rng), rng)  # Algorithm 4
+                    rounded = learned(arcs, relax, relax(weights, rng), rng)  # Algorithm 4
                 fit = _Attempt(
-                    name, found, refine(found.labels, arcs.rule(), rng, most_steps=steps)
+                    name, rounded, refine(rounded.labels, arcs.rule(), rng, most_steps=steps)
                 )
             likelihoods[name] = fit.refined.likelihood
             best = fit if best is None or fit.score > best.score else best
@@ -134,7 +134,7 @@ class HermitianMLE(Estimator):
                 break
         assert best is not None
 
-        labels, spectrum = best.refined.labels, best.found.spectrum
+        labels, spectrum = best.refined.labels, best.rounded.spectrum
         if k != 2 or self.solver == "spectral":
             self._warn_if_crowded(spectrum, arcs.adjacency)
         elif spectrum[0] < LEAST_SHARE:
@@ -144,7 +144,7 @@ class HermitianMLE(Estimator):
         if self.refine:
             note(f"Refinement moved {best.refined.moved:,} nodes.")
         embedding, facts = (
-            export(best.found.vectors),
+            export(best.rounded.vectors),
             _estimates(arcs, labels) | {"start": best.start},
         )
         tried = pa.table({"start": list(likelihoods), "likelihood": list(likelihoods.values())})

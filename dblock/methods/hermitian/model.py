@@ -47,7 +47,7 @@ class Parameters:
         return Weights(limit.net, limit.total - ones, ones)
 
     def poisson_weights(self) -> Weights:
-        """The same where p and q are mean counts of edges, which may pass 1."""
+        """The weights where p and q are mean counts of edges, which may pass 1."""
         p, q, eta = self.p, self.q, self.eta
         total = 2 * math.log(p / q) - math.log(4 * eta * (1 - eta))
         return Weights(math.log((1 - eta) / eta), total, -2 * (p - q))
@@ -109,8 +109,8 @@ class Arcs:
 
     def learn(self, labels: np.ndarray) -> Weights:
         """Step 3 of Algorithm 4, and the matrix that follows from it."""
-        found = estimate(self.flow(labels) / self.unit, np.bincount(labels[self.placed]))
-        return found.weights() if self.simple else found.poisson_weights()
+        estimated = estimate(self.flow(labels) / self.unit, np.bincount(labels[self.placed]))
+        return estimated.weights() if self.simple else estimated.poisson_weights()
 
     def parameters(self, labels: np.ndarray, flow: np.ndarray) -> Parameters:
         """As the user is told them: p and q are shares of pairs, whatever the weights."""
@@ -156,7 +156,7 @@ class HermitianMatrix(Operator):
         x = multiplied_once(x)
         sums = x.sum(_column_sums, self.placed) if self.ones else np.zeros(x.width)
         terms = self.factor, float(self.ones), sums.astype(np.complex64)
-        sent, received = (own.apply(x, precision) for own in (self.adjacency, self.transpose))
+        sent, received = (side.apply(x, precision) for side in (self.adjacency, self.transpose))
         return sent.map(_combine, received, x, self.placed, *terms)
 
 

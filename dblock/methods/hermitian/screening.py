@@ -22,6 +22,6 @@ def only_direction_matters(arcs: Arcs, labels: np.ndarray, rng: np.random.Genera
     direction = one_way(csr_array(arcs.flow(labels) / arcs.unit))
     if direction <= CHANCE * entropy(np.bincount(labels + 1)[1:]):
         return False
-    laplacian = Laplacian.of(without_loops(arcs.graph), None, Stopping().glance(PRODUCTS))
+    laplacian = Laplacian.of(without_loops(arcs.graph), None, Stopping().limited_to(PRODUCTS))
     solve = laplacian.operator, laplacian.noise, deepcopy(rng), laplacian.stop
     return eigen_rank(*solve, "magnitude", WIDTHS[:1])[1].signals == 1

@@ -72,7 +72,7 @@ class Ascent(LoopState):
     factor: Tall
     previous: Tall
     objective: float = 0.0
-    """That of ``previous``, until the last step."""
+    """The objective at ``previous``, until the last step."""
     shift: float = 0.25
     """The s of (H + sI)Z, which damps the step, relative to the length of each row of HZ."""
     residual: float = math.inf

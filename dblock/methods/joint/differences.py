@@ -55,27 +55,31 @@ def differences(
     for kind, family in ("pair", pairs), ("node", nodes):
         p, q = family.significance()
         q = np.minimum(FAMILIES * q, 1)
-        found = np.flatnonzero(q <= rate)
-        found = found[np.lexsort((-family.deviations[found], p[found]))]
-        gaps, names = np.full(len(found), -1), pa.array(design.names, pa.string())
-        rows, (own, other) = (
-            (gaps, ends[:, found]) if kind == "pair" else (found, (labels[found], gaps))
+        differing = np.flatnonzero(q <= rate)
+        differing = differing[np.lexsort((-family.deviations[differing], p[differing]))]
+        none, names = np.full(len(differing), -1), pa.array(design.names, pa.string())
+        rows, (first_cluster, other) = (
+            (none, ends[:, differing]) if kind == "pair" else (differing, (labels[differing], none))
         )
         columns = {
-            "kind": pa.array([kind]).take(np.zeros(len(found), int)),
+            "kind": pa.array([kind]).take(np.zeros(len(differing), int)),
             "node": take(cohort.nodes.select(["node"]), rows)["node"],
-            "cluster": own.astype(np.int64),
+            "cluster": first_cluster.astype(np.int64),
             "other_cluster": pa.array(other, pa.int64(), mask=other < 0),
-            "highest": names.take(family.highest[found]),
-            "lowest": names.take(family.lowest[found]),
+            "highest": names.take(family.highest[differing]),
+            "lowest": names.take(family.lowest[differing]),
         }
-        figures = {"explained": family.explained[found].round(4), "p": p[found], "q": q[found]}
+        figures = {
+            "explained": family.explained[differing].round(4),
+            "p": p[differing],
+            "q": q[differing],
+        }
         tables.append(pa.table(columns | figures))
     return pa.concat_tables(tables)
 
 
 def reserve_tests(cohort: Cohort, design: Design, width: int) -> int:
-    """Plan for the tests of the nodes, or refuse them. It returns the bytes of one's features."""
+    """Plan for the tests of the nodes, or refuse them. It returns the bytes that a node needs."""
     n, job = len(cohort.nodes), current_job()
     node_bytes = 4 * min(width, n) * (1 + cohort.directed) * len(cohort.names)
     task = FEATURE_COPIES * max(FEATURE_BYTES, node_bytes) + permutation_bytes(design)
@@ -153,7 +157,7 @@ def _tested_nodes(
     for reverse in (False, True)[:sides]:
         for stack, graphs in cohort.each():
             image = images(stack, scales[graphs], vectors, reverse=reverse)
-            urls = [f"{folder.url}/{len(stored)}-{own}" for own in range(len(image.blocks))]
+            urls = [f"{folder.url}/{len(stored)}-{block}" for block in range(len(image.blocks))]
             image.collect(_write, Blocks(urls), stack.count)
             cuts = 4 * vectors.width * np.array(image.cuts, np.int64)
             stored.append(Outbox(urls, cuts, cuts[[0, -1]]))
@@ -175,9 +179,9 @@ def _test_rows(
     rows: tuple[int, int],
 ) -> Tested:
     (n, sides, width), (start, stop), parts = shape, rows, []
-    for own in stored:
-        size = int(own.cuts[-1]) // n
-        raw = b"".join(files.read_bytes(*span) for span in own.spans(start * size, stop * size))
+    for tall in stored:
+        size = int(tall.cuts[-1]) // n
+        raw = b"".join(files.read_bytes(*span) for span in tall.spans(start * size, stop * size))
         parts.append(np.frombuffer(raw, np.float32).reshape(stop - start, -1, width))
     features = np.hstack(parts).reshape(stop - start, sides, -1, width).transpose(2, 0, 1, 3)
     del parts

@@ -142,13 +142,15 @@ class JointSpectral(Estimator):
     def differences_(self) -> Any:
         import pandas as pd
 
-        found = self.result_.details.get("differences")
-        whole = {pa.int64(): pd.Int64Dtype()}  # Beside gaps, long ids would turn to floats.
-        return None if found is None else found.to_pandas(types_mapper=whole.get)
+        table = self.result_.details.get("differences")
+        whole = {
+            pa.int64(): pd.Int64Dtype()
+        }  # Beside missing values, long ids would turn to floats.
+        return None if table is None else table.to_pandas(types_mapper=whole.get)
 
     def _fit_cohort(self, given: Cohort, groups: Groups | None, rng: np.random.Generator) -> Fit:
         if given.directed:
-            check_direction(next(own for own in given.stacks if own.directed))
+            check_direction(next(stack for stack in given.stacks if stack.directed))
         if design := groups and Design.of(groups):
             reserve_tests(given, design, self.n_components or COMPONENTS)
         cohort, sums = given, (sizes := Sums.of(given))

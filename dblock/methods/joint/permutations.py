@@ -22,7 +22,7 @@ from dblock.readers.cohorts.groups import Groups
 from dblock.runtime.job import note
 
 LOWEST, STEP, BINS = -5.0, 0.005, 10_000  # the grid on which standardized statistics are counted
-FEWEST, MOST, DRAWS = 400, 2000, 2 * 10**7  # permutations, and those of all tests together
+FEWEST, MOST, DRAWS = 400, 2000, 2 * 10**7  # permutations of one test, and of all tests together
 WORK_FLOATS = 2**21
 MOST_CONTRASTS = 2**22  # floats. Thousands of subjects get fewer permutations, but at least FEWEST.
 
@@ -41,11 +41,11 @@ class Design:
     """Units trade groups within these: all as one, or each subject's if subjects span groups."""
 
     @classmethod
-    def of(cls, found: Groups) -> Self:
+    def of(cls, grouping: Groups) -> Self:
         pairs = [
             (subject or f"\0{number}", group)
             for number, (subject, group) in enumerate(
-                zip(found.subjects, found.groups, strict=True)
+                zip(grouping.subjects, grouping.groups, strict=True)
             )
         ]
         distinct = sorted({(subject, group) for subject, group in pairs if group is not None})
@@ -55,7 +55,7 @@ class Design:
             _tell_of_pairs(spans)
         places: dict[object, int] = {pair: number for number, pair in enumerate(distinct)}
         (_, strata), (names, groups) = (
-            np.unique(own, return_inverse=True) for own in zip(*distinct, strict=True)
+            np.unique(column, return_inverse=True) for column in zip(*distinct, strict=True)
         )
         units = np.array([places.get(pair, -1) for pair in pairs])
         return cls(names.tolist(), units, groups, strata * is_paired)
@@ -83,7 +83,7 @@ class Tested:
 
     @classmethod
     def join(cls, parts: Sequence["Tested"]) -> Self:
-        *each, nulls = zip(*(vars(own).values() for own in parts), strict=True)
+        *each, nulls = zip(*(vars(part).values() for part in parts), strict=True)
         explained, deviations, highest, lowest, welch = map(np.concatenate, each)
         return cls(explained, deviations, highest, lowest, welch, np.sum(nulls, axis=0))
 
@@ -141,7 +141,7 @@ def tested(features: np.ndarray, design: Design, count: int, seed: int) -> Teste
 
 def _tell_of_pairs(spans: Counter[str]) -> None:
     """``spans`` has the number of groups that each subject is in."""
-    alone = sum(own == 1 for own in spans.values())
+    alone = sum(span == 1 for span in spans.values())
     if 2 * alone > len(spans):
         raise InputError(
             f"The subject {spans.most_common(1)[0][0]} is in several groups, and most are in one. "

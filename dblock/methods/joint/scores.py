@@ -24,9 +24,9 @@ def score_matrices(cohort: Cohort, scales: np.ndarray, vectors: Tall) -> np.ndar
     """VᵀA_gV for each graph, which is MASE's R_g."""
     scores = np.zeros((len(scales), vectors.width, vectors.width))
     for stack, graphs in cohort.each():
-        own = vectors.recut(Copies.of(stack, scales[graphs]).column_cuts)
-        image = images(stack, scales[graphs], own)
-        scores[graphs] = Blocks(image.blocks, image.lineage).sum(_scores, own)
+        recut = vectors.recut(Copies.of(stack, scales[graphs]).column_cuts)
+        image = images(stack, scales[graphs], recut)
+        scores[graphs] = Blocks(image.blocks, image.lineage).sum(_scores, recut)
     return scores
 
 

@@ -34,16 +34,16 @@ class Sums:
 
     @classmethod
     def of(cls, cohort: Cohort) -> Self:
-        n, found = len(cohort.nodes), np.zeros((4, len(cohort.names)))
+        n, totals = len(cohort.nodes), np.zeros((4, len(cohort.names)))
         diagonal = np.zeros(n)
         for stack, graphs in cohort.each():
             sides = {stack.adjacency.key: stack.adjacency, stack.transpose.key: stack.transpose}
-            rows = [np.hstack(own.map(_row_sums, stack.row_cuts)) for own in sides.values()]
+            rows = [np.hstack(side.map(_row_sums, stack.row_cuts)) for side in sides.values()]
             current_job().progress.count_share(len(sides))
             sums = np.mean(rows, axis=0).reshape(3, stack.count, n)
-            found[:, graphs] = *sums.sum(axis=2), np.count_nonzero(sums[0], axis=1)
-            diagonal += _scales(n, found[1, graphs]) ** 2 @ sums[2]
-        entries, weights, squares, linked = found
+            totals[:, graphs] = *sums.sum(axis=2), np.count_nonzero(sums[0], axis=1)
+            diagonal += _scales(n, totals[1, graphs]) ** 2 @ sums[2]
+        entries, weights, squares, linked = totals
         return cls(entries, weights, squares, linked, diagonal)
 
     @property
@@ -65,8 +65,8 @@ class Copies(Operator):
     @classmethod
     def of(cls, stack: Stack, scales: np.ndarray) -> Self:
         cuts = stack.row_cuts
-        own = cuts if stack.count == 1 else (0, cuts[-1] // stack.count)
-        return cls(scales.astype(np.float32), cuts, own)
+        node_cuts = cuts if stack.count == 1 else (0, cuts[-1] // stack.count)
+        return cls(scales.astype(np.float32), cuts, node_cuts)
 
     def apply(self, x: Tall, precision: Precision) -> Tall:
         parts = x.each(_copied if self.shape[0] >= self.shape[1] else _added, self.scales)

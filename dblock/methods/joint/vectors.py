@@ -17,8 +17,8 @@ from dblock.runtime.job import note
 from dblock.runtime.notes import Topic
 from dblock.tall.array import Tall
 
-UNSEEN = 5  # A gap among the last so many values has too few after it to show.
-FEW_NODES = 400  # Up to so many, one pass with a vector for each node is the quickest solve.
+UNSEEN = 5  # last values, among which a gap has too few after it to show
+FEW_NODES = 400  # Up to this, one pass with a vector for each node is the quickest solve.
 LIVE_BLOCKS = 10  # the solver's six, the running total, and one term's copy, image and result
 FLAT = 0.5  # Values that have not fallen below this share of the second may go on past the block.
 
@@ -37,8 +37,8 @@ def shared_vectors(
     def solve(wanted: int, start: Tall | None = None) -> Eigenpairs:
         wanted = n if n <= FEW_NODES else min(wanted, n)
         reserve_blocks(operator, block_width(wanted, n, operator.dtype), LIVE_BLOCKS)
-        found = eigenpairs(operator, wanted, rng, stop, start=start)
-        return replace(found, values=found.values - shift, spectrum=found.spectrum - shift)
+        solution = eigenpairs(operator, wanted, rng, stop, start=start)
+        return replace(solution, values=solution.values - shift, spectrum=solution.spectrum - shift)
 
     pairs = solve(max(count or COMPONENTS, k or COMPONENTS))
     if k is None:

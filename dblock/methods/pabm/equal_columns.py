@@ -1,4 +1,4 @@
-"""Columns of a symmetric matrix that are equal once they have unit length.
+"""DistinctColumns of a symmetric matrix that are equal once they have unit length.
 
 Two equal columns represent each other exactly and nothing else, so that they would be cut off
 from their cluster. Only the first of them is regressed, and the others share its label.
@@ -15,7 +15,7 @@ DROPPED_BITS = 8  # of a float32's 24, so that rounding seldom tells multiples o
 
 
 @dataclass(frozen=True)
-class Columns:
+class DistinctColumns:
     norms: np.ndarray
     originals: np.ndarray
     """For each column, the first that equals it."""
@@ -26,11 +26,11 @@ class Columns:
         return (self.originals == np.arange(len(self.norms))) & (self.norms > 0)
 
 
-def find_equal_columns(graph: Graph) -> Columns:
+def find_equal_columns(graph: Graph) -> DistinctColumns:
     parts = graph.adjacency.map(_norms_and_hashes, graph.row_cuts)
     norms, hashes = map(np.concatenate, zip(*parts, strict=True))
     _, firsts, kinds = np.unique(hashes, return_index=True, return_inverse=True)
-    return Columns(norms, firsts[kinds])
+    return DistinctColumns(norms, firsts[kinds])
 
 
 def squared_norms(slab: Slab) -> np.ndarray:

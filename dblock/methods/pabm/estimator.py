@@ -91,16 +91,16 @@ class SparseSubspace(Estimator):
         graph = _undirected(graph)
         problem = Problem(graph, rng, self._stopping, self.dictionary)
         if self.n_clusters is None:
-            found, criterion = problem.choose_k()  # equation 35
+            subspaces, criterion = problem.choose_k()  # equation 35
         else:
-            found, criterion = problem.cluster(int(self.n_clusters)), {}  # equations 32, 33
-        dictionary, reason = choose_dictionary(graph, found.vectors.width, self.dictionary)
+            subspaces, criterion = problem.cluster(int(self.n_clusters)), {}  # equations 32, 33
+        dictionary, reason = choose_dictionary(graph, subspaces.vectors.width, self.dictionary)
         note(f"Nodes are regressed on {_DICTIONARIES[dictionary]}: {reason}.")
         if self.refine:
-            found = problem.refine(found)
-        estimate = problem.estimate(found)  # equation 10
+            subspaces = problem.refine(subspaces)
+        estimate = problem.estimate(subspaces)  # equation 10
 
-        embedding, error = export(found.vectors), problem.error(estimate)
+        embedding, error = export(subspaces.vectors), problem.error(estimate)
         note(f"The estimate of P has ‖P̂ − A‖²/n² = {error / graph.n_nodes**2:.3g}.")
         details = {
             "popularities": export(estimate.values),
@@ -112,8 +112,8 @@ class SparseSubspace(Estimator):
         if criterion:
             tried = {"k": list(criterion), "criterion": list(criterion.values())}
             details["criterion"] = pa.table(tried)
-        rows = found.labels, found.confidence, embedding
-        return Fit(*rows, found.spectrum, details=details, attributes=attributes)
+        rows = subspaces.labels, subspaces.confidence, embedding
+        return Fit(*rows, subspaces.spectrum, details=details, attributes=attributes)
 
 
 _DICTIONARIES = {

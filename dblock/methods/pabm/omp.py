@@ -66,24 +66,24 @@ class Pursuit:
 
         return int(np.clip(BATCH_BYTES // self.lane_bytes // PANEL * PANEL, PANEL, BATCH))
 
-    def solve(self, targets: Vectors, own: np.ndarray) -> np.ndarray:
-        """A row a target: its atoms, then their coefficients. ``own`` is the one it may not take.
+    def solve(self, targets: Vectors, own_atoms: np.ndarray) -> np.ndarray:
+        """A row a target: its atoms, then their coefficients. None may take its own atom.
 
         A target that is explained by fewer atoms has coefficients of 0 for the rest.
         """
         readers = self.atoms if len(self.atoms) > 1 else [cache(self.atoms[0])]
-        found = np.empty((len(own), 2 * self.n_atoms))
-        for first in range(0, len(own), self.lanes):
-            rows = np.arange(first, min(first + self.lanes, len(own)), dtype=np.int32)
-            found[rows] = self._pursue(readers, targets, rows, own[rows])
-        return found
+        solutions = np.empty((len(own_atoms), 2 * self.n_atoms))
+        for first in range(0, len(own_atoms), self.lanes):
+            rows = np.arange(first, min(first + self.lanes, len(own_atoms)), dtype=np.int32)
+            solutions[rows] = self._pursue(readers, targets, rows, own_atoms[rows])
+        return solutions
 
     def _pursue(
         self,
         readers: Sequence[Callable[[], Vectors]],
         targets: Vectors,
         rows: np.ndarray,
-        own: np.ndarray,
+        own_atoms: np.ndarray,
     ) -> np.ndarray:
         from dblock.methods.pabm.omp_kernel import PANEL, back_substitute, load, project, scan
 
@@ -92,7 +92,7 @@ class Pursuit:
         basis = aligned_zeros(k * self.length, lanes).reshape(k, self.length, lanes)
         factor, coefficients = np.zeros((k, k, lanes), np.float32), np.zeros((k, lanes), np.float32)
         taken = np.full((k + 1, lanes), -1, np.int32)
-        taken[0, : len(rows)] = own
+        taken[0, : len(rows)] = own_atoms
         load(*targets.arrays, targets.scales, rows, residuals)
         for step, picked in enumerate(taken[1:]):
             best = np.full(lanes, NEGLIGIBLE, np.float32)
@@ -118,47 +118,49 @@ def regress_on_each_other(matrix: Csr, cuts: Cuts, scales: np.ndarray, n_atoms: 
     pursuit = Pursuit([partial(read, *span) for span in pairwise(cuts)], matrix.shape[1], n_atoms)
     batches = (*range(0, size, BATCH), size)
     targets = [recipe(read, *span) for span in pairwise(batches)]
-    own = [recipe(np.arange, *span) for span in pairwise(batches)]
-    return _regress(pursuit, Blocks(targets), Blocks(own), batches)
+    own_atoms = [recipe(np.arange, *span) for span in pairwise(batches)]
+    return _regress(pursuit, Blocks(targets), Blocks(own_atoms), batches)
 
 
 def regress_on_sample(rows: Tall, sample: np.ndarray, n_atoms: int, ridge: float) -> Tall:
     """Each of some kept unit rows on those at the ascending positions ``sample``, but itself."""
     atoms = partial(_read_sample, current_job().share(rows.take(sample)))
-    own = np.full(len(rows), -1, np.int32)
-    own[sample] = np.arange(len(sample))
+    own_atoms = np.full(len(rows), -1, np.int32)
+    own_atoms[sample] = np.arange(len(sample))
     pursuit = Pursuit([atoms], rows.width, n_atoms, ridge)
-    return _regress(pursuit, rows.each(Vectors.of_unit_rows), Tall.of(own, rows.cuts), rows.cuts)
+    return _regress(
+        pursuit, rows.each(Vectors.of_unit_rows), Tall.of(own_atoms, rows.cuts), rows.cuts
+    )
 
 
 @dataclass(frozen=True)
 class Regressed(LoopState):
-    """The regressions of the first so many batches."""
+    """The regressions of the batches that are done."""
 
-    found: Tall | None = None
+    solutions: Tall | None = None
 
 
-def _regress(pursuit: Pursuit, targets: Blocks, own: Blocks, cuts: Cuts) -> Tall:
+def _regress(pursuit: Pursuit, targets: Blocks, own_atoms: Blocks, cuts: Cuts) -> Tall:
     job = current_job()
     task_bytes = 16 * csr.SLAB_WORK + pursuit.lanes * pursuit.lane_bytes
     job.reserve(Workload(cuts[-1], task_bytes, 16 * pursuit.n_atoms * cuts[-1], live=2))
-    solved = targets.each(pursuit.solve, own)
+    solved = targets.each(pursuit.solve, own_atoms)
     batches = solved.blocks
 
     def solve_round(state: Regressed) -> Regressed:
-        first = 0 if state.found is None else len(state.found.blocks)
+        first = 0 if state.solutions is None else len(state.solutions.blocks)
         stop = min(first + ROUND * job.plan.threads * job.scheduler.workers, len(batches))
         inside = tuple(cut - cuts[first] for cut in cuts[first : stop + 1])
         some = Blocks(batches[first:stop], solved.lineage)
         fresh = Tall.of_blocks(some, inside, (2 * pursuit.n_atoms,), np.float64).keep()
         job.progress.advance(stop / len(batches))
-        found = fresh if state.found is None else Tall.stack(state.found, fresh)
-        return Regressed(found, done=stop == len(batches))
+        so_far = fresh if state.solutions is None else Tall.stack(state.solutions, fresh)
+        return Regressed(so_far, done=stop == len(batches))
 
     job.progress.phase("Regressing")
-    found = iterate("regressions", Regressed(), solve_round).found
-    assert found is not None
-    return found
+    regressions = iterate("regressions", Regressed(), solve_round).solutions
+    assert regressions is not None
+    return regressions
 
 
 def _read_rows(matrix: Csr, scales: np.ndarray, start: int, stop: int) -> Vectors:

@@ -38,17 +38,19 @@ class Popularities:
 def fit_popularities(graph: Graph, labels: np.ndarray, stop: Stopping) -> Popularities:
     """Equation 10, for an undirected graph: each block's best approximation of rank one."""
     adjacency, partition = Adjacency.of(graph), Partition(labels, int(labels.max()) + 1)
-    k, own = partition.k, partition.tall(graph.row_cuts)
+    k, row_labels = partition.k, partition.tall(graph.row_cuts)
     reserve_blocks(adjacency, k * min(k, max(WIDEST // k, 1)), live=3)
     current_job().progress.phase("Estimating P")
     tol = stop.tol or clustering_tolerance(adjacency)
     step = partial(_step, adjacency, partition, tol, stop.max_passes)
-    found = iterate("popularities", PowerState(own.map(_ones, k), np.zeros((k, k))), step)
-    if found.residual > tol:  # The residual that a result reports stays the eigensolver's.
-        conclude("The estimate of P", found.residual, tol, found.steps)
-    sums = partition.sum_rows(found.vectors)
-    factors = np.sqrt(found.sigma * _ratio(sums.T, sums))  # so that equation 6 holds
-    return Popularities(found.vectors.map(_scaled, own, factors), float((found.sigma**2).sum()))
+    state = iterate("popularities", PowerState(row_labels.map(_ones, k), np.zeros((k, k))), step)
+    if state.residual > tol:  # The residual that a result reports stays the eigensolver's.
+        conclude("The estimate of P", state.residual, tol, state.steps)
+    sums = partition.sum_rows(state.vectors)
+    factors = np.sqrt(state.sigma * _ratio(sums.T, sums))  # so that equation 6 holds
+    return Popularities(
+        state.vectors.map(_scaled, row_labels, factors), float((state.sigma**2).sum())
+    )
 
 
 @dataclass(frozen=True)
@@ -68,10 +70,10 @@ class PowerState(LoopState):
 def _step(
     adjacency: Operator, partition: Partition, tol: float, most_steps: int, state: PowerState
 ) -> PowerState:
-    own = partition.tall(adjacency.row_cuts)
+    labels = partition.tall(adjacency.row_cuts)
     lengths = np.sqrt(partition.sum_rows(state.vectors.map(np.square)))
-    vectors = state.vectors.map(_scaled, own, _ratio(np.ones_like(lengths), lengths))
-    image = _block_products(adjacency, vectors, own, partition.k)
+    vectors = state.vectors.map(_scaled, labels, _ratio(np.ones_like(lengths), lengths))
+    image = _block_products(adjacency, vectors, labels, partition.k)
     sigma = partition.sum_rows(vectors * image)
     sigma = (sigma + sigma.T) / 2
     explained = float((sigma**2).sum())
@@ -79,16 +81,17 @@ def _step(
     show_residual(math.sqrt(gain), tol)
     if gain <= tol**2 or state.steps + 1 >= most_steps:
         return PowerState(vectors.keep(), sigma, gain, state.steps + 1, done=True)
-    following = image.map(_scaled, own, _ratio(np.ones_like(sigma), sigma)).map(_shift, vectors)
+    following = image.map(_scaled, labels, _ratio(np.ones_like(sigma), sigma)).map(_shift, vectors)
     return PowerState(following.keep(), sigma, gain, state.steps + 1)
 
 
-def _block_products(adjacency: Operator, vectors: Tall, own: Tall, k: int) -> Tall:
+def _block_products(adjacency: Operator, vectors: Tall, labels: Tall, k: int) -> Tall:
     """Entry (i, l) is the sum of Aᵢⱼ · vectors[j, zᵢ] over the nodes j of cluster l."""
     size = max(WIDEST // k, 1)
     groups = [np.arange(first, min(first + size, k)) for first in range(0, k, size)]
     first, *others = (
-        (adjacency @ vectors.map(_spread, own, group)).map(_pick, own, k).keep() for group in groups
+        (adjacency @ vectors.map(_spread, labels, group)).map(_pick, labels, k).keep()
+        for group in groups
     )
     return first.beside(*others).keep() if others else first
 

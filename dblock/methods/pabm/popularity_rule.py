@@ -108,8 +108,8 @@ def _scores(
     neighbours: np.ndarray, counts: np.ndarray, labels: np.ndarray, prior: np.ndarray
 ) -> np.ndarray:
     joining, staying = np.hsplit(neighbours, 2)
-    own = np.column_stack([_log_dirichlet_multinomial(counts, row) for row in prior])
-    return own + np.where(one_hot(labels, len(prior)), staying, joining)
+    likelihoods = np.column_stack([_log_dirichlet_multinomial(counts, row) for row in prior])
+    return likelihoods + np.where(one_hot(labels, len(prior)), staying, joining)
 
 
 def _favourite(scores: np.ndarray) -> np.ndarray:

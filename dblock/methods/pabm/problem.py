@@ -9,7 +9,7 @@ import numpy as np
 
 from dblock.clustering.refinement import refine
 from dblock.graph.graph import Graph
-from dblock.methods.pabm.equal_columns import Columns, find_equal_columns
+from dblock.methods.pabm.equal_columns import DistinctColumns, find_equal_columns
 from dblock.methods.pabm.popularities import Popularities, fit_popularities
 from dblock.methods.pabm.popularity_rule import PopularityRule
 from dblock.methods.pabm.self_representation import SubspaceClustering, Subspaces
@@ -44,7 +44,7 @@ class Problem(SubspaceClustering):
     dictionary: Dictionary
 
     @cached_property
-    def columns(self) -> Columns:
+    def columns(self) -> DistinctColumns:
         return find_equal_columns(self.graph)
 
     @cached_property
@@ -62,19 +62,19 @@ class Problem(SubspaceClustering):
         """Equations 32 and 33, and spectral clustering."""
         if k == 1:
             return self.as_one()
-        found = self.of_columns(k, self.columns) if self.on_columns(k) else self.of_embedding(k)
-        components, placed = self.graph.components(), found.labels >= 0
+        subspaces = self.of_columns(k, self.columns) if self.on_columns(k) else self.of_embedding(k)
+        components, placed = self.graph.components(), subspaces.labels >= 0
         if np.isin(components[~placed], components[placed]).any():  # cut off in W, but not in A
-            return replace(found, labels=PopularityRule.of(self.graph).place(found.labels))
-        return found
+            return replace(subspaces, labels=PopularityRule.of(self.graph).place(subspaces.labels))
+        return subspaces
 
-    def refine(self, found: Subspaces) -> Subspaces:
-        refined = refine(found.labels, PopularityRule.of(self.graph), self.rng)
-        return replace(found, labels=refined.labels, confidence=refined.confidence)
+    def refine(self, subspaces: Subspaces) -> Subspaces:
+        refined = refine(subspaces.labels, PopularityRule.of(self.graph), self.rng)
+        return replace(subspaces, labels=refined.labels, confidence=refined.confidence)
 
-    def estimate(self, found: Subspaces) -> Popularities:
+    def estimate(self, subspaces: Subspaces) -> Popularities:
         """Equation 10."""
-        return fit_popularities(self.graph, found.labels, self.stop)
+        return fit_popularities(self.graph, subspaces.labels, self.stop)
 
     def error(self, estimate: Popularities) -> float:
         return max(self.squared_norm - estimate.explained, 0.0)
@@ -90,12 +90,12 @@ class Problem(SubspaceClustering):
         n = int(np.count_nonzero(self.graph.out_degrees))
         for k in range(min(2, n), n + 1):
             with stage(f"k-{k}"):
-                found = self.cluster(k)
+                subspaces = self.cluster(k)
                 # Unrefined, the embedding's misplaced nodes make one more cluster look worthwhile.
-                scored = found if self.on_columns(k) else self.refine(found)
+                scored = subspaces if self.on_columns(k) else self.refine(subspaces)
                 criterion[k] = self.error(self.estimate(scored)) + self.penalty(k)
             if (best := min(criterion, key=criterion.__getitem__)) == k:
-                chosen = found
+                chosen = subspaces
             elif k - best >= PATIENCE:
                 break
         note(f"K={best} has the least penalized error, of {min(criterion)} to {k}.")

@@ -19,7 +19,7 @@ from dblock.linalg.eigen.spectra import eigenpairs, singular_triplets, warn_if_c
 from dblock.linalg.laplacians import inverse_roots, regularized_laplacian
 from dblock.linalg.product.adjacency import Adjacency
 from dblock.linalg.stopping import Stopping
-from dblock.methods.pabm.equal_columns import Columns
+from dblock.methods.pabm.equal_columns import DistinctColumns
 from dblock.methods.pabm.omp import regress_on_each_other, regress_on_sample
 from dblock.resume.iteration import stage
 from dblock.runtime.job import current_job
@@ -56,7 +56,7 @@ class SubspaceClustering:
     rng: np.random.Generator
     stop: Stopping
 
-    def of_columns(self, k: int, columns: Columns) -> Subspaces:
+    def of_columns(self, k: int, columns: DistinctColumns) -> Subspaces:
         """The paper's form: equation 32 on the unit columns of A, then equation 33."""
         graph, distinct = self.graph, columns.distinct
         if distinct.sum() <= k:
@@ -71,13 +71,13 @@ class SubspaceClustering:
         kept = _outside_fragments(components, similarity.out_degrees, k)
         scale = kept * inverse_roots(similarity.out_degrees, 0)
         laplacian = Adjacency.of(similarity).scaled(scale, scale)
-        found = eigenpairs(laplacian, k, self.rng, self.stop)
-        placed = in_support(found.vectors, components, scale)
-        clusters = kmeans(unit_rows(found.vectors), k, self.rng, placed)
+        pairs = eigenpairs(laplacian, k, self.rng, self.stop)
+        placed = in_support(pairs.vectors, components, scale)
+        clusters = kmeans(unit_rows(pairs.vectors), k, self.rng, placed)
 
         labels = number_by_size(clusters.labels[columns.originals])
         confidence = clusters.confidence[columns.originals]
-        return Subspaces(labels, confidence, found.vectors, found.spectrum, similarity)
+        return Subspaces(labels, confidence, pairs.vectors, pairs.spectrum, similarity)
 
     def of_embedding(self, k: int) -> Subspaces:
         """The form that is linear in n: rows of an embedding, on a sample of those rows."""
@@ -92,10 +92,12 @@ class SubspaceClustering:
         components = links.components()[: len(placed)]
         kept = _outside_fragments(components, links.out_degrees, k)
         shares = Adjacency.of(links).scaled(kept, inverse_roots(links.in_degrees, 0))
-        found = singular_triplets(shares, k, self.rng, self.stop)
-        placed = in_support(found.left, components, kept)
-        clusters = kmeans(unit_rows(found.left), k, self.rng, placed)
-        return Subspaces(clusters.labels, clusters.confidence, found.left, found.spectrum, links)
+        triplets = singular_triplets(shares, k, self.rng, self.stop)
+        placed = in_support(triplets.left, components, kept)
+        clusters = kmeans(unit_rows(triplets.left), k, self.rng, placed)
+        return Subspaces(
+            clusters.labels, clusters.confidence, triplets.left, triplets.spectrum, links
+        )
 
     def as_one(self) -> Subspaces:
         """K = 1 needs no regression."""
@@ -108,10 +110,10 @@ class SubspaceClustering:
         stop = self.stop.by_default(EMBEDDING_TOLERANCE).halved()
         # Only |Λ| matters, and in L² the eigenvectors of λ and −λ need not be told apart.
         square = laplacian @ laplacian
-        found = eigenpairs(square, rank, self.rng, stop, squared=True)
-        warn_if_crowded(found.spectrum, square, stop)
-        placed = in_support(found.vectors, graph.components(), graph.out_degrees)
-        rows = unit_rows(found.vectors * np.abs(found.values).astype(np.float32) ** 0.25)
+        pairs = eigenpairs(square, rank, self.rng, stop, squared=True)
+        warn_if_crowded(pairs.spectrum, square, stop)
+        placed = in_support(pairs.vectors, graph.components(), graph.out_degrees)
+        rows = unit_rows(pairs.vectors * np.abs(pairs.values).astype(np.float32) ** 0.25)
         return (rows * Tall.of(placed[:, None], rows.cuts)).keep(), placed
 
 

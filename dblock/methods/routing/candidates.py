@@ -35,7 +35,7 @@ class Candidate:
     estimator: Estimator
     reason: str
     labels: np.ndarray
-    """Those of the large components."""
+    """The clusters of the nodes in the large components, and -1 for all other nodes."""
     model: BlockModel
     has_communities: bool
     """Whether the graph shows that these clusters link within themselves."""
@@ -62,7 +62,7 @@ class Search:
     graph: Graph
     asked: dict[str, Any]
     laplacian: Laplacian
-    found: Communities
+    communities: Communities
     rng: np.random.Generator
     rng_at_start: np.random.Generator
     """Each candidate draws from a copy, as it would if the user had named it."""
@@ -72,8 +72,8 @@ class Search:
         graph.require_nonnegative()
         stop, rng_at_start = Stopping(asked["tol"], asked["max_passes"]), deepcopy(rng)
         laplacian = Laplacian.for_real_graphs(graph, asked["tau"], asked["tame"], stop)
-        found = Communities.of(laplacian.graph, asked["n_clusters"], asked["refine"], rng)
-        return cls(graph, asked, laplacian, found, rng, rng_at_start)
+        communities = Communities.of(laplacian.graph, asked["n_clusters"], asked["refine"], rng)
+        return cls(graph, asked, laplacian, communities, rng, rng_at_start)
 
     @property
     def k(self) -> int | None:
@@ -82,12 +82,12 @@ class Search:
     @property
     def is_clear(self) -> bool:
         """Whether the communities leave the spectrum nothing to find."""
-        found, k = self.found, self.k
-        if max(k or 0, found.components.n_large) > MOST_SOLVED:
+        communities, k = self.communities, self.k
+        if max(k or 0, communities.components.n_large) > MOST_SOLVED:
             return True
-        if k and k <= found.components.n_large:
+        if k and k <= communities.components.n_large:
             return True
-        return found.is_clear and not self.runs_one_way
+        return communities.is_clear and not self.runs_one_way
 
     @cached_property
     def has_direction(self) -> bool:
@@ -96,8 +96,11 @@ class Search:
     @cached_property
     def runs_one_way(self) -> bool:
         """Whether the direction of the edges between communities says half as much as they do."""
-        model = self.found.model
-        return self.direction(self.found.labels) > min(model.explained, np.log(2) * model.edges) / 2
+        model = self.communities.model
+        return (
+            self.direction(self.communities.labels)
+            > min(model.explained, np.log(2) * model.edges) / 2
+        )
 
     def direction(self, labels: np.ndarray) -> float:
         """The log-likelihood that the direction of the edges between clusters adds."""
@@ -106,22 +109,22 @@ class Search:
     def arcs(self, labels: np.ndarray) -> Any:
         """The edges from each cluster to each."""
         weights = block_weights(self.laplacian.graph, labels, labels).tocsr()
-        return weights.astype(np.float64) / self.found.level.noise
+        return weights.astype(np.float64) / self.communities.level.noise
 
     def with_direction(self, candidate: Candidate) -> Candidate:
         return replace(candidate, direction=self.direction(candidate.labels))
 
-    def communities(self, *, shown: bool = True) -> Candidate:
-        """Those of the sweep. ``shown`` is false if they are no better than chance."""
-        estimator, found = self._estimator(HierarchicalSpectral, {}), self.found
+    def from_sweep(self, *, shown: bool = True) -> Candidate:
+        """The sweep's communities. ``shown`` is false if they are no better than chance."""
+        estimator, communities = self._estimator(HierarchicalSpectral, {}), self.communities
         unshown = "K was given" if self.k else "the graph is too sparse to compare with chance"
         reason = "the graph has communities" if shown else unshown
 
         def finish() -> Fit:
             check_undirected(self.graph)
-            return estimator._fit_around(self.laplacian, found, self.rng)
+            return estimator._fit_around(self.laplacian, communities, self.rng)
 
-        return Candidate(estimator, reason, found.labels, found.model, shown, finish)
+        return Candidate(estimator, reason, communities.labels, communities.model, shown, finish)
 
     def fitted(
         self, kind: type[Estimator], reason: str, *, has_communities: bool = False, **settings: Any
@@ -144,8 +147,8 @@ class Search:
                 warnings.warn(warning.message, stacklevel=2)
             return fit
 
-        labels = compacted(np.where(self.found.components.in_large, fit.labels, -1))
-        model = block_model(self.found.level, labels)
+        labels = compacted(np.where(self.communities.components.in_large, fit.labels, -1))
+        model = block_model(self.communities.level, labels)
         return Candidate(estimator, reason, labels, model, has_communities, finish)
 
     def _estimator(self, kind: type[E], settings: dict[str, Any]) -> E:

@@ -22,7 +22,7 @@ def choose(
     """
     search = Search.of(graph, asked, rng)
     if search.is_clear:
-        return search.communities()
+        return search.from_sweep()
     best = max(spectral_candidates(search), key=lambda candidate: candidate.merit)
     if best.has_communities:
         return best

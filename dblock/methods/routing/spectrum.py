@@ -25,7 +25,7 @@ NOISE = np.linspace(1, 0.97, GAP_WINDOW + 1)
 
 def spectral_candidates(search: Search) -> Iterator[Candidate]:
     """At least one, of which the sweep's communities may be one."""
-    k, components, strengths = search.k, search.found.components, _strengths(search)
+    k, components, strengths = search.k, search.communities.components, _strengths(search)
     sure = strengths / (1 + wavering(int(components.in_large.sum())))
     positive, both = (_rank(values, len(sure)) for values in (sure, abs(sure)))
     is_random = positive.signals <= components.n_large
@@ -45,7 +45,7 @@ def spectral_candidates(search: Search) -> Iterator[Candidate]:
         )
     # With no signal at all, the graph is too like a tree for the spectrum to tell.
     if k or not is_random or not positive.signals:
-        yield search.communities(shown=not is_random)
+        yield search.from_sweep(shown=not is_random)
     elif not is_disassortative:
         reason = "found no communities, and the spectrum is that of a random graph"
         yield search.fitted(RegularizedSpectral, reason, n_clusters=components.n_large)
@@ -53,13 +53,13 @@ def spectral_candidates(search: Search) -> Iterator[Candidate]:
 
 @stage("spectrum")
 def _strengths(search: Search) -> np.ndarray:
-    """Those of the large components' eigenvalues of greatest magnitude, with their signs."""
-    laplacian, components = search.laplacian, search.found.components
+    """The signed strengths of the large components' eigenvalues of greatest magnitude."""
+    laplacian, components = search.laplacian, search.communities.components
     if len(components.small):
         graph = among(laplacian.graph, components.in_large)
         laplacian = Laplacian(graph, laplacian.tau, laplacian.stop)
     most = max(MOST_BLOCK_FLOATS // len(components.of_node), WIDTHS[0])
-    widths, stop = tuple(k for k in WIDTHS if k <= most), laplacian.stop.glance(PASSES)
+    widths, stop = tuple(k for k in WIDTHS if k <= most), laplacian.stop.limited_to(PASSES)
     pairs, _ = eigen_rank(
         laplacian.operator, laplacian.noise, search.rng, stop, "magnitude", widths
     )

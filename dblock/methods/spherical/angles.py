@@ -42,6 +42,6 @@ def _angles(block: np.ndarray) -> np.ndarray:
     if block.shape[1] == 1:  # All lie on one ray.
         return np.zeros_like(block)
     radii = np.sqrt(np.cumsum(np.square(block[:, :-1], dtype=np.float64), axis=1))
-    found = -2 * np.arctan2(block[:, 1:], radii)
-    found[:, 0] = -np.arctan2(block[:, 1], block[:, 0])
-    return found.astype(np.float32)
+    theta = -2 * np.arctan2(block[:, 1:], radii)
+    theta[:, 0] = -np.arctan2(block[:, 1], block[:, 0])
+    return theta.astype(np.float32)

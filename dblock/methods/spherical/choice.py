@@ -7,7 +7,7 @@ import numpy as np
 import pyarrow as pa
 
 from dblock.methods.spherical.mixture import Mixture
-from dblock.methods.spherical.mixture_search import Candidate, search
+from dblock.methods.spherical.mixture_search import ScoredMixture, search
 from dblock.runtime.seeds import draw_seed
 from dblock.tall.array import Tall
 
@@ -21,14 +21,14 @@ FREEDOM, LEAST_VALLEY = 6.0, 0.25
 
 
 @dataclass(frozen=True)
-class Choice:
+class ChosenMixture:
     mixture: Mixture
     table: pa.Table
     """A row for each (d, K) that was fitted."""
 
 
 @dataclass(frozen=True)
-class Grid:
+class ModelGrid:
     """What is fixed, and what is to be searched."""
 
     k: int | None
@@ -40,35 +40,37 @@ class Grid:
 
     def choose(
         self, angles: Tall, precisions: np.ndarray, degree: float, rng: np.random.Generator
-    ) -> Choice:
+    ) -> ChosenMixture:
         """The least BIC, among the rows of positive precision. ``degree`` is the mean count."""
         rows = np.flatnonzero(precisions)
         size = min(max(SAMPLE_ROWS, SAMPLE_ROWS_PER_CLUSTER * (self.k or 0)), len(rows))
         rows = np.sort(rng.choice(rows, size, replace=False))
         sample, weights, seed = angles.take(rows), precisions[rows], draw_seed(rng)
-        found: list[Candidate] = []
+        candidates: list[ScoredMixture] = []
         valleys: list[float] = []
         least_d = self.rank - DIMENSIONS_BELOW
         for counts in self._rounds(size):
             cells = self._cells(counts, least_d, angles.width)
-            found += search(sample, weights, cells, seed, FREEDOM if self.robust else np.inf)
-            valleys += [_valley(own.mixture, degree) for own in found[len(valleys) :]]
-            scores = np.array([own.bic for own in found])
+            candidates += search(sample, weights, cells, seed, FREEDOM if self.robust else np.inf)
+            valleys += [
+                _valley(candidate.mixture, degree) for candidate in candidates[len(valleys) :]
+            ]
+            scores = np.array([candidate.bic for candidate in candidates])
             eligible = (np.array(valleys) >= LEAST_VALLEY) | bool(self.k or not self.robust)
             best = int(np.where(eligible, scores, np.inf).argmin())
-            if found[best].mixture.k < counts[-1] - 1:
+            if candidates[best].mixture.k < counts[-1] - 1:
                 break
-            least_d = found[best].mixture.d - 1
+            least_d = candidates[best].mixture.d - 1
         table = {
-            "d": [own.mixture.d for own in found],
-            "k": [own.mixture.k for own in found],
+            "d": [candidate.mixture.d for candidate in candidates],
+            "k": [candidate.mixture.k for candidate in candidates],
             "bic": scores,
             "valley": valleys,
             "eligible": eligible,
-            "chosen": np.arange(len(found)) == best,
+            "chosen": np.arange(len(candidates)) == best,
         }
         ordered = pa.table(table).sort_by([("d", "ascending"), ("k", "ascending")])
-        return Choice(found[best].mixture, ordered)
+        return ChosenMixture(candidates[best].mixture, ordered)
 
     def _rounds(self, size: int) -> Iterator[range]:
         if self.k:

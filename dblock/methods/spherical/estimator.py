@@ -16,7 +16,7 @@ from dblock.methods.base import Estimator
 from dblock.methods.embedding import Positions
 from dblock.methods.fit import Fit, fitted
 from dblock.methods.spherical.angles import angles, combined, facing_forward
-from dblock.methods.spherical.choice import Choice, Grid
+from dblock.methods.spherical.choice import ChosenMixture, ModelGrid
 from dblock.methods.spherical.mixture_blocks import Memberships, fit_blocks
 from dblock.resume.iteration import stage
 from dblock.runtime.job import note
@@ -43,7 +43,9 @@ class _Side:
 
     def placed(self, count: int) -> np.ndarray:
         """The nodes on which the first ``count`` vectors have weight. A zero row has no angle."""
-        masks = [in_support(own.columns(slice(count)), *rest) for own, *rest in self.vectors]
+        masks = [
+            in_support(vectors.columns(slice(count)), *rest) for vectors, *rest in self.vectors
+        ]
         return np.logical_or.reduce(masks)
 
 
@@ -104,12 +106,12 @@ class SphericalMixture(Estimator):
 
     def _fit(self, graph: Graph, rng: np.random.Generator) -> Fit:
         self._check(graph)
-        found = self._embed(graph, rng)  # lines 1 and 2
-        self._warn_if_crowded(found.spectrum, Adjacency.of(graph))
-        sizes = -np.sort(-np.abs(found.spectrum))
-        rank = max((k for k in range(len(found.values)) if has_gap(sizes, k + 1)), default=0) + 1
-        grid = Grid(self.n_clusters, self.n_angles, self.max_clusters, self.robust, rank)
-        fits = [self._cluster(graph, side, grid, rng) for side in self._sides_of(graph, found)]
+        solution = self._embed(graph, rng)  # lines 1 and 2
+        self._warn_if_crowded(solution.spectrum, Adjacency.of(graph))
+        sizes = -np.sort(-np.abs(solution.spectrum))
+        rank = max((k for k in range(len(solution.values)) if has_gap(sizes, k + 1)), default=0) + 1
+        grid = ModelGrid(self.n_clusters, self.n_angles, self.max_clusters, self.robust, rank)
+        fits = [self._cluster(graph, side, grid, rng) for side in self._sides_of(graph, solution)]
         choices, members = zip(*fits, strict=True)
 
         width = max(side.probabilities.width for side in members)
@@ -120,15 +122,15 @@ class SphericalMixture(Estimator):
             bic = bic.add_column(0, "side", pa.array(sides))
         details = {
             "bic": bic,
-            "n_components": len(found.values),
+            "n_components": len(solution.values),
             "n_angles": choices[0].mixture.d,
             "probabilities": export(Tall.stack(*padded)),
         }
         return Fit(
             np.concatenate([side.labels for side in members]),
             np.concatenate([side.confidence for side in members]),
-            export(found.of_nodes(graph)),
-            found.spectrum,
+            export(solution.of_nodes(graph)),
+            solution.spectrum,
             details=details,
             attributes=fitted(**details),
         )
@@ -141,21 +143,21 @@ class SphericalMixture(Estimator):
         solve = Positions.of if m else Positions.scree
         whole = m is None and most <= max(count, TINY)
         stop = self._stopping.by_default(None if m else SCREE_TOLERANCE)
-        found = solve(graph, most if whole else count, rng, stop)
+        positions = solve(graph, most if whole else count, rng, stop)
         if m is None:
-            sizes = -np.sort(-np.abs(found.values))
+            sizes = -np.sort(-np.abs(positions.values))
             bends = elbows((_above_floor(sizes) if whole else sizes)[:count], ELBOW)
             m = min(max(bends[-1], least), most)
             note(f"m={m}: the first {count} values have elbows at {', '.join(map(str, bends))}.")
-        return found.first(m)
+        return positions.first(m)
 
-    def _sides_of(self, graph: Graph, found: Positions) -> list[_Side]:
-        left, right = found.scaled(found.left), found.scaled(found.right)
+    def _sides_of(self, graph: Graph, positions: Positions) -> list[_Side]:
+        left, right = positions.scaled(positions.left), positions.scaled(positions.right)
         if not (graph.directed or graph.bipartite):
-            return [_Side("", left, [(found.left, graph.components(), graph.out_degrees)])]
+            return [_Side("", left, [(positions.left, graph.components(), graph.out_degrees)])]
         rows, columns = side_components(graph)
-        sent = found.left, rows, graph.out_degrees
-        received = found.right, columns, graph.in_degrees
+        sent = positions.left, rows, graph.out_degrees
+        received = positions.right, columns, graph.in_degrees
         if graph.bipartite:
             return [_Side("Rows: ", left, [sent]), _Side("Columns: ", right, [received])]
         if self.role == "both":
@@ -164,8 +166,8 @@ class SphericalMixture(Estimator):
         return [_Side("", left, [sent]) if self.role == "send" else _Side("", right, [received])]
 
     def _cluster(
-        self, graph: Graph, side: _Side, grid: Grid, rng: np.random.Generator
-    ) -> tuple[Choice, Memberships]:
+        self, graph: Graph, side: _Side, grid: ModelGrid, rng: np.random.Generator
+    ) -> tuple[ChosenMixture, Memberships]:
         placed, positions = side.placed(side.positions.width), side.positions
         precisions = placed.astype(np.float64)
         if self.robust:  # An angle is a mean over a node's edges, so its variance is 1/degree.

@@ -101,11 +101,11 @@ class Mixture:
         spreads += self.k * grain**2 * (offsets.T * self.shares) @ offsets
         depths = [np.empty(0)]
         for first in range(self.k - 1):
-            own, rest = spreads[first], spreads[first + 1 :]
-            gaps = self.means[first + 1 :] - self.means[first]
-            axes = np.linalg.solve(own + rest, gaps[..., None])[..., 0]
-            lengths = np.einsum("ki,ki->k", axes, gaps) ** 2 + 1e-300
-            near = np.einsum("ki,ij,kj->k", axes, own, axes) / lengths + 1e-300
+            spread, rest = spreads[first], spreads[first + 1 :]
+            differences = self.means[first + 1 :] - self.means[first]
+            axes = np.linalg.solve(spread + rest, differences[..., None])[..., 0]
+            lengths = np.einsum("ki,ki->k", axes, differences) ** 2 + 1e-300
+            near = np.einsum("ki,ij,kj->k", axes, spread, axes) / lengths + 1e-300
             far = np.einsum("ki,kij,kj->k", axes, rest, axes) / lengths + 1e-300
             density = np.logaddexp(
                 _log_density(BETWEEN, near, self.sizes[first]),
@@ -155,7 +155,7 @@ def posteriors(terms: np.ndarray, mixture: Mixture) -> tuple[np.ndarray, Any, fl
 
 
 def expected_sums(chunks: Iterable[np.ndarray], mixture: Mixture) -> tuple[np.ndarray, float]:
-    """Some points' part of an EM step: of the next mixture's sums, and of this one's likelihood."""
+    """What some points add to the next mixture's sums, and to this mixture's likelihood."""
     sums, likelihood = np.zeros(mixture.sums.shape), 0.0
     for terms in chunks:
         check_stop()

@@ -21,14 +21,14 @@ HELD_CELLS = 2**23  # Monomials past this many are made afresh at each step.
 
 
 @dataclass(frozen=True)
-class Candidate:
+class ScoredMixture:
     mixture: Mixture
     bic: float
 
 
 def search(
     points: np.ndarray, precisions: np.ndarray, grid: dict[int, range], seed: int, freedom: float
-) -> list[Candidate]:
+) -> list[ScoredMixture]:
     """Fit each d of the grid with each of its K.
 
     With infinite ``freedom`` the model is the paper's. Otherwise its components are Student's t,
@@ -36,8 +36,8 @@ def search(
     """
     job, widest_first = current_job(), sorted(grid, reverse=True)
     descend = partial(_descend, job.share(points), job.share(precisions), seed, freedom)
-    found = job.map(descend, widest_first, map(grid.get, widest_first), phase="Choosing d and K")
-    return [candidate for column in found for candidate in column][::-1]
+    columns = job.map(descend, widest_first, map(grid.get, widest_first), phase="Choosing d and K")
+    return [candidate for column in columns for candidate in column][::-1]
 
 
 @dataclass(frozen=True)
@@ -54,7 +54,7 @@ class _Terms:
 
 def _descend(
     points: Any, precisions: Any, seed: int, freedom: float, d: int, counts: range
-) -> list[Candidate]:
+) -> list[ScoredMixture]:
     points, n = points[:].astype(np.float64), len(points)
     precisions, rest = precisions[:], 0.0
     if freedom < np.inf:
@@ -63,14 +63,14 @@ def _descend(
     chunks = list(chunks) if n * d * d / 2 <= HELD_CELLS else chunks
     spare = SPARE_COMPONENTS if counts[-1] > 1 else 0
     members = _kmeans_members(points[:, :d], min(counts[-1] + spare, n), [seed, d])
-    mixture, found = Mixture(_sums_of(chunks, members), d, freedom), []
+    mixture, candidates = Mixture(_sums_of(chunks, members), d, freedom), []
     while True:
         mixture, likelihood = _climb(chunks, mixture, n, wanted=mixture.k in counts)
         if mixture.k in counts:
             bic = -2 * likelihood + mixture.n_parameters * np.log(n) + rest  # (4.1)
-            found.append(Candidate(mixture, bic))
+            candidates.append(ScoredMixture(mixture, bic))
         if mixture.k <= counts[0]:
-            return found
+            return candidates
         mixture = _merged(mixture)
 
 

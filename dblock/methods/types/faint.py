@@ -35,13 +35,13 @@ def spectral_leaves(
     level = Level.of(graph)
     if k:
         count = min(k, MOST_VECTORS, *graph.shape)
-        found = singular_triplets(directed_laplacian(graph), count, rng, stop.glance(PASSES))
+        triplets = singular_triplets(directed_laplacian(graph), count, rng, stop.limited_to(PASSES))
     else:
-        found, rank = singular_rank(graph, None, rng, stop.glance(PASSES))
+        triplets, rank = singular_rank(graph, None, rng, stop.limited_to(PASSES))
     points = (
-        found.left.beside(found.right)
+        triplets.left.beside(triplets.right)
         if not graph.bipartite
-        else Tall.stack(found.left, found.right)
+        else Tall.stack(triplets.left, triplets.right)
     )
     sides = 2 if graph.bipartite else 1
     # There can be far more types than vectors above the noise, so without K it takes many leaves.
@@ -50,7 +50,7 @@ def spectral_leaves(
     labels = fine_kmeans(unit_rows(points), wanted, rng, level.degrees > 0)
     if graph.bipartite:  # No leaf has nodes of both sides.
         labels = _by_side(labels, graph.shape[0])
-    del found, points
+    del triplets, points
 
     labels = refined(level, labels, MOST_STEPS).labels
     table = block_table(level, labels)

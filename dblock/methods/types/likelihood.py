@@ -8,7 +8,7 @@ import numpy as np
 from scipy import sparse
 
 from dblock.clustering.multilevel.level import Level
-from dblock.clustering.multilevel.moves import restore_emptied
+from dblock.clustering.multilevel.moves import restore_emptied_clusters
 from dblock.clustering.profiles.profiles import Profiles, broadcast_sparse, joined
 from dblock.clustering.profiles.rows import nearest
 from dblock.clustering.profiles.table import block_table
@@ -23,7 +23,7 @@ SETTLED = 1e-3  # the share of the nodes that may move in the last step
 class Moved(LoopState):
     labels: np.ndarray
     lead: np.ndarray
-    """That of each node's type over the next, in posterior probability."""
+    """The lead of each node's type over the next, in posterior probability."""
     steps: int = 0
 
 
@@ -41,7 +41,7 @@ def moved(level: Level, labels: np.ndarray, table: Any) -> tuple[np.ndarray, np.
     counts = Profiles(level, labels).counts()
     terms = broadcast_sparse(sparse.hstack([rates, rest], "csr", np.float32))
     best, lead = joined(counts, _likeliest, terms)
-    kept = restore_emptied(labels, np.where(labels < 0, -1, best))
+    kept = restore_emptied_clusters(labels, np.where(labels < 0, -1, best))
     return kept, lead * (kept == best)
 
 
@@ -59,5 +59,7 @@ def _step(level: Level, most_steps: int, state: Moved) -> Moved:
 def _likeliest(counts: Any, terms: Any) -> tuple[np.ndarray, np.ndarray]:
     rest = sparse.csr_array(np.column_stack([counts.sum(axis=1), np.ones(counts.shape[0], "f4")]))
     best, scores = nearest(sparse.hstack([counts, rest], "csr"), terms, 2)
-    gaps = scores[:, 0] - scores[:, 1] if terms.shape[0] > 1 else np.full(len(best), np.inf, "f4")
-    return best[:, 0].copy(), np.tanh(gaps / 2)
+    margins = (
+        scores[:, 0] - scores[:, 1] if terms.shape[0] > 1 else np.full(len(best), np.inf, "f4")
+    )
+    return best[:, 0].copy(), np.tanh(margins / 2)

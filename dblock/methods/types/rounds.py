@@ -62,10 +62,10 @@ def agreement(leaves: Leaves, types: np.ndarray, rng: np.random.Generator) -> np
 
 def _type(level: Level, k: int | None, seed: int, state: Typing) -> Typing:
     rng, rounds = np.random.default_rng([seed, state.rounds]), state.rounds + 1
-    labels, found = _next_labels(landmark_leaves(Profiles(level, state.labels), 0, rng), k)
+    labels, information = _next_labels(landmark_leaves(Profiles(level, state.labels), 0, rng), k)
     current_job().progress.advance(rounds / ROUNDS)
-    hopeless = rounds >= TRIAL_ROUNDS and found < LEAST_INFORMATION
-    return Typing(labels, found, rounds, done=hopeless or rounds == ROUNDS)
+    hopeless = rounds >= TRIAL_ROUNDS and information < LEAST_INFORMATION
+    return Typing(labels, information, rounds, done=hopeless or rounds == ROUNDS)
 
 
 def _agree(level: Level, types: np.ndarray, seed: int, state: Agreeing) -> Agreeing:

@@ -28,7 +28,7 @@ Column = list[str | None]
 
 @dataclass(frozen=True)
 class Groups:
-    """For each graph. None is a gap."""
+    """For each graph. None stands for an empty cell."""
 
     groups: Column
     subjects: Column
@@ -51,7 +51,11 @@ def read_groups(data: Any, cohort: Cohort, group: str | None, subject: str | Non
         return next(known, None) if given is None else header.find(given, option)
 
     who = None if subject == "none" else chosen(subject, "--subject-column", _SUBJECTS)
-    others = [own for own in range(len(names)) if own not in (key, who) and names[own] != "node"]
+    others = [
+        column
+        for column in range(len(names))
+        if column not in (key, who) and names[column] != "node"
+    ]
     if (what := chosen(group, "--group-column", _GROUPS)) is None:
         if len(others) != 1:
             raise InputError(
@@ -66,13 +70,13 @@ def read_groups(data: Any, cohort: Cohort, group: str | None, subject: str | Non
     # Graphs that share a row, as the sessions of a BIDS participant do, are of one subject.
     subjects: Column = list(cohort.subjects or of_graphs(key)) if who is None else of_graphs(who)
     subjects = list(cohort.names) if subject == "none" else subjects
-    found = Groups(
+    grouping = Groups(
         _spelled_alike(of_graphs(what)),
         subjects if who in (None, key) else _spelled_alike(subjects),
     )
-    _check(found, header.label(what), where)
+    _check(grouping, header.label(what), where)
     note(f"The graphs' names in {where} come from {header.label(key)}.")
-    return found
+    return grouping
 
 
 def _spelled_alike(cells: Column) -> Column:
@@ -97,15 +101,17 @@ def _as_table(data: Any, names: list[str]) -> Any:
         return data.set_axis(names) if is_counted and data.ndim == 1 else data
     if np.shape(data) != (len(names),):
         raise InputError(f"There are {len(names):,} graphs. Give a group for each, or a table.")
-    return pa.table({"graph": names, "group": [None if own is None else str(own) for own in data]})
+    return pa.table(
+        {"graph": names, "group": [None if group is None else str(group) for group in data]}
+    )
 
 
 def _rows(
     columns: list[Column], heads: list[str], names: list[str], where: str
 ) -> tuple[int, list[int | None]]:
     """The column that names most of the graphs, and each graph's row in it."""
-    found = [_matches(column, names) for column in columns]
-    counts = [(sum(own is not None for own in rows), len(set(rows))) for rows in found]
+    matches = [_matches(column, names) for column in columns]
+    counts = [(sum(match is not None for match in rows), len(set(rows))) for rows in matches]
     if not counts or not max(counts)[0]:
         raise InputError(
             f"No column of {where} names any graph, such as {names[0]}. Put the graphs' names in a "
@@ -115,21 +121,21 @@ def _rows(
     ranks = [(head in ("graph", "scan"), head not in ("", "node")) for head in heads]
     key = max(
         range(len(counts)),
-        key=lambda own: (counts[own][0] > 0 and ranks[own][0], counts[own], ranks[own]),
+        key=lambda place: (counts[place][0] > 0 and ranks[place][0], counts[place], ranks[place]),
     )
-    if names[0] == "0" and found[key][0] is None and str(len(names)) in columns[key]:
+    if names[0] == "0" and matches[key][0] is None and str(len(names)) in columns[key]:
         raise InputError(f"{where} counts the graphs from 1, and they count from 0. Subtract 1.")
     repeats = Counter(columns[key])
-    for row in {own for own in found[key] if own is not None}:
+    for row in {match for match in matches[key] if match is not None}:
         if repeats[columns[key][row]] > 1:
             raise InputError(f"{where} has two rows for {columns[key][row]}. Keep one.")
-    return key, found[key]
+    return key, matches[key]
 
 
 def _matches(column: Column, names: list[str]) -> list[int | None]:
     """A cell names a graph, or its file, or its name's start: sub-01 for sub-01_ses-2."""
     spellings = (lambda cell: stem(cell).casefold(), str.casefold, stem, str)  # The last wins.
-    rows = {spell(own): row for spell in spellings for row, own in enumerate(column) if own}
+    rows = {spell(text): row for spell in spellings for row, text in enumerate(column) if text}
 
     def row_of(name: str) -> int | None:
         starts = (name[:end] for end in range(len(name), 0, -1) if name[end : end + 1] in "_/")
@@ -139,14 +145,14 @@ def _matches(column: Column, names: list[str]) -> list[int | None]:
     return list(map(row_of, names))
 
 
-def _check(found: Groups, column: str, where: str) -> None:
-    groups = [own for own in found.groups if own is not None]
+def _check(grouping: Groups, column: str, where: str) -> None:
+    groups = [group for group in grouping.groups if group is not None]
     if not 2 <= len(set(groups)) < len(groups):
         raise InputError(
             f"The column {column} of {where} puts {len(groups):,} graphs in {len(set(groups)):,} "
             "groups. It takes two or more, and some with several graphs: check --group-column."
         )
-    lacking = len(found.groups) - len(groups)
+    lacking = len(grouping.groups) - len(groups)
     note(
         f"{column} gives {len(set(groups)):,} groups."
         + f" {lacking:,} graphs have none, and are left out of the tests." * bool(lacking)

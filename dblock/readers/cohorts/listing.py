@@ -35,17 +35,17 @@ _ENDINGS = re.compile(r"(\.\w{1,9})?(\.(gz|bz2|xz|zst|lz4|zip))?/?$")
 
 
 @dataclass(frozen=True, eq=False)
-class Listed:
+class ListedGraph:
     name: str
     data: Any
     nodes: str | None = None
     subject: str | None = None
 
 
-def listed_graphs(data: Any, options: Options) -> Iterable[Listed]:
+def listed_graphs(data: Any, options: Options) -> Iterable[ListedGraph]:
     """Nothing is read yet, but for a stack of matrices."""
     if isinstance(data, Mapping):
-        return list(map(Listed, shown_names(list(map(str, data))), data.values()))
+        return list(map(ListedGraph, shown_names(list(map(str, data))), data.values()))
     if _is_path(data):
         return _at_locations([data], options)
     if isinstance(data, list | tuple) and all(map(_is_path, data)):
@@ -57,7 +57,7 @@ def listed_graphs(data: Any, options: Options) -> Iterable[Listed]:
             f"This {type(data).__name__} is no cohort. Give a list of graphs, a stack of matrices, "
             "or a table of edges whose column of graphs you name with --by."
         )
-    listed = (Listed(str(number), own) for number, own in enumerate(data))
+    listed = (ListedGraph(str(number), graph) for number, graph in enumerate(data))
     return list(listed) if isinstance(data, Sized) else listed
 
 
@@ -69,14 +69,16 @@ def graph_column(data: Any) -> str | None:
         names = [] if _is_manifest(names) else names
     else:
         names = list(map(str, getattr(data, "column_names", getattr(data, "columns", []))))
-    found = [name for name in names if squeezed(name) in GRAPH_NAMES]
-    return found[0] if len(found) == 1 else None
+    columns = [name for name in names if squeezed(name) in GRAPH_NAMES]
+    return columns[0] if len(columns) == 1 else None
 
 
 def listed_paths(locations: list[str]) -> list[str | None]:
     """The files that a manifest names, on which no output may land."""
     if len(locations) == 1 and (file := _lone_file(locations[0])) and _is_manifest(_header(file)):
-        return [path for own in _from_manifest(locations[0]) for path in (own.data, own.nodes)]
+        return [
+            path for entry in _from_manifest(locations[0]) for path in (entry.data, entry.nodes)
+        ]
     return []
 
 
@@ -107,20 +109,26 @@ def stem(location: str) -> str:
 
 
 def texts_of(column: Any) -> list[str | None]:
-    """A short column's cells, with None for a gap such as NA. "none" may be a group."""
-    cells = (own and own.strip() for own in column.cast(TEXT).to_pylist())
-    return [own if own and (own not in MISSING or own.lower() == "none") else None for own in cells]
+    """A short column's cells, with None for a missing value such as NA. "none" may be a group."""
+    cells = (cell and cell.strip() for cell in column.cast(TEXT).to_pylist())
+    return [
+        cell if cell and (cell not in MISSING or cell.lower() == "none") else None for cell in cells
+    ]
 
 
-def _at_locations(locations: Any, options: Options) -> list[Listed]:
+def _at_locations(locations: Any, options: Options) -> list[ListedGraph]:
     if len(locations) == 1 and (file := _lone_file(locations[0])):
         if _is_manifest(_header(file)):
             return _from_manifest(os.fspath(locations[0]))
         if (matrices := stack_in_file(file, options)) is not None:
-            return [Listed(str(number), own) for number, own in enumerate(matrices)]
-    paths = [own for given in locations for own in _expanded(os.fspath(given), len(locations) == 1)]
+            return [ListedGraph(str(number), matrix) for number, matrix in enumerate(matrices)]
+    paths = [
+        path for given in locations for path in _expanded(os.fspath(given), len(locations) == 1)
+    ]
     kept = set(without_totals(names := _names(paths)))
-    return [Listed(name, path) for name, path in zip(names, paths, strict=True) if name in kept]
+    return [
+        ListedGraph(name, path) for name, path in zip(names, paths, strict=True) if name in kept
+    ]
 
 
 def _expanded(location: str, is_alone: bool) -> list[str]:
@@ -129,18 +137,18 @@ def _expanded(location: str, is_alone: bool) -> list[str]:
         return [location]
     (filesystem, path), kind = files.locate(location), files.details(location).get("type")
     if kind == "directory" and is_alone and not folder_kind(files.absolute(location), Options()):
-        found = filesystem.ls(path, detail=False)
+        paths = filesystem.ls(path, detail=False)
     elif kind is None and re.search(r"[*?[]", path):
-        found = filesystem.glob(path)
+        paths = filesystem.glob(path)
     else:
         return [location]
-    if not (found := sorted(own for own in found if places.is_part(own.rpartition("/")[2]))):
+    if not (paths := sorted(entry for entry in paths if places.is_part(entry.rpartition("/")[2]))):
         raise InputError(f"There are no files in or matching {files.redact(location)}. Check it.")
     links = "".join(location.partition("::")[1:])
     return (
-        found
+        paths
         if files.is_local(location)
-        else [filesystem.unstrip_protocol(own) + links for own in found]
+        else [filesystem.unstrip_protocol(entry) + links for entry in paths]
     )
 
 
@@ -149,9 +157,9 @@ def _names(paths: list[str]) -> list[str]:
     shown = [path.replace("\\", "/") for path in shown_names(paths)]
     if max(Counter(stems := list(map(stem, shown))).values(), default=1) == 1:
         return stems
-    parts = [own.rstrip("/").split("/") for own in shown]
+    parts = [path.rstrip("/").split("/") for path in shown]
     shared = set(parts[0]).intersection(*parts)
-    return ["/".join(step for step in own if step not in shared) or own[-1] for own in parts]
+    return ["/".join(step for step in steps if step not in shared) or steps[-1] for steps in parts]
 
 
 def _lone_file(location: files.Location) -> File | None:
@@ -186,10 +194,10 @@ def _is_manifest(header: list[str]) -> bool:
     return bool(names & set(_PATHS)) and (is_known or has_paths) and not known_pairs(header)
 
 
-def _from_manifest(location: str) -> list[Listed]:
+def _from_manifest(location: str) -> list[ListedGraph]:
     cells = Cells.of(location, None, "graph")
     pairs = zip(cells.names, cells.columns, strict=True)
-    columns = {squeezed(name): texts_of(own) for name, own in pairs}
+    columns = {squeezed(name): texts_of(column) for name, column in pairs}
     graphs: list[Any] = next((columns.pop(name) for name in _PATHS[::-1] if name in columns), [])
     if not graphs or not all(graphs):
         raise InputError(f"{cells.where} needs a row for each graph, with its path. Fill them in.")
@@ -199,12 +207,13 @@ def _from_manifest(location: str) -> list[Listed]:
         return path if is_whole else f"{files.absolute(location).rpartition('/')[0]}/{path}"
 
     names = next(
-        (columns[own] for own in ("scan", "name", "graph") if own in columns), _names(graphs)
+        (columns[heading] for heading in ("scan", "name", "graph") if heading in columns),
+        _names(graphs),
     )
     names = shown_names([name or stem(graph) for name, graph in zip(names, graphs, strict=True)])
     nodes, subjects = (columns.get(name, [None] * len(graphs)) for name in ("nodes", "subject"))
     return [
-        Listed(name, beside(graph), beside(table) or None, subject or None)
+        ListedGraph(name, beside(graph), beside(table) or None, subject or None)
         for name, graph, table, subject in zip(names, graphs, nodes, subjects, strict=True)
     ]
 

@@ -30,10 +30,10 @@ def key_columns(tables: Tables, on: Any) -> list[str]:
         return ["node"]
     places = keys_of(first, XYZ, "")
     for name, load in others:
-        if not _are_voxels(own := load()):
+        if not _are_voxels(table := load()):
             break
-        by_place = find(keys_of(own, XYZ, name), places)
-        if ((by_place >= 0) & (by_place != find(own["node"], first["node"]))).any():
+        by_place = find(keys_of(table, XYZ, name), places)
+        if ((by_place >= 0) & (by_place != find(table["node"], first["node"]))).any():
             note("The graphs number their voxels differently, so nodes are matched by x, y and z.")
             return XYZ
     return ["node"]
@@ -50,7 +50,7 @@ def keys_of(nodes: pa.Table, columns: Sequence[str], name: str) -> Column:
                 "Give each graph its node table, in its store or in a manifest's column nodes."
             )
     keys = pc.binary_join_element_wise(
-        *(_spelled(nodes[own]) for own in columns), pa.scalar("_", TEXT)
+        *(_spelled(nodes[column]) for column in columns), pa.scalar("_", TEXT)
     )
     if (again := first_repeat(keys)) is not None:
         raise InputError(f"Two nodes of {name} are at {again}. Match by other columns, with --on.")

@@ -19,23 +19,25 @@ SPARSE_BYTES = 8  # of an entry, in the sparse copy of a matrix that may be full
 def stack_in_file(file: File, options: Options) -> list[Any] | None:
     """The matrices of a file's stack, or of its cell array, if it has one."""
     file, kind = recognised(file, options)
-    read, found = kind and kind.read, dict[str, Any]()
+    read, variables = kind and kind.read, dict[str, Any]()
     if read is matlab.read_matlab:
-        found = dict(matlab.matlab_variables(file, "biufO"))
+        variables = dict(matlab.matlab_variables(file, "biufO"))
     elif read is groups.read_hdf5:
-        found = groups.hdf5_stacks(file)
+        variables = groups.hdf5_stacks(file)
     elif read in (numpy_files.read_npy, numpy_files.read_npz):
         members = file.members() if read is numpy_files.read_npz else {"": file.unpacked()}
         arrays = {
             name.removesuffix(".npy"): numpy_files.NpyArray.of(m) for name, m in members.items()
         }
-        stacks = {name: own.unpacked() for name, own in arrays.items() if len(own.shape) == 3}
-        found = stacks
-    if not (found := {name: own for name, own in found.items() if _is_stack(own)}):
+        stacks = {name: array.unpacked() for name, array in arrays.items() if len(array.shape) == 3}
+        variables = stacks
+    if not (variables := {name: array for name, array in variables.items() if _is_stack(array)}):
         return None
-    if len(chosen := [name for name in found if options.key in (None, name)]) != 1:
-        raise InputError(f"Choose one of the stacks in {file.name} with --key: {', '.join(found)}.")
-    stack = found[chosen[0]]
+    if len(chosen := [name for name in variables if options.key in (None, name)]) != 1:
+        raise InputError(
+            f"Choose one of the stacks in {file.name} with --key: {', '.join(variables)}."
+        )
+    stack = variables[chosen[0]]
     if stack.dtype == object:
         return list(stack.ravel("F"))
     cells, side = math.prod(stack.shape), sorted(stack.shape)[1]
@@ -64,5 +66,5 @@ def matrices_in(stack: np.ndarray, where: str) -> list[np.ndarray]:
 def _is_stack(array: Any) -> bool:
     if array.dtype != object:
         return bool(len(array.shape) == 3)
-    shapes: list[Any] = [getattr(own, "shape", ()) for own in array.ravel()]
-    return len(shapes) > 1 and all(len(own) == 2 and own[0] == own[1] > 1 for own in shapes)
+    shapes: list[Any] = [getattr(cell, "shape", ()) for cell in array.ravel()]
+    return len(shapes) > 1 and all(len(shape) == 2 and shape[0] == shape[1] > 1 for shape in shapes)

@@ -19,7 +19,7 @@ from dblock.graph.ids import find
 from dblock.graph.nodes import numbered_nodes, read_table
 from dblock.readers.building import built, understood, with_node_cells
 from dblock.readers.cohorts.direction import undirected_if_listed_once
-from dblock.readers.cohorts.listing import Listed
+from dblock.readers.cohorts.listing import ListedGraph
 from dblock.readers.cohorts.matching import key_columns, keys_of, shared_nodes
 from dblock.readers.dispatch import read
 from dblock.readers.nodes.extra_nodes import with_node_table
@@ -47,27 +47,27 @@ class _Member:
 
 
 def cohort_of_members(
-    listed: Iterable[Listed], options: Options, on: object, weights: str
+    listed: Iterable[ListedGraph], options: Options, on: object, weights: str
 ) -> Cohort:
     if isinstance(listed, Sized):
         reserve_cohort(len(listed))
     members: dict[str, _Member] = {}
     told: set[str] = set()
-    for own in listed:
-        if own.name in members:
+    for entry in listed:
+        if entry.name in members:
             raise InputError(
-                f"Two graphs are called {own.name}. Give each once, by a name of its own."
+                f"Two graphs are called {entry.name}. Give each once, by a name of its own."
             )
         with unnoted() as notes:
-            members[own.name] = _read(own, options, weights)
+            members[entry.name] = _read(entry, options, weights)
         for text in notes:  # Only what was read otherwise than before is told again.
             kind = re.sub(r"\S*[/\\.]\w\S*|(?<!from )(?<!column )\b\d[\d,]*", "", text)
             if kind not in told:
-                note(f"Graph {own.name}: {text}" if len(members) > 1 else text)
+                note(f"Graph {entry.name}: {text}" if len(members) > 1 else text)
                 told.add(kind)
     if not members:
         raise InputError("There are no graphs in this cohort. Give two or more.")
-    tables = {name: own.load_nodes for name, own in members.items()}
+    tables = {name: member.load_nodes for name, member in members.items()}
     nodes = shared_nodes(tables, columns := key_columns(tables, on))
     if columns == ["node"]:
         _check_unnamed(members.values(), len(nodes))
@@ -75,9 +75,11 @@ def cohort_of_members(
         nodes = with_node_table(Source([], [nodes]), options.nodes, options.id_column).nodes
 
     names, subjects = list(members), None
-    if any(own.subject for own in members.values()):  # A gap is no one else.
-        subjects = [own.subject or f"that of {own.name}" for own in members.values()]
-    runs = stackable([own.edges.adjacency.n_entries for own in members.values()], len(nodes))
+    if any(
+        member.subject for member in members.values()
+    ):  # An empty cell does not count as another subject.
+        subjects = [member.subject or f"that of {member.name}" for member in members.values()]
+    runs = stackable([member.edges.adjacency.n_entries for member in members.values()], len(nodes))
     is_stated = options.directed or any(member.says_directed for member in members.values())
     inputs = origins(*members.values())
     # Each graph is let go once it is stacked, so that no cohort is held twice.
@@ -99,7 +101,7 @@ def _check_unnamed(members: Iterable[_Member], n: int) -> None:
             )
 
 
-def _read(listed: Listed, options: Options, weights: str) -> _Member:
+def _read(listed: ListedGraph, options: Options, weights: str) -> _Member:
     options = replace(options, nodes=listed.nodes, id_column=listed.nodes and options.id_column)
     if not isinstance(listed.data, str | os.PathLike) and hasattr(listed.data, "ndim"):
         options = replace(options, key=None)  # --key chose the stack, and not its matrices.
@@ -152,23 +154,23 @@ def _stacked(members: Sequence[_Member], nodes: pa.Table, columns: list[str]) ->
     are written to scratch.
     """
     n, parts = len(nodes), []
-    keys = [keys_of(own.load_nodes(), columns, own.name) for own in members]
-    if all(own.equals(nodes["node"]) for own in keys):
+    keys = [keys_of(member.load_nodes(), columns, member.name) for member in members]
+    if all(ids.equals(nodes["node"]) for ids in keys):
         if len(members) == 1:
             return members[0].edges
-        if all(own.edges.in_memory for own in members):
-            return Stack.joined([own.edges for own in members])
-    for number, own in enumerate(members):
+        if all(member.edges.in_memory for member in members):
+            return Stack.joined([member.edges for member in members])
+    for number, member in enumerate(members):
         places = find(keys[number], nodes["node"]) + number * n
         move = partial(_moved, current_job().broadcast(places.astype(np.int32)))
-        parts += parts_of(own.edges.adjacency, move)
+        parts += parts_of(member.edges.adjacency, move)
     shape = (len(members) * n,) * 2
     stacked = build_matrices(
         parts if len(members) == 1 else [partial(_chained, parts)],
         shape,
         numbered_nodes(shape),
-        directed=any(own.edges.directed for own in members) or None,
-        expected_entries=sum(own.edges.adjacency.n_entries for own in members),
+        directed=any(member.edges.directed for member in members) or None,
+        expected_entries=sum(member.edges.adjacency.n_entries for member in members),
     )
     return Stack.of(stacked, len(members))
 

@@ -50,9 +50,9 @@ def cohort_of_table(data: Any, options: Options, watch: Watch, weights: str) -> 
     reserve_cohort(len(names))
     runs = list(stackable([2 * counts[name] for name in names], n))
     if weights == "rank":  # Ranks are taken within a matrix.
-        runs = [range(own, own + 1) for own in range(len(names))]
+        runs = [range(number, number + 1) for number in range(len(names))]
     for run in runs:
-        firsts = {names[own]: n * (own - run.start) for own in run}
+        firsts = {names[number]: n * (number - run.start) for number in run}
         parts: list[Part] = [
             partial(
                 _of_graphs, part, batch.url, np.array([firsts.get(g, -1) for g in batch.graphs])
@@ -60,9 +60,9 @@ def cohort_of_table(data: Any, options: Options, watch: Watch, weights: str) -> 
             for part, batch in zip(source.parts, batches, strict=True)
             if firsts.keys() & batch.graphs.keys()
         ]
-        own = Source(parts, [numbered_nodes((n * len(run),) * 2)], source.directed)
+        stacked = Source(parts, [numbered_nodes((n * len(run),) * 2)], source.directed)
         with unnoted() if stacks else nullcontext():
-            graph = built(own, replace(options, nodes=None, id_column=None), watch)
+            graph = built(stacked, replace(options, nodes=None, id_column=None), watch)
         stacks.append(Stack.of(graph.with_weights(weights), len(run)))
     if source.scratch:
         files.remove(source.scratch)

@@ -54,8 +54,8 @@ def read_sif(file: File, options: Options) -> Source:
         lambda lines: "\t" if "\t" in "".join(lines) else SPACES,
         lambda row: (0, 2) in known_pairs(row),
     )
-    found = current_job().map(_gathered, table.shares(_relations), phase="Finding relations")
-    check_relations(sorted(set().union(*found)), options.key, file.name)
+    by_share = current_job().map(_gathered, table.shares(_relations), phase="Finding relations")
+    check_relations(sorted(set().union(*by_share)), options.key, file.name)
     return Source.of_edges(table.sized_shares(partial(_edges, 2, options.key)), options.bipartite)
 
 

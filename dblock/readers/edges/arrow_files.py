@@ -11,7 +11,7 @@ import pyarrow as pa
 from dblock.errors import InputError
 from dblock.graph.build.batches import Edges
 from dblock.graph.build.entries import BATCH_ENTRIES
-from dblock.readers.edges.columns import Columns, choose_columns
+from dblock.readers.edges.columns import EdgeColumns, choose_columns
 from dblock.readers.edges.frames import header_of, typed_edges
 from dblock.readers.inputs import File
 from dblock.readers.lake_tables import NULL_FOLDER
@@ -50,7 +50,7 @@ def read_parts(parts: Sequence[File], options: Options) -> Source:
             )
         shares: Any = _shares(sizes) if is_parquet else [(None, 0, file.size // 16)]
         read = partial(_edges, chosen, file, names, folders)
-        readers += [(partial(read, *own), rows) for *own, rows in shares]
+        readers += [(partial(read, *arguments), rows) for *arguments, rows in shares]
     return Source.of_edges(readers, chosen.bipartite)
 
 
@@ -91,7 +91,7 @@ def _shares(sizes: list[int]) -> Iterator[tuple[range, int, int]]:
 
 
 def _edges(
-    chosen: Columns,
+    chosen: EdgeColumns,
     file: File,
     names: list[str],
     folders: dict[str, str],
@@ -105,7 +105,9 @@ def _edges(
     }
     with open_columnar(file) as opened:
         batches = opened.iter_batches(step, groups, stored, use_threads=False) if groups else opened
-        for rows in (own[at : at + step] for own in batches for at in range(0, len(own), step)):
+        for rows in (
+            batch[at : at + step] for batch in batches for at in range(0, len(batch), step)
+        ):
             columns = [rows[n] if n in stored else pa.repeat(values[n], len(rows)) for n in names]
             yield typed_edges(chosen, columns, file.name, start)
             start += len(rows)

@@ -29,10 +29,10 @@ def read_attribute_list(parts: list[File], options: Options) -> Source:
     head, _ = head_of(Lines.of(parts[0]))
     text = b"".join(head).decode()
     delimiter = first[1] if (first := re.match(FIRST_LINE, text)) else SPACES
-    found = re.findall(rf"""['"]([^'"\n]{{1,200}}){_VALUE}""", text)
+    keys = re.findall(rf"""['"]([^'"\n]{{1,200}}){_VALUE}""", text)
     # Weight is always looked for: the first edge that has one may come late.
-    names = list(dict.fromkeys(name for name, _ in found))
-    numeric = {names.index(name) for name, value in found if is_number(value)}
+    names = list(dict.fromkeys(name for name, _ in keys))
+    numeric = {names.index(name) for name, value in keys if is_number(value)}
     header = Header(parts[0].name, names, len(names), numeric)
     chosen = choose_weight(header, options.weight)
     key = names[chosen] if chosen is not None else "weight" if options.weight is None else None
@@ -53,9 +53,9 @@ def _edges(key: str | None, dialect: Dialect, block: bytes) -> Edges:
     lines = lines_of(block, r"^$|^#($|[\s#]|.*[^}]$)")
     if not dialect.marked_ids and pc.any(pc.starts_with(lines, "#")).as_py():
         raise BadCell("it could be a comment or an edge. Put a space after the #, or save as CSV")
-    gap = r"\s" if dialect.delimiter == SPACES else dialect.delimiter
-    end = rf"[^{gap}\s](?:[^{gap}]*[^{gap}\s])?"
-    apart = rf"\s*[{gap}]\s*"
+    separator = r"\s" if dialect.delimiter == SPACES else dialect.delimiter
+    end = rf"[^{separator}\s](?:[^{separator}]*[^{separator}\s])?"
+    apart = rf"\s*[{separator}]\s*"
     cells = pc.extract_regex(lines, rf"^(?P<u>{end}){apart}(?P<v>{end}){apart}(?P<data>\{{.*\}})$")
     if cells.null_count:
         raise BadCell(

@@ -20,17 +20,17 @@ _DATE = r"(\d{4}[-/]\d\d?[-/]\d\d?|\d\d?[-/.]\d\d?[-/.]\d{4})([T ].*)?|\d\d?:\d\
 
 
 def no_ends(rows: Sequence[Row]) -> list[int]:
-    """Those of the first two columns that hold dates, fractions or relations."""
+    """Which of the first two columns hold dates, fractions or relations."""
     first, second, third = columns = [column(rows, number) for number in range(3)]
-    found = [n for n in (0, 1) if _all(_DATE, columns[n])]
+    dates = [n for n in (0, 1) if _all(_DATE, columns[n])]
     # Some ids look like fractions, as arXiv's do, but then both ends have them.
     are_fractions = [_are_fractions(cells) for cells in (first, second)]
     if sum(are_fractions) == 1 and not set(first) & set(second):
-        found.append(are_fractions.index(True))
+        dates.append(are_fractions.index(True))
     is_apart = not set(second) & {*first, *third} and 2 * len(set(second)) <= len(second)
     if is_apart and set(first) & set(third) and not any(map(str.isdecimal, second)):
-        found.append(1)
-    return found
+        dates.append(1)
+    return dates
 
 
 def check_not_timed(rows: Sequence[Row], where: str) -> None:

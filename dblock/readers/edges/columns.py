@@ -57,15 +57,15 @@ class Header:
     def find(self, wanted: str | int, option: str) -> int:
         """A column by its name in any letter case, or else by its number from 1."""
         for spell in (str, lambda name: str(name).strip().casefold(), squeezed):
-            found = [
+            places = [
                 i for i, name in enumerate(self.names or []) if spell(name) == spell(wanted) != ""
             ]
-            if len(found) == 1:
-                return found[0]
-            if found:
+            if len(places) == 1:
+                return places[0]
+            if places:
                 raise InputError(
-                    f"{self.where} has {len(found)} columns called {wanted}. Give {option} a "
-                    f"column's number: {' or '.join(str(i + 1) for i in found)}."
+                    f"{self.where} has {len(places)} columns called {wanted}. Give {option} a "
+                    f"column's number: {' or '.join(str(i + 1) for i in places)}."
                 )
         if str(wanted).isdecimal() and 1 <= int(wanted) <= self.width:
             return int(wanted) - 1
@@ -76,7 +76,7 @@ class Header:
 
 
 @dataclass(frozen=True)
-class Columns:
+class EdgeColumns:
     source: int
     target: int
     weight: int | None
@@ -85,7 +85,9 @@ class Columns:
 
     @property
     def used(self) -> list[int]:
-        return [own for own in (self.source, self.target, self.weight, self.by) if own is not None]
+        return [
+            place for place in (self.source, self.target, self.weight, self.by) if place is not None
+        ]
 
     def describe(self, header: Header) -> str:
         weight = (
@@ -95,7 +97,7 @@ class Columns:
         return f"Edges go from {source} to {target}, with {weight}."
 
 
-def choose_columns(header: Header, options: Options) -> Columns:
+def choose_columns(header: Header, options: Options) -> EdgeColumns:
     """Choose by the user's word, then by name, then by position."""
     weight = options.weight
     taken = [] if weight is None or is_no_weight(weight) else [header.find(weight, "--weight")]
@@ -108,7 +110,9 @@ def choose_columns(header: Header, options: Options) -> Columns:
     if options.source is None and not naming.names_direction(header.names or []):
         check_not_points(header.cells(source), header.cells(target), header.where)
     bipartite = options.bipartite or _are_two_kinds(header, (source, target), options)
-    chosen = Columns(source, target, choose_weight(header, weight, (source, target)), bipartite, by)
+    chosen = EdgeColumns(
+        source, target, choose_weight(header, weight, (source, target)), bipartite, by
+    )
     if len(set(chosen.used)) < len(chosen.used):
         raise InputError(
             f"{chosen.describe(header)} Give --source, --target{'' if by is None else ', --by'} "
@@ -120,7 +124,7 @@ def choose_columns(header: Header, options: Options) -> Columns:
     return chosen
 
 
-def _warn_of_cohort(header: Header, chosen: Columns) -> None:
+def _warn_of_cohort(header: Header, chosen: EdgeColumns) -> None:
     for column, name in enumerate(header.names or []):
         if squeezed(name) in GRAPH_NAMES and column not in chosen.used:
             warn(

@@ -12,7 +12,7 @@ from dblock.graph.build.batches import Edges
 from dblock.graph.ids import TEXT, as_ids
 from dblock.graph.statistics import no_edges
 from dblock.readers.edges.cells import no_ends, with_rare_weights, without_count_line
-from dblock.readers.edges.columns import Columns, Header, choose_columns
+from dblock.readers.edges.columns import EdgeColumns, Header, choose_columns
 from dblock.readers.edges.headers import header_judges
 from dblock.readers.inputs import File
 from dblock.readers.naming import end_named, is_weight_name, known_pairs
@@ -56,10 +56,14 @@ def read_edge_list(first: Table, others: Sequence[File], options: Options) -> So
     shares = []
     for table in tables:
         places = _places(table, header)
-        own = [places[number] for number in chosen.used]
+        in_this_part = [places[number] for number in chosen.used]
         shares += table.sized_shares(
             EdgeParser(
-                own, mark, None if kind is None else places[kind], directed, chosen.by is not None
+                in_this_part,
+                mark,
+                None if kind is None else places[kind],
+                directed,
+                chosen.by is not None,
             )
         )
     return Source.of_edges(shares, bipartite, directed=directed)
@@ -140,8 +144,8 @@ def _places(table: Table, header: Header) -> Sequence[int]:
     """Where each of the first part's columns stands in a part."""
     if table.names is None or header.names is None or table.names == header.names:
         return range(header.width)
-    own = list(map(squeezed, table.names))
-    return [own.index(squeezed(name)) for name in header.names]
+    names = list(map(squeezed, table.names))
+    return [names.index(squeezed(name)) for name in header.names]
 
 
 def _sample(tables: Sequence[Table], header: Header, number: int) -> list[str]:
@@ -165,7 +169,7 @@ def _header(tables: Sequence[Table]) -> Header:
     return Header(bare.where, bare.names, bare.width, numeric, unfit, first.rows)
 
 
-def _choose(header: Header, options: Options, is_konect: bool) -> Columns:
+def _choose(header: Header, options: Options, is_konect: bool) -> EdgeColumns:
     if is_konect and header.width > 2 and not options.names_columns:
         options = replace(options, weight=3)  # A fourth column is the time.
     return choose_columns(replace(header, rows=()) if is_konect else header, options)

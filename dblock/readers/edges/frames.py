@@ -15,7 +15,7 @@ from dblock.graph.build.batches import Batch, Edges, spill_edges
 from dblock.graph.build.entries import BATCH_ENTRIES
 from dblock.graph.ids import as_ids
 from dblock.readers.edges.cells import no_ends
-from dblock.readers.edges.columns import Columns, Header, choose_columns
+from dblock.readers.edges.columns import EdgeColumns, Header, choose_columns
 from dblock.readers.matrices.layout import WIDEST_EDGE_LIST, names_edges
 from dblock.readers.matrices.objects import read_matrix_frame
 from dblock.readers.naming import (
@@ -46,7 +46,9 @@ def read_frame(frame: Any, options: Options) -> Source:
     if not is_lazy and any(end_named(str(n)) and n not in frame for n in frame.index.names):
         frame = frame.reset_index()  # as after a groupby
     kinds, names = [dtype.kind for dtype in frame.dtypes], [str(name) for name in frame.columns]
-    numeric, unfit = ([n for n, kind in enumerate(kinds) if kind in own] for own in ("iuf", "Mm"))
+    numeric, unfit = (
+        [n for n, kind in enumerate(kinds) if kind in letters] for letters in ("iuf", "Mm")
+    )
     # A sample of a dask frame costs a partition, so it is taken only if the names say nothing.
     is_sampled = not is_lazy or any(map(is_placeholder, names))
     rows = _sample(frame) if is_sampled else []
@@ -90,15 +92,16 @@ def header_of(schema: pa.Schema, where: str) -> Header:
     return Header(where, schema.names, len(schema), numeric, dates)
 
 
-def typed_edges(chosen: Columns, columns: list[Any], where: str, first_row: int) -> Edges:
+def typed_edges(chosen: EdgeColumns, columns: list[Any], where: str, first_row: int) -> Edges:
     """The chosen columns, of any types."""
     roles = (*EDGE_LIST[: 2 + (chosen.weight is not None)], "graph's name")
     for column, what in zip(columns, roles, strict=False):
         if column.null_count or pa.types.is_floating(column.type):
-            gaps = to_numpy(column.is_null(nan_is_null=True))
-            if gaps.any():
+            is_missing = to_numpy(column.is_null(nan_is_null=True))
+            if is_missing.any():
+                row = first_row + is_missing.argmax()
                 raise InputError(
-                    f"{where}, row {first_row + gaps.argmax()} (from 0): the {what} is missing or "
+                    f"{where}, row {row} (from 0): the {what} is missing or "
                     "NaN. Fill it in, or drop the row."
                 )
     weights = _weights(whole(columns[2]), where) if chosen.weight is not None else None
@@ -124,7 +127,7 @@ def _weights(column: pa.Array, where: str) -> np.ndarray:
         raise InputError(f"{where}: {cause}.") from error
 
 
-def _spill_frame(chosen: Columns, frame: Any, url: str, where: str) -> list[Batch]:
+def _spill_frame(chosen: EdgeColumns, frame: Any, url: str, where: str) -> list[Batch]:
     def batches() -> Iterator[Edges]:
         for start in range(0, len(frame), BATCH_ENTRIES):
             rows = frame.iloc[start : start + BATCH_ENTRIES]

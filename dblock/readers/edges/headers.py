@@ -40,14 +40,16 @@ def _has_likely_names(row: Row, below: Sequence[Row]) -> bool:
         return len(row) > 3 or squeezed(row[0]) in BOOKKEEPING
     split = [words(name) for name in row[:2]]
     # n1 and n2 head the columns, unless n3 stands below.
-    firsts = {own[0] for own in split if own}
+    firsts = {name_words[0] for name_words in split if name_words}
     if any(firsts & set(words(cell)[:1]) for other in below[:50] for cell in other[:2]):
         return False
     if len(row) > 1 and all(KINDS_OF_NODE & stems(name) for name in row[:2]):
         return True
     # V1 and V2, or u and v, head longer ids. CD1 and CD2 are genes.
     is_bare = all(
-        len(word) == 1 or word in ("row", "col", "column") for own in split for word in own
+        len(word) == 1 or word in ("row", "col", "column")
+        for name_words in split
+        for word in name_words
     )
     has_longer = any(
         len(cell) > 1 for other in below[:50] for cell in other[:2] if not is_number(cell)

@@ -13,9 +13,9 @@ CALENDARS = [
     *((UNIX_SECONDS[0] * 1000**step, UNIX_SECONDS[1] * 1000**step) for step in range(4)),
 ]
 """The ranges of years, of dates written as one number, and of Unix times down to nanoseconds."""
-FEWEST_ROWS = 8  # So many different weights ascend by a chance of 1 in 40,000.
+FEWEST_ROWS = 8  # This many different weights ascend by a chance of 1 in 40,000.
 LARGE = 1000  # Scores stay below this, and counts that pass it have a long tail.
-LEAST_MEDIAN = 0.25  # of the range. That of times is near 0.5, and that of counts under 0.2.
+LEAST_MEDIAN = 0.25  # of the range. The median of times is near 0.5, and of counts under 0.2.
 
 
 def could_be_times(cells: Sequence[str], pairs: Sequence[tuple[str, str]] = ()) -> bool:

@@ -10,14 +10,14 @@ from dblock.readers.matrices.dense_text import read_dense_text
 from dblock.readers.options import Options
 from dblock.readers.source import Source
 from dblock.readers.text.lines import Lines
-from dblock.readers.text.parsing_memory import Tally, reserve_parsing
+from dblock.readers.text.parsing_memory import TextCounts, reserve_parsing
 from dblock.readers.text.sniffing import sniff
 
 CORRELATIONS = "CC"
 
 
 def read_afni(file: File, options: Options) -> Source:
-    tally = Tally.of(file, words=True)
+    tally = TextCounts.of(file, words=True)
     reserve_parsing(4 * tally.text_bytes + 80 * tally.words)  # Every cell becomes a string.
     pieces = re.split(r"(?m)^\s*#\s*(.*?)\s*$", Lines.of(file).text())
     size = int(stated[0]) if (stated := re.match(r"\d{1,9}", pieces[1])) else 0

@@ -36,26 +36,26 @@ def choose_matrix(shapes: Mapping[str, tuple[int, ...]], key: str | None, where:
     matrices = [name for name, shape in shapes.items() if len(shape) == 2]
     if key is not None:
         wanted = key.strip("/")
-        found = [name for name in matrices if name == wanted]
-        found = found or [name for name in matrices if name.endswith(f"/{wanted}")]
+        exact = [name for name in matrices if name == wanted]
+        exact = exact or [name for name in matrices if name.endswith(f"/{wanted}")]
     else:
-        found = [name for name in matrices if min(shapes[name]) > 1]
-        found = [name for name in found if shapes[name][0] == shapes[name][1]] or found
-    if not found or (key is None and len(set(shapes[found[0]])) > 1):
+        exact = [name for name in matrices if min(shapes[name]) > 1]
+        exact = [name for name in exact if shapes[name][0] == shapes[name][1]] or exact
+    if not exact or (key is None and len(set(shapes[exact[0]])) > 1):
         _check_no_stack({n: s for n, s in shapes.items() if key in (None, n)}, where)
-    if len(found) == 1:
-        if found[0]:
-            note(f"Read the matrix {found[0]} of {where}.")
-        return found[0]
+    if len(exact) == 1:
+        if exact[0]:
+            note(f"Read the matrix {exact[0]} of {where}.")
+        return exact[0]
     if not matrices:
         raise InputError(
             f"{where} holds no matrix of numbers with two dimensions. Save the graph's adjacency "
             "matrix in it, as plain numbers."
         )
     listed = ", ".join(
-        "{} ({:,} × {:,})".format(name, *shapes[name]) for name in (found or matrices)[:20]
+        "{} ({:,} × {:,})".format(name, *shapes[name]) for name in (exact or matrices)[:20]
     )
-    problem = "several matrices" if found or key is None else f"no matrix {key}"
+    problem = "several matrices" if exact or key is None else f"no matrix {key}"
     raise InputError(f"{where} holds {problem}. Choose among {listed} with --key.")
 
 

@@ -42,8 +42,8 @@ def read_dense_text(table: Table, options: Options) -> Source:
     table = replace(table, line_bytes=table.line_bytes / width * 4)
     reserve_reading(width)
     # A first pass learns each share's rows, and so where its entries belong.
-    found = current_job().map(_gathered, table.shares(first_cells), phase="Counting rows")
-    starts = np.cumsum([0, *map(len, found)]).tolist()
+    row_names = current_job().map(_gathered, table.shares(first_cells), phase="Counting rows")
+    starts = np.cumsum([0, *map(len, row_names)]).tolist()
     shares = table.shares(_RowParser(first, width, mark))
     parts = [partial(_entries, share, start) for share, start in zip(shares, starts, strict=False)]
     # MRtrix writes one triangle of a symmetric matrix.
@@ -59,7 +59,7 @@ def read_dense_text(table: Table, options: Options) -> Source:
         return Source.of_matrix(source.parts, (height, width), **facts)
     sides = [ids_of(names or range(width))] * 2
     if labels or height != width:
-        sides[0] = as_ids(pa.concat_arrays(found)) if labels else ids_of(range(height))
+        sides[0] = as_ids(pa.concat_arrays(row_names)) if labels else ids_of(range(height))
     if not (labels and names) and height != width:
         options = replace(options, bipartite=True)
     return with_names(replace(source, cells=(height, width), **facts), sides, options, table.name)

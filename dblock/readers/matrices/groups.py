@@ -57,8 +57,10 @@ def read_hdf5(file: File, options: Options) -> Source:
 def hdf5_stacks(file: File) -> dict[str, np.ndarray]:
     """The arrays of three dimensions, in memory, with MATLAB's axes in MATLAB's order."""
     with _open_hdf5(file.unpacked()) as root:
-        found = {name: own for name, own in _matrices(root["/"], "") if len(own.shape) == 3}
-        return {n: root[n][:].T if own.transposed else root[n][:] for n, own in found.items()}
+        stacks = {
+            name: matrix for name, matrix in _matrices(root["/"], "") if len(matrix.shape) == 3
+        }
+        return {n: root[n][:].T if stack.transposed else root[n][:] for n, stack in stacks.items()}
 
 
 def read_zarr(url: str, options: Options) -> Source:
@@ -108,14 +110,16 @@ class _Below(dict):
 def _read(opener: arrays.Opener, options: Options, where: str) -> Source:
     with opener() as root:
         top = root["/"]
-        found = dict(_matrices(top, ""))
+        matrices = dict(_matrices(top, ""))
         is_anndata = not hasattr(top, "shape") and "obs" in top and "var" in top
         usual = (
-            OLD_NEIGHBOURS if NEIGHBOURS not in found and OLD_NEIGHBOURS in found else NEIGHBOURS
+            OLD_NEIGHBOURS
+            if NEIGHBOURS not in matrices and OLD_NEIGHBOURS in matrices
+            else NEIGHBOURS
         )
         key = options.key or (usual if is_anndata else None)
-        name = arrays.choose_matrix({n: matrix.shape for n, matrix in found.items()}, key, where)
-        matrix = found[name]
+        name = arrays.choose_matrix({n: matrix.shape for n, matrix in matrices.items()}, key, where)
+        matrix = matrices[name]
         ids = _annotated_ids(top, name, matrix.shape, where) if is_anndata else []
         if matrix.compressed:
             parts = arrays.compressed_parts(opener, matrix.compressed, matrix.shape, where)
@@ -200,7 +204,7 @@ def _labels(frame: Any, name: str, where: str) -> np.ndarray:
             "plain text, with astype(str), and write it again."
         )
     if (codes < 0).any():
-        raise InputError(f"{where} has a gap among the names in its index. Fill it in.")
+        raise InputError(f"{where} has a missing value among the names in its index. Fill it in.")
     return categories[arrays.check_within(codes, len(categories), where)]
 
 

@@ -11,7 +11,7 @@ from dblock.readers.naming import is_weight_name, known_pairs, names_direction
 from dblock.readers.options import TABLES, Options
 from dblock.readers.text.dialect import split_line
 from dblock.readers.text.headers import Row, column, mostly_numbers, usual_width
-from dblock.readers.text.numbers import is_gap, is_number
+from dblock.readers.text.numbers import is_missing, is_number
 from dblock.readers.text.table import Table
 from dblock.readers.vocabulary import KONECT, squeezed, words
 
@@ -81,7 +81,7 @@ def check_one_header(table: Table) -> None:
             continue
         if not _holds_numbers([row[left + 1 :] for row in body]):
             continue
-        has_words = any(not (is_number(cell) or is_gap(cell)) for cell in rows[top + 1][1:])
+        has_words = any(not (is_number(cell) or is_missing(cell)) for cell in rows[top + 1][1:])
         if left == 0 and rows[top] == table.names and not has_words:
             return  # Titles above the names do no harm.
         raise InputError(
@@ -103,24 +103,26 @@ def apart(table: Table) -> tuple[Row, Row, list[Row]]:
     has_corner = bool(names) and (
         not names[0] or (len(labels) > 1 and set(labels) <= set(names[1:]))
     )
-    if has_corner or not mostly_numbers([label for label in labels if not is_gap(label)] or ["0"]):
+    if has_corner or not mostly_numbers(
+        [label for label in labels if not is_missing(label)] or ["0"]
+    ):
         return labels, names[1:], [row[1:] for row in rows]
     return [], names, rows
 
 
 def _trimmed(names: Row, rows: Sequence[Row]) -> tuple[Row, list[Row]]:
-    """A delimiter may end every line. An empty cell under a name is a gap, and stays."""
+    """A delimiter may end every line. An empty cell under a name is a missing value, and stays."""
     names = names[:-1] if names and not names[-1] else names
     width = len(names) or usual_width(rows) - (not any(row[-1] for row in rows))
     return names, [row[:-1] if len(row) > width and not row[-1] else row for row in rows]
 
 
 def _is_word(cell: str) -> bool:
-    return not is_gap(cell) and not re.search(r"\d|^#", cell)
+    return not is_missing(cell) and not re.search(r"\d|^#", cell)
 
 
 def _holds_numbers(rows: Sequence[Row]) -> bool:
-    cells = [cell for row in rows[:50] for cell in row[:200] if not is_gap(cell)]
+    cells = [cell for row in rows[:50] for cell in row[:200] if not is_missing(cell)]
     return bool(cells) and sum(map(is_number, cells)) >= 0.85 * len(cells)
 
 

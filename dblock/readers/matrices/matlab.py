@@ -20,9 +20,9 @@ _COMPRESSED = 15  # the type of a variable that is packed by zlib
 
 
 def read_matlab(file: File, options: Options) -> Source:
-    found = dict(matlab_variables(file))
-    matrix = found[
-        arrays.choose_matrix({n: m.shape for n, m in found.items()}, options.key, file.name)
+    variables = dict(matlab_variables(file))
+    matrix = variables[
+        arrays.choose_matrix({n: m.shape for n, m in variables.items()}, options.key, file.name)
     ]
     arrays.check_not_edges(matrix.shape, options, file.name)
     arrays.check_real(matrix.dtype, file.name)
@@ -30,7 +30,7 @@ def read_matlab(file: File, options: Options) -> Source:
 
 
 def matlab_variables(file: File, kinds: str = "biufc") -> Iterator[tuple[str, Any]]:
-    """The arrays of some kinds of type. Those of the kind O are cell arrays."""
+    """The arrays whose NumPy kind is among those given. Cell arrays have the kind O."""
     from scipy import io
 
     file = file.unpacked()

@@ -50,19 +50,19 @@ def read_metis(file: File, options: Options) -> Source:
     nodes, edges = int(first[0]), int(first[1])
     check_size((nodes, nodes))
     has_size, has_weights, is_weighted = map(int, "".join(first[2:3]).zfill(3))
-    own = has_size + has_weights * int("".join(first[3:]) or 1)
-    shares = table.shares(_Neighbours(nodes, own, bool(is_weighted)))
+    leading = has_size + has_weights * int("".join(first[3:]) or 1)
+    shares = table.shares(_Neighbours(nodes, leading, bool(is_weighted)))
     counts = current_job().map(_count, shares, phase="Counting rows")
     starts = np.cumsum([0, *(lines for lines, _, _ in counts)]).tolist()
     last = max(end and start + end for start, (_, end, _) in zip(starts, counts, strict=False))
-    found = sum(entries for _, _, entries in counts)
-    if last > nodes or found != 2 * edges:
+    listed = sum(entries for _, _, entries in counts)
+    if last > nodes or listed != 2 * edges:
         raise file.damaged(
             f"as METIS it promises {nodes:,} rows with {2 * edges:,} neighbours, and has "
-            f"{last:,} with {found:,}"
+            f"{last:,} with {listed:,}"
         )
     parts = [partial(_placed, *pair) for pair in zip(shares, starts, strict=False)]
-    return Source.of_matrix(parts, (nodes, nodes), 1, expected_entries=found)
+    return Source.of_matrix(parts, (nodes, nodes), 1, expected_entries=listed)
 
 
 def read_dimacs(file: File, options: Options) -> Source:
@@ -77,27 +77,27 @@ def read_dimacs(file: File, options: Options) -> Source:
     nodes, promised = int(problem[2]), int(problem[3])
     check_size((nodes, nodes))
     shares = table.shares(partial(_arcs, nodes))
-    found = sum(n for _, _, n in current_job().map(_count, shares, phase="Counting edges"))
-    if promised not in (found, 2 * found) and found != 2 * promised:  # Some count both ways.
-        raise file.damaged(f"it promises {promised:,} edges, and has {found:,}")
+    listed = sum(n for _, _, n in current_job().map(_count, shares, phase="Counting edges"))
+    if promised not in (listed, 2 * listed) and listed != 2 * promised:  # Some count both ways.
+        raise file.damaged(f"it promises {promised:,} edges, and has {listed:,}")
     if problem[1] == "sp":
         warn(f"The weights in {file.name} are lengths, so long arcs count most.", DblockWarning, 2)
     parts = [partial(_placed, share, 0) for share in shares]
-    source = Source.of_matrix(parts, (nodes, nodes), 1, expected_entries=found)
+    source = Source.of_matrix(parts, (nodes, nodes), 1, expected_entries=listed)
     return replace(source, directed=None if problem[1] in ("sp", "max", "asn") else False)
 
 
 @dataclass(frozen=True)
 class _Neighbours:
     nodes: int
-    own: int
+    leading: int
     """How many numbers on a line are about its node."""
     weighted: bool
 
     def __call__(self, dialect: Dialect, block: bytes) -> tuple[Entries, int]:
         """A block's entries, and its number of lines. An empty one is a node with no edges."""
         cells, rows, places = ragged_cells(dialect, block, "^[#%]")
-        step, places = 1 + self.weighted, places - self.own
+        step, places = 1 + self.weighted, places - self.leading
         is_node = (places >= 0) & (places % step == 0)
         columns = positions(cells.filter(to_arrow(is_node)), self.nodes, "neighbour")
         given = cells.filter(to_arrow((places >= 0) & ~is_node))
@@ -121,11 +121,11 @@ def _arcs(nodes: int, dialect: Dialect, block: bytes) -> tuple[Entries, int]:
 
 def _count(share: Share[tuple[Entries, int]]) -> tuple[int, int, int]:
     """A share's lines, how many reach to its last entry, and its entries."""
-    lines = end = found = 0
+    lines = end = n_entries = 0
     for entries, length in share():
         end = lines + int(entries.rows[-1]) + 1 if len(entries.rows) else end
-        lines, found = lines + length, found + len(entries.rows)
-    return lines, end, found
+        lines, n_entries = lines + length, n_entries + len(entries.rows)
+    return lines, end, n_entries
 
 
 def _placed(share: Share[tuple[Entries, int]], start: int) -> Iterator[Entries]:

@@ -20,7 +20,7 @@ from dblock.readers.text.headers import Row, column
 from dblock.readers.text.table import Table, count_rows
 from dblock.runtime.job import note
 
-LONG_RUN = 8  # So many different weights ascend by a chance of 1 in 40,000.
+LONG_RUN = 8  # This many different weights ascend by a chance of 1 in 40,000.
 CORNER = 200  # rows and columns of the sample that are looked at
 
 

@@ -8,7 +8,7 @@ from dblock.readers.networks.objects import list_networkx
 from dblock.readers.options import Options
 from dblock.readers.source import Source
 from dblock.readers.text.lines import Lines
-from dblock.readers.text.parsing_memory import Tally, reserve_parsing
+from dblock.readers.text.parsing_memory import TextCounts, reserve_parsing
 
 DEEPEST = 100
 OPENING = r'(^|^Creator "[^\n]*" )[ \t]*graph\s*\['
@@ -19,7 +19,7 @@ _FAULTS = (ValueError, TypeError, AttributeError, LookupError, SyntaxError, Recu
 def read_gml(file: File, options: Options) -> Source:
     import networkx
 
-    tally = Tally.of(file, "[", "\n", words=True)
+    tally = TextCounts.of(file, "[", "\n", words=True)
     # NetworkX holds the text, its lines, a dictionary for each list, and then its graph.
     held = 5 * tally.text_bytes + 70 * tally.marks["\n"] + 900 * tally.marks["["] + 80 * tally.words
     reserve_parsing(held)

@@ -14,7 +14,7 @@ from dblock.readers.networks.records import Records
 from dblock.readers.options import Options
 from dblock.readers.source import Source
 from dblock.readers.text.lines import Lines
-from dblock.readers.text.parsing_memory import Tally, reserve_parsing
+from dblock.readers.text.parsing_memory import TextCounts, reserve_parsing
 
 Record = dict[str, Any]
 
@@ -32,7 +32,7 @@ _DIRECTIONS = {
 
 
 def read_node_link(file: File, options: Options) -> Source:
-    tally = Tally.of(file, "{", "[", ",")
+    tally = TextCounts.of(file, "{", "[", ",")
     # The text is held beside the objects and the values that it becomes.
     held = 2 * tally.text_bytes + 160 * tally.marks["{"] + 80 * tally.marks["["]
     reserve_parsing(held := held + 90 * tally.marks[","])

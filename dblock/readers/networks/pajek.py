@@ -13,7 +13,7 @@ from dblock.readers.options import Options
 from dblock.readers.source import Source, check_relations, check_size
 from dblock.readers.text.lines import Lines
 from dblock.readers.text.numbers import BadCell
-from dblock.readers.text.parsing_memory import Tally, reserve_parsing
+from dblock.readers.text.parsing_memory import TextCounts, reserve_parsing
 from dblock.readers.text.table import bad_line
 
 _LINKS = ("*arcs", "*edges", "*arcslist", "*edgeslist", "*matrix", "*links", "*bipartite")
@@ -23,7 +23,7 @@ _NO_RELATION = -1
 
 
 def read_pajek(file: File, options: Options) -> Source:
-    network = _Network(Tally.of(file, " 0 ", words=True))
+    network = _Network(TextCounts.of(file, " 0 ", words=True))
     lines = (line for block in Lines.of(file).blocks() for line in block.decode().split("\n")[:-1])
     number, line = 0, ""
     try:
@@ -44,7 +44,7 @@ def read_pajek(file: File, options: Options) -> Source:
 
 
 class _Network:
-    def __init__(self, tally: Tally) -> None:
+    def __init__(self, tally: TextCounts) -> None:
         self.tally = tally
         self.size = self.first_mode = 0
         self.labels: dict[int, str] = {}

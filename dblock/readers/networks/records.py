@@ -39,7 +39,7 @@ class Attributes:
         return name in self._given and self._given[name][0][-1] == row
 
     @property
-    def gaps(self) -> int:
+    def n_empty(self) -> int:
         """How many cells of the columns no record has filled."""
         filled = sum(len(rows) for rows, _ in self._given.values())
         return self.rows * len(self.defaults.keys() | self._given.keys()) - filled
@@ -83,7 +83,7 @@ class Records:
         places = np.empty(len(names), np.int32)
         places[order] = np.arange(len(order))
         self.of_nodes.rows = len(order)
-        self._reserve_gaps()
+        self._reserve_empty_cells()
         return Listed(
             self.where,
             [names[code] for code in order],
@@ -96,8 +96,8 @@ class Records:
     def _code(self, name: Hashable) -> int:
         return self._codes.setdefault(name, len(self._codes))
 
-    def _reserve_gaps(self) -> None:
+    def _reserve_empty_cells(self) -> None:
         """Many attributes that few records have take more room than a file's size foretells."""
-        gaps = CELL_BYTES * (self.of_nodes.gaps + self.of_edges.gaps)
-        if self.reserved is not None and gaps > self.reserved // 4:
-            reserve_parsing(self.reserved + gaps)
+        empty_bytes = CELL_BYTES * (self.of_nodes.n_empty + self.of_edges.n_empty)
+        if self.reserved is not None and empty_bytes > self.reserved // 4:
+            reserve_parsing(self.reserved + empty_bytes)

@@ -14,7 +14,7 @@ from dblock.readers.inputs import File
 from dblock.readers.networks.listed import Listed
 from dblock.readers.networks.records import Records
 from dblock.readers.text.lines import Lines
-from dblock.readers.text.parsing_memory import Tally, reserve_parsing
+from dblock.readers.text.parsing_memory import TextCounts, reserve_parsing
 
 DEEPEST = 100
 _TYPES = {
@@ -107,7 +107,7 @@ class XmlGraph(ABC):
     def _reserve(self) -> int:
         tags = "node", "edge", self.value_tag
         # A tag may have a prefix, and then its end is counted too.
-        tally = Tally.of(self.file, "<", *(start + tag for tag in tags for start in "<:"))
+        tally = TextCounts.of(self.file, "<", *(start + tag for tag in tags for start in "<:"))
         nodes, edges, values = (tally.marks[f"<{tag}"] + tally.marks[f":{tag}"] for tag in tags)
         nodes = nodes or 2 * edges
         # Most letters are markup, which is not kept.

@@ -33,12 +33,12 @@ def typed_column(
 
 
 def _integers(cells: Column) -> list[pa.Array] | None:
-    found = []
+    parts = []
     for is_filled, some in _filled(cells):
         if (values := as_ids(some)).type == TEXT:
             return None
-        found.append(_spread(values, is_filled))
-    return found
+        parts.append(_spread(values, is_filled))
+    return parts
 
 
 def _floats(cells: Column, mark: str | None, what: str, delimiter: str) -> list[pa.Array] | None:
@@ -58,8 +58,8 @@ def _filled(cells: Column) -> Iterator[tuple[pa.Array, pa.Array]]:
     """For each piece of a column, which of its cells hold something, and those cells."""
     missing = text_array([spelling.encode() for spelling in MISSING]).cast(cells.type)
     for piece in pieces(cells):
-        gaps = pc.or_kleene(piece.is_null(), pc.is_in(piece, missing))
-        is_filled = pc.invert(gaps)
+        is_missing = pc.or_kleene(piece.is_null(), pc.is_in(piece, missing))
+        is_filled = pc.invert(is_missing)
         yield is_filled, piece.filter(is_filled)
 
 

@@ -38,8 +38,8 @@ class Numbers:
     def column(self, place: int) -> pa.Array:
         values = np.zeros(self.shape[0])
         for entries in (batch for part in self.parts for batch in part()):
-            own = entries[entries.columns == place]
-            np.add.at(values, own.rows, 1 if own.weights is None else own.weights)
+            in_column = entries[entries.columns == place]
+            np.add.at(values, in_column.rows, 1 if in_column.weights is None else in_column.weights)
         return pa.array(values)
 
 
@@ -48,8 +48,8 @@ def tile_entries(tile: np.ndarray, top: int, columns: Sequence[int]) -> Iterator
     step, places = max(BATCH_CELLS // max(tile.shape[1], 1), 1), np.array(columns, np.int32)
     for start in range(0, len(tile), step):
         block = tile[start : start + step]
-        rows, own = (filled := block != 0).nonzero()
-        yield Entries(rows + (top + start), places[own], block[filled].astype(np.float64))
+        rows, within = (filled := block != 0).nonzero()
+        yield Entries(rows + (top + start), places[within], block[filled].astype(np.float64))
 
 
 def as_floats(column: Any) -> np.ndarray:

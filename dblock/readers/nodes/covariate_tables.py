@@ -32,20 +32,20 @@ def joined(data: Any, graph: Graph, wider: bool = False) -> tuple[pa.Table, np.n
     elif not hasattr(data, "reset_index") and (whole := _without_ids(table, graph)) is not None:
         return whole, rows_in_order(len(table), graph)
     numbered = pa.table({"node": table["node"], "row": np.arange(len(table))})
-    found = align_node_table(numbered, graph.node_ids)
-    if len(found.unknown) and graph.positions is None:
+    aligned = align_node_table(numbered, graph.node_ids)
+    if len(aligned.unknown) and graph.positions is None:
         note(
-            f"Covariates: left out {len(found.unknown):,} rows whose ids the graph lacks, such as "
-            f"{found.unknown['node'][0]}. --nodes FILE adds them as nodes without edges."
+            f"Covariates: left out {len(aligned.unknown):,} rows whose ids the graph lacks, such "
+            f"as {aligned.unknown['node'][0]}. --nodes FILE adds them as nodes without edges."
         )
-    elif len(found.unknown):
-        note(f"Covariates: left out {len(found.unknown):,} rows whose ids this subgraph lacks.")
-    if len(found.absent):
+    elif len(aligned.unknown):
+        note(f"Covariates: left out {len(aligned.unknown):,} rows whose ids this subgraph lacks.")
+    if len(aligned.absent):
         note(
-            f"Covariates: {len(found.absent):,} of {graph.n_nodes:,} nodes have no row, such as "
-            f"{graph.node_ids[found.absent[0]]}. Their values count as missing."
+            f"Covariates: {len(aligned.absent):,} of {graph.n_nodes:,} nodes have no row, such as "
+            f"{graph.node_ids[aligned.absent[0]]}. Their values count as missing."
         )
-    return table.drop_columns("node"), found.columns["row"].fill_null(-1).to_numpy()
+    return table.drop_columns("node"), aligned.columns["row"].fill_null(-1).to_numpy()
 
 
 def as_frame(series: Any, graph: Graph) -> Any:

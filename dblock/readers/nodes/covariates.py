@@ -28,7 +28,7 @@ class Covariates:
 
     numbers: Numbers
     names: Sequence[str]
-    """Those of the columns of ``numbers``."""
+    """The names of the columns of ``numbers``."""
     columns: Sequence[int]
     """The places of those that are to be used."""
     rows: np.ndarray
@@ -49,8 +49,10 @@ def read_covariates(
                 "This method needs covariates, and the graph has no node columns. Give them "
                 "with --covariates FILE, or fit(graph, covariates=...)."
             )
-        own = graph.nodes.drop_columns("node")
-        return _from_table(CovariateTable(own), np.arange(len(own)), columns, categorical)
+        node_columns = graph.nodes.drop_columns("node")
+        return _from_table(
+            CovariateTable(node_columns), np.arange(len(node_columns)), columns, categorical
+        )
     if isinstance(data, str | os.PathLike):
         if (matrix := matrix_in(find_files(data)[0])) is not None:
             return _from_matrix(matrix, graph, columns, categorical)
@@ -138,7 +140,7 @@ def _from_table(
     if twice := [name for name, count in Counter(names).items() if count > 1]:
         raise InputError(f"The covariates have two columns called {twice[0]}. Rename one.")
     chosen = _choose([names[place] for place in offered], columns, categorical)
-    kept, marked = ({offered[number] for number in own} for own in chosen)
+    kept, marked = ({offered[number] for number in numbers} for numbers in chosen)
     plain = {place for place, is_number in enumerate(table.quantities) if is_number} & kept - marked
     others, categories = sorted(kept - plain), {}
     for place, column in zip(others, table.read(others) if others else [], strict=True):

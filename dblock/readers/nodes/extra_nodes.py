@@ -65,7 +65,8 @@ def _extended(nodes: pa.Table, added: pa.Table) -> pa.Table:
         return nodes
     ids = alike([nodes["node"], added["node"]])
     tables = [
-        table.set_column(0, "node", own) for table, own in zip((nodes, added), ids, strict=True)
+        table.set_column(0, "node", column)
+        for table, column in zip((nodes, added), ids, strict=True)
     ]
     return pa.concat_tables(tables, promote_options="default")
 

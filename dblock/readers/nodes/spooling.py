@@ -23,7 +23,7 @@ SAMPLE_ROWS = 1000
 
 
 def text_columns(table: Table) -> list[pa.ChunkedArray]:
-    """The cells of a delimited file, as text. An empty one is a gap."""
+    """The cells of a delimited file, as text. An empty one is null."""
     width, size = table.dialect.width, table.lines.size
     _reserve(0, width, size + int(4 * width * size / max(table.line_bytes, 1)))
     blocks = (block for share in table.shares(_cells) for block in share())
@@ -59,10 +59,10 @@ def _reserve(rows: int, width: int, size: int) -> None:
 
 def _cells(dialect: Dialect, block: bytes) -> list[pa.Array]:
     columns = filled_rows(dialect.cells(block, range(dialect.width)))
-    return list(map(_with_gaps, columns))
+    return list(map(_with_nulls, columns))
 
 
-def _with_gaps(cells: pa.Array) -> pa.Array:
+def _with_nulls(cells: pa.Array) -> pa.Array:
     if (filled := lengths(cells) > 0).all():
         return cells
     return pc.if_else(to_arrow(filled), cells, pa.nulls(len(cells), cells.type))
@@ -73,7 +73,9 @@ def _spooled(
 ) -> list[pa.ChunkedArray]:
     spool = Spool()
     batches = [list(map(spool.keep, batch)) for batch in _joined(blocks)]
-    columns = [pa.chunked_array([own[n] for own in batches], kind) for n, kind in enumerate(types)]
+    columns = [
+        pa.chunked_array([batch[n] for batch in batches], kind) for n, kind in enumerate(types)
+    ]
     release_unused()
     _reserve(len(columns[0]) if columns else 0, 0, 0)
     return columns

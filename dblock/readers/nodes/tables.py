@@ -43,7 +43,7 @@ def read_node_table(
 
     The ids come first, as the column ``node``: from ``id_column``, or one with a name such as
     node, id or root_id, or else the first. Of these, one is preferred whose ids are ``among`` a
-    graph's. Columns of numbers are int64 or float64, and gaps are null.
+    graph's. Columns of numbers are int64 or float64, and missing values are null.
     """
     cells = Cells.of(data, decimal, id_column)
     where, names, columns = cells.where, cells.names, cells.columns
@@ -61,13 +61,13 @@ def read_node_table(
             f"in {header.label(place)}. Fill it in, or name another column with --id-column."
         )
     kept = {"node": restored(as_id_column(columns[place]))}
-    for number, (name, own) in enumerate(zip(names, columns, strict=True)):
+    for number, (name, column) in enumerate(zip(names, columns, strict=True)):
         # A first column with no name only numbers the rows.
-        if number != place and (name or (number and own.null_count < len(own))):
+        if number != place and (name or (number and column.null_count < len(column))):
             name = name if name not in ("", "node") else f"column {number + 1}"
             if name in kept:
                 raise InputError(f"{where} has two columns called {name}. Rename one.")
-            kept[name] = cells.typed(name, own)
+            kept[name] = cells.typed(name, column)
     release_unused()
     return pa.Table.from_arrays(list(kept.values()), list(kept), metadata={"ids": names[place]})
 
@@ -91,16 +91,16 @@ def align_node_table(table: pa.Table, ids: Column, n_rows: int | None = None) ->
             (np.flatnonzero(~is_column), ids[:n_rows]),
             (np.flatnonzero(is_column), ids[n_rows:]),
         ]
-    found = []
+    by_side = []
     for rows, wanted in groups:
-        own = (table if is_column is None else take(table.select(["node"]), rows))["node"]
-        if (again := first_repeat(own)) is not None:
+        listed = (table if is_column is None else take(table.select(["node"]), rows))["node"]
+        if (again := first_repeat(listed)) is not None:
             raise InputError(
                 f"The node table has two rows for the node {again}. If its ids are in another "
                 "column, name that with --id-column; or else keep one row."
             )
-        found.append(np.append(rows, -1)[find(wanted, own)])
-    places = np.concatenate(found)
+        by_side.append(np.append(rows, -1)[find(wanted, listed)])
+    places = np.concatenate(by_side)
     if (places < 0).all():
         raise InputError(
             f"No id in the node table (such as {table['node'][0]}) is one of the graph's (such as "

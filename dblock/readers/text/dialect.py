@@ -27,7 +27,7 @@ class Dialect:
     header: bytes | None = None
     """The header's line, which comes again in files that were joined end to end."""
     marked_ids: str = ""
-    """Those of `MARKERS` with which ids begin here, as hashtags do."""
+    """The `MARKERS` with which ids begin in this file, as hashtags do."""
     numeric_ids: bool = False
 
     def cells(self, block: bytes, columns: Sequence[int]) -> list[pa.Array]:

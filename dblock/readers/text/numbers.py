@@ -52,7 +52,7 @@ def is_number(cell: str) -> bool:
     return _NUMBER.fullmatch(cell) is not None
 
 
-def is_gap(cell: str) -> bool:
+def is_missing(cell: str) -> bool:
     """Whether a cell stands where a number would, and is missing or infinite."""
     return cell in MISSING or cell.lower().lstrip("+-") in ("inf", "infinity", "nan")
 

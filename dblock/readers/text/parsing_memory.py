@@ -15,7 +15,7 @@ from dblock.runtime.memory import Workload
 
 
 @dataclass(frozen=True)
-class Tally:
+class TextCounts:
     """What a text holds, once it is decompressed."""
 
     letters: int
@@ -25,7 +25,7 @@ class Tally:
     marks: Counter[str]
 
     @classmethod
-    def of(cls, file: File, *marks: str, words: bool = False) -> "Tally":
+    def of(cls, file: File, *marks: str, words: bool = False) -> "TextCounts":
         """Count some ``marks``, and the words if asked."""
         letters, letter_bytes, word_count, counts = 0, 1, 0, Counter[str]()
         for piece in Lines.of(file).pieces():

@@ -19,10 +19,10 @@ from dblock.readers.text.table import Table, lengths
 CELL_BYTES = 6  # Each cell is an edge, so shares are cut as if it were a line of about this size.
 
 
-def sample_rows(text: str, gap: str) -> list[Row]:
+def sample_rows(text: str, separator: str) -> list[Row]:
     """The cells of a file's first text, less its comments and a last line that may be cut."""
     lines = text.split("\n")[: -1 if len(text) > START_BYTES // 4 else None]
-    rows = [re.split(gap, line.strip()) for line in lines if line.strip()[:1] not in MARKERS]
+    rows = [re.split(separator, line.strip()) for line in lines if line.strip()[:1] not in MARKERS]
     return [cells for row in rows if (cells := list(filter(None, row)))]
 
 

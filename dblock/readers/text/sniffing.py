@@ -166,9 +166,9 @@ def _commented_header(
 ) -> tuple[str, Row | None]:
     """SNAP, STRING, BioGRID and `numpy.savetxt` write the header as a comment."""
     for text in reversed(list(comments.values())[-MOST_TITLES:]):
-        for own in dict.fromkeys([delimiter, SPACES]):
-            names = split_line(text.lstrip(MARKERS + " \t"), own)
-            is_prose = own == SPACES or f"{own} " in text
+        for separator in dict.fromkeys([delimiter, SPACES]):
+            names = split_line(text.lstrip(MARKERS + " \t"), separator)
+            is_prose = separator == SPACES or f"{separator} " in text
             spare = usual_width(rows) - len(names)  # A delimiter may end each row.
             if spare in (0, not column(rows, len(names))) and any(
                 judge(names, rows) for judge in (_by_names(judges) if is_prose else judges)

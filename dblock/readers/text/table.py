@@ -38,7 +38,7 @@ class Table:
     complete: bool = False
     """Whether the sample is the whole table."""
     comments: Sequence[str] = ()
-    """Those above the first row."""
+    """The comments above the first row."""
     titles: Sequence[str] = ()
 
     @property

@@ -71,9 +71,9 @@ class Preflight:
 
     def _compare_release(self, who: str, theirs: str | Exception) -> None:
         if theirs != self._release:
-            found = f"cannot load dblock ({theirs})" if _failed(theirs) else f"has dblock {theirs}"
+            state = f"cannot load dblock ({theirs})" if _failed(theirs) else f"has dblock {theirs}"
             raise ClusterError(
-                f"{who} {found}, and this process has dblock {self._release}. "
+                f"{who} {state}, and this process has dblock {self._release}. "
                 "Install the same version everywhere, and restart the cluster."
             )
 

@@ -14,7 +14,7 @@ from dblock.clustering.multilevel.coarse import cluster_weights, coarsened
 from dblock.clustering.multilevel.confidence import community_confidence
 from dblock.clustering.multilevel.fine import FineClusters
 from dblock.clustering.multilevel.level import Level
-from dblock.clustering.multilevel.moves import compacted, move, restore_emptied
+from dblock.clustering.multilevel.moves import compacted, move, restore_emptied_clusters
 from dblock.clustering.multilevel.spilled import Spilled
 from dblock.clustering.multilevel.sums import grow, node_sums
 from dblock.graph.csr import Slab
@@ -195,7 +195,7 @@ def test_a_cluster_that_beliefs_empty_can_be_restored():
     labels[[0, 10]] = 2
     found = refine_beliefs(level_of(cliques(2, 10)), labels)[0]
     assert np.bincount(found).tolist() == [10, 10]
-    assert restore_emptied(labels, found).tolist() == labels.tolist()
+    assert restore_emptied_clusters(labels, found).tolist() == labels.tolist()
 
 
 @job()

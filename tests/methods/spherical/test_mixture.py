@@ -4,7 +4,7 @@ from scipy import stats
 from scipy.special import logsumexp
 from sklearn.metrics import adjusted_rand_score
 
-from dblock.methods.spherical.choice import Grid
+from dblock.methods.spherical.choice import ModelGrid
 from dblock.methods.spherical.mixture import Mixture, expected_sums, monomials
 from dblock.methods.spherical.mixture_blocks import fit_blocks
 from dblock.methods.spherical.mixture_search import search
@@ -91,7 +91,7 @@ def test_three_long_thin_gaussians(turns, robust):
     points = np.column_stack([plane.real, plane.imag + truth, rng.normal(0, 0.1, 900)])
     with job():
         tall = Tall.of(points.astype(np.float32), (0, 300, 900))
-        mixture = Grid(None, None, 20, robust, 1).choose(tall, np.ones(900), 1000, rng).mixture
+        mixture = ModelGrid(None, None, 20, robust, 1).choose(tall, np.ones(900), 1000, rng).mixture
         found = fit_blocks(tall.columns(slice(2)), np.ones(900), mixture.without_noise())
     assert (mixture.d, mixture.k) == (2, 3)
     assert adjusted_rand_score(truth, found.labels) > 0.99

@@ -320,7 +320,7 @@ def test_a_late_fault_has_its_true_line(end, read, small_blocks):
 
 
 def test_a_plain_file_needs_no_heavy_library(saved):
-    script = "import sys, dblock; dblock.as_graph(sys.argv[1]); print(*sys.modules)"
+    script = "import sys, dblock; as_graph(sys.argv[1]); print(*sys.modules)"
     loaded = subprocess.check_output([sys.executable, "-c", script, saved(CLEAN)], text=True)
     assert not {"pandas", "scipy", "networkx", "h5py", "numba"} & set(loaded.split())
 
@@ -328,7 +328,7 @@ def test_a_plain_file_needs_no_heavy_library(saved):
 def test_an_accent_far_down_a_windows_file_is_read_and_two_encodings_are_refused(tmp_path):
     top = "source,target\n" + "".join(f"n{row},n{row + 1}\n" for row in range(20_000))
     (file := tmp_path / "edges.csv").write_bytes(f"{top}n0,José\nn1,Díaz\n".encode("cp1252"))
-    assert {"José", "Díaz"} < set(dblock.as_graph(file).node_ids.to_pylist())
+    assert {"José", "Díaz"} < set(as_graph(file).node_ids.to_pylist())
     file.write_bytes(file.read_bytes() + "n2,José\n".encode())
     with pytest.raises(InputError, match="partly UTF-8"):
-        dblock.as_graph(file)
+        as_graph(file)
