@@ -75,9 +75,8 @@ def cohort_of_members(
         nodes = with_node_table(Source([], [nodes]), options.nodes, options.id_column).nodes
 
     names, subjects = list(members), None
-    if any(
-        member.subject for member in members.values()
-    ):  # An empty cell does not count as another subject.
+    if any(member.subject for member in members.values()):
+        # An empty cell does not count as another subject.
         subjects = [member.subject or f"that of {member.name}" for member in members.values()]
     runs = stackable([member.edges.adjacency.n_entries for member in members.values()], len(nodes))
     is_stated = options.directed or any(member.says_directed for member in members.values())
