@@ -12,6 +12,7 @@ from dblock.cli.compare import compare
 from dblock.cli.demo import demo
 from dblock.cli.describe import describe
 from dblock.cli.embed import embed
+from dblock.cli.export import export
 from dblock.cli.import_ import import_
 from dblock.cli.info import info
 from dblock.cli.invocation import Redacting, Remembered
@@ -31,6 +32,7 @@ app.command(cls=Remembered)(cohort)
 app.command("import")(import_)
 app.command()(info)
 app.command()(embed)
+app.command()(export)
 app.command()(describe)
 app.command()(compare)
 app.command()(report)

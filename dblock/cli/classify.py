@@ -17,7 +17,7 @@ def classify(
     location: GraphArgument,
     *,
     known: Annotated[
-        str, typer.Option(metavar="FILE", help="A table of some nodes' labels, or a saved result.")
+        str, typer.Option(metavar="FILE", help="Some nodes' labels: a table, a result or an image.")
     ],
     column: Annotated[
         str | None,
@@ -47,9 +47,9 @@ def classify(
 
     check_distinct({"-o": output, "--checkpoint": checkpoint})
     if output:
-        check_table_target(output, location, known, reading.nodes)
+        check_table_target(output, location, known, *reading.files)
     if checkpoint:
-        check_apart(checkpoint, location, known, reading.nodes)
+        check_apart(checkpoint, location, known, *reading.files)
     with computing.started():
         whole = reading.read(location)
         graph = preparing.apply(whole)

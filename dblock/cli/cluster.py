@@ -5,12 +5,13 @@ from typing import Annotated, Any
 
 import typer
 
+import dblock
 from dblock.cli import method_options as flags
 from dblock.cli.computing import Computing
 from dblock.cli.groups import Clusters, GraphArgument, Seed, with_groups
 from dblock.cli.invocation import command_line
 from dblock.cli.methods import Method, estimator_for
-from dblock.cli.neuro import Neuro
+from dblock.cli.neuro import Neuro, require_voxels
 from dblock.cli.outputs import Outputs
 from dblock.cli.preparing import Preparing
 from dblock.cli.reading import Reading
@@ -27,6 +28,9 @@ def cluster(
     covariates: Annotated[
         str | None, typer.Option(metavar="FILE", help="What else is known of each node.")
     ] = None,
+    contiguous: Annotated[
+        bool, typer.Option("--contiguous", help="Make each cluster one piece in space.")
+    ] = False,
     seed: Seed = 0,
     outputs: Outputs,
     reading: Reading,
@@ -47,13 +51,20 @@ def cluster(
     from dblock.results.result import amended
     from dblock.storage.places import check_apart, origins
 
-    sources = location, covariates, reading.nodes, neuro.atlas, neuro.reference
+    sources = location, covariates, neuro.atlas, *reading.files
     outputs.check(*sources, others={"--checkpoint": solving.checkpoint})
     if solving.checkpoint:
         check_apart(solving.checkpoint, *sources)
-    neuro.check(outputs.image, covariates, method.value)
+    as_parcels = contiguous or bool(reading.mask)
+    if as_parcels and (solving.stability or method.value == "disim"):
+        raise InputError(
+            "--contiguous and --mask change the clusters after the fit, so they do not go with "
+            "--stability or --method disim. Leave one out."
+        )
+    is_placed = outputs.image or as_parcels
+    neuro.check(reading.reference, is_placed, covariates, method.value)
     with computing.started():
-        whole = reading.read(location)
+        whole = reading.read(location, places_labels=bool(is_placed or neuro.atlas))
         name = method.value
         options = (solving, tree, regularized, disim, hermitian, casc, spherical, pabm)
         model = estimator_for(name, k, seed, options)
@@ -63,13 +74,16 @@ def cluster(
         if inputs and "covariates" not in inspect.signature(model.fit).parameters:
             raise InputError(f"--method {name} takes no --covariates. Use casc or auto.")
         graph = preparing.apply(whole)
-        places = neuro.locate(whole, graph, outputs.image)
+        places = neuro.locate(whole, graph, reading.reference, is_placed)
+        voxels = require_voxels(places, "--contiguous") if as_parcels else None
         inputs |= neuro.inputs(model, graph, places, covariates)
         result = model.fit(graph, **inputs).result_
+        if voxels:
+            result = dblock.neuro.parcellate(result, graph, voxels, contiguous=contiguous)
         if places and outputs.image:
             places.write_labels(result, outputs.image)
         if graph.n_nodes < whole.n_nodes:
             result = result.among(with_node_columns(whole), whole.components() == 0)
-    del whole, graph, model, inputs, places  # The report needs their room.
+    del whole, graph, model, inputs, places, voxels  # The report needs their room.
     result = amended(result, inputs=origins(*sources, result))
     outputs.write(result.with_command(command_line(context)))

@@ -131,15 +131,14 @@ def cohort(
         )
     if neuro.atlas and not outputs.image:
         raise InputError("For a cohort, --atlas applies only with -o labels.nii.gz. Add it.")
-    neuro.check(outputs.image, None, "joint")
+    neuro.check(reading.reference, outputs.image, None, "joint")
     with computing.started(), job():
         inputs = (
             *sources,
             *listed_paths(sources),
             groups,
-            reading.nodes,
             neuro.atlas,
-            neuro.reference,
+            *reading.files,
         )
         outputs.check(*inputs, others=tables.by_option() | {"--checkpoint": parameters.checkpoint})
         for file in filter(None, vars(tables).values()):
@@ -149,10 +148,11 @@ def cohort(
         options: dict[str, Any] = reading.keywords() | {
             "by": by,
             "on": on,
+            "places_labels": bool(outputs.image),
             "weights": weights.value,
         }
         graphs = as_cohort(sources, **options)
-        places = neuro.locate(graphs.nodes, graphs.nodes, outputs.image)
+        places = neuro.locate(graphs, graphs, reading.reference, outputs.image)
         result = JointSpectral(k, random_state=seed, **given).fit(graphs, groups=groups).result_
         result = amended(result, inputs=origins(*inputs, result))
         if places and outputs.image:

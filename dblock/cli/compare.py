@@ -18,7 +18,7 @@ FACTS = ("ari", "ami", "nodes", "unplaced", "unmatched", "unannotated")
 def compare(
     labels: Annotated[
         list[str],
-        typer.Argument(metavar="LABELS LABELS...", help="CSV, TSV, Parquet, or saved results."),
+        typer.Argument(metavar="LABELS LABELS...", help="Tables, saved results or images."),
     ],
     *,
     column: Annotated[

@@ -8,7 +8,8 @@ import typer
 from dblock.cli.computing import Computing
 from dblock.cli.groups import GraphArgument, Seed, with_groups
 from dblock.cli.messages import say
-from dblock.cli.outputs import ExactIds
+from dblock.cli.neuro import Neuro, require_voxels
+from dblock.cli.outputs import ExactIds, as_image
 from dblock.cli.preparing import Preparing
 from dblock.cli.reading import Reading
 
@@ -22,7 +23,7 @@ def embed(
     dimensions: Annotated[int, typer.Option("-d", "--dimensions", help="How many vectors.")],
     output: Annotated[
         str | None,
-        typer.Option("-o", "--output", metavar="FILE", help="A .csv, .tsv, .parquet or .npy file."),
+        typer.Option("-o", "--output", metavar="FILE", help="A table, a .npy or a .nii.gz file."),
     ] = None,
     matrix: Annotated[
         Matrix,
@@ -42,13 +43,20 @@ def embed(
     from dblock.methods.embedding import adjacency_embedding, laplacian_embedding
     from dblock.methods.fitting import identities
     from dblock.results.tables import embedding_kind, write_embedding
+    from dblock.storage.kinds import IMAGE
     from dblock.storage.outputs import check_file
 
+    image = as_image(output)
     if output:
-        check_file(output, embedding_kind(output), [location, reading.nodes])
+        check_file(output, IMAGE if image else embedding_kind(output), [location, *reading.files])
     with computing.started():
-        graph = preparing.apply(reading.read(location))
+        graph = preparing.apply(reading.read(location, places_labels=bool(image)))
+        places = Neuro().locate(graph, graph, reading.reference, image)
+        voxels = require_voxels(places, image) if image else None
         method = adjacency_embedding if matrix is Matrix.adjacency else laplacian_embedding
         embedding = method(graph, dimensions, seed)
-    write_embedding(table_of(identities(graph)), embedding, output, exact_ids=exact_ids)
+        if voxels and image:
+            voxels.write_embedding(embedding, image)
+    if not image:
+        write_embedding(table_of(identities(graph)), embedding, output, exact_ids=exact_ids)
     say(f"Embedded {graph} in {embedding.shape[1]} dimensions.")

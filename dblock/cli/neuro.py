@@ -20,18 +20,21 @@ _option = partial(typer.Option, rich_help_panel="Brain images")
 Units = StrEnum("Units", ["voxel", "voxel1", "mm"])
 
 
+def require_voxels(places: "Places", what: str) -> "Voxels":
+    from dblock.neuro import Voxels
+
+    if not isinstance(places, Voxels):
+        raise InputError(
+            f"{what} needs nodes that are voxels. Give their x, y and z with --nodes FILE."
+        )
+    return places
+
+
 @dataclass(frozen=True)
 class Neuro:
     atlas: Annotated[
         str | None,
         _option(metavar="IMAGE", help="A NIfTI atlas: the voxels' covariate, or the nodes."),
-    ] = None
-    reference: Annotated[
-        str | None,
-        _option(
-            metavar="IMAGE",
-            help="The grid of the coordinates, and of -o labels.nii.gz. By default, the atlas's.",
-        ),
     ] = None
     coordinates: Annotated[
         str | None,
@@ -46,7 +49,13 @@ class Neuro:
         _option(metavar="COLUMN", help="If nodes are regions, their codes. By default, the ids."),
     ] = None
 
-    def check(self, image: str | None, covariates: str | None, method: str) -> None:
+    def check(
+        self,
+        reference: str | None,
+        image: object,
+        covariates: str | None = None,
+        method: str = "auto",
+    ) -> None:
         """Refuse what is wrong with the options or the images, before the graph is read."""
         if not (self.atlas or image):
             if given := [name for name, value in vars(self).items() if value is not None]:
@@ -55,19 +64,17 @@ class Neuro:
                     "one, or leave it out."
                 )
             return
-        if not (self.atlas or self.reference):
-            raise InputError(f"{image} needs a grid. Name an image that has it with --reference.")
         if self.regions and not image:
             raise InputError("--regions applies only with -o labels.nii.gz. Add it.")
         if not image:  # With one, the nodes may be regions, and the atlas then is no covariate.
             self._check_covariate(covariates, method)
         from dblock.neuro.coordinates import column_names
-        from dblock.neuro.images import Image
+        from dblock.readers.brain.images import Image
 
         if self.coordinates is not None:
             column_names(self.coordinates)
-        if self.reference:
-            Image.open(self.reference, "reference")
+        if reference:
+            Image.open(reference, "reference")
         if self.atlas:
             Image.open(self.atlas, "atlas").codes()
 
@@ -80,16 +87,20 @@ class Neuro:
                 "columns with --covariate-columns."
             )
 
-    def locate(self, whole: Any, graph: Any, image: str | None) -> "Places":
+    def locate(self, whole: Any, graph: Any, reference: str | None, image: object) -> "Places":
         """The regions of all nodes, or the voxels of those in ``graph``, if they are needed.
 
-        Either may be a `Graph` or a table of nodes.
+        Either may be a graph, a cohort or a result. ``image`` is true if each needs its own place.
         """
-        if not (grid := self.reference or self.atlas):
+        if not (self.atlas or image):
             return None
         from dblock.neuro import locate, locate_regions
+        from dblock.neuro.labels import nodes_and_grid
 
-        if image and self._names_regions(getattr(whole, "nodes", whole)):
+        (nodes, own_grid), grid = nodes_and_grid(whole), reference or self.atlas
+        if not (own_grid or grid):
+            raise InputError("The labels need a grid. Name an image that has it with --reference.")
+        if image and not own_grid and self._names_regions(nodes, self.atlas or grid):
             return locate_regions(whole, self.atlas or grid, column=self.regions)
         units = self.units.value if self.units else None
         voxels = locate(graph, grid, coordinates=self.coordinates or "x,y,z", units=units)
@@ -97,16 +108,14 @@ class Neuro:
             voxels.require_distinct()
         return voxels
 
-    def _names_regions(self, nodes: Any) -> bool:
+    def _names_regions(self, nodes: Any, atlas: str | None) -> bool:
         """Whether the nodes have no coordinates, or have them and are the regions all the same."""
         from dblock.neuro.regions import are_regions
 
         is_placed = bool(self.coordinates or self.units)
         if self.regions or not (is_placed or "x" in nodes.column_names):
             return True
-        return bool(self.atlas or not is_placed) and are_regions(
-            nodes, self.atlas or self.reference
-        )
+        return bool(self.atlas or not is_placed) and are_regions(nodes, atlas)
 
     def inputs(
         self, model: "Estimator", graph: "Graph", voxels: "Places", covariates: str | None

@@ -49,7 +49,7 @@ class Outputs:
     @property
     def image(self) -> str | None:
         """The labels file if it is a brain image, which the command writes by its voxels."""
-        return self.output if (self.output or "").lower().endswith((".nii", ".nii.gz")) else None
+        return as_image(self.output)
 
     def check(self, *inputs: str | None, others: dict[str, str | None] | None = None) -> None:
         """Refuse, before the work, whatever could not be written after it.
@@ -96,6 +96,10 @@ class Outputs:
                     **scores,
                 }
             )
+
+
+def as_image(file: str | None) -> str | None:
+    return file if (file or "").lower().endswith((".nii", ".nii.gz")) else None
 
 
 def write_page(result: "Result", file: str) -> None:

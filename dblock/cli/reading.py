@@ -13,6 +13,8 @@ if TYPE_CHECKING:
 
 _option = partial(typer.Option, rich_help_panel="Reading the graph")
 
+_brain = partial(typer.Option, rich_help_panel="Brain images")
+
 
 @dataclass(frozen=True)
 class Reading:
@@ -55,6 +57,34 @@ class Reading:
     decimal: Annotated[
         str | None, _option(metavar=".|,", help="The decimal mark, if 1,234 could be either.")
     ] = None
+    reference: Annotated[
+        str | None,
+        _brain(
+            metavar="IMAGE", help="The grid of a tractogram's voxels, or of the nodes' x, y and z."
+        ),
+    ] = None
+    voxel_size: Annotated[
+        float | None,
+        _brain(metavar="MM", help="A grid of this spacing over the same field of view."),
+    ] = None
+    connect: Annotated[
+        str | None,
+        _brain(
+            metavar="pairs|ends", help="A streamline joins every two of its voxels, or its ends."
+        ),
+    ] = None
+    streamline_weights: Annotated[
+        str | None, _brain(metavar="FILE", help="A number a streamline, as SIFT2 writes them.")
+    ] = None
+    mask: Annotated[
+        str | None,
+        _brain(metavar="IMAGE", help="The voxels to label. Those with no edges join the nearest."),
+    ] = None
+
+    @property
+    def files(self) -> tuple[str | None, ...]:
+        """What these options read, which no output may replace."""
+        return self.nodes, self.reference, self.streamline_weights, self.mask
 
     def keywords(self) -> dict[str, Any]:
         """These options as `dblock.import_graph` and `dblock.as_graph` take them."""
@@ -72,7 +102,7 @@ class Reading:
             return location
         return read_node_table(location, decimal=self.decimal, id_column=self.id_column)
 
-    def read(self, location: str) -> "Graph":
+    def read(self, location: str, *, places_labels: bool = False) -> "Graph":
         from dblock.readers import as_graph
 
-        return as_graph(location, **self.keywords())
+        return as_graph(location, **self.keywords(), places_labels=places_labels)

@@ -5,10 +5,12 @@ from typing import Any
 
 import numpy as np
 
+from dblock.clustering.multilevel.level import Level
 from dblock.clustering.multilevel.sums import all_rows, cluster_sums, in_double
 from dblock.graph.cohort import Stack
 from dblock.graph.csr import Slab
 from dblock.graph.graph import Graph
+from dblock.graph.projection import factored
 from dblock.linalg.product.slabs import slabs
 from dblock.runtime.broadcast import Vector
 from dblock.runtime.job import current_job
@@ -62,11 +64,16 @@ def block_sums(graph: Graph, row_labels: np.ndarray, column_labels: np.ndarray) 
 def block_weights(graph: Graph | Stack, row_labels: np.ndarray, column_labels: np.ndarray) -> Any:
     """YᵀAZ as a SciPy matrix, in one light pass."""
     job = current_job()
-    job.progress.count_pass()
     shape = int(row_labels.max()) + 1, int(column_labels.max()) + 1
     rows = Tall.of(np.ascontiguousarray(row_labels, np.int32), graph.row_cuts)
-    columns = job.broadcast(np.ascontiguousarray(column_labels, np.int32))
-    return slabs(graph.adjacency, graph.row_cuts).sum(_sum_slab, rows, columns, shape)
+    columns = np.ascontiguousarray(column_labels, np.int32)
+    if isinstance(graph, Graph) and factored(graph.adjacency):
+        level, columns = Level.of(graph).by_label(columns)
+        edges = level.slabs()
+    else:
+        job.progress.count_pass()
+        edges = slabs(graph.adjacency, graph.row_cuts)
+    return edges.sum(_sum_slab, rows, job.broadcast(columns), shape)
 
 
 def _sum_slab(slab: Slab, rows: np.ndarray, columns: Vector, shape: tuple[int, int]) -> Any:

@@ -12,6 +12,7 @@ from dblock.graph import csr
 from dblock.graph.components import connected_components, number_by_size
 from dblock.graph.csr import Csr, Cuts, Slab
 from dblock.graph.matrices import Matrices
+from dblock.graph.voxel_grid import VoxelGrid
 from dblock.graph.weights import logarithms, spaced_sample
 from dblock.runtime.job import current_job
 from dblock.runtime.memory import LATE_IMPORTS, Workload
@@ -85,6 +86,7 @@ class Cohort:
     """Whom each graph is of, where a manifest has said."""
     inputs: tuple[str, ...] = ()
     """Where the graphs and their tables were read from. No output replaces them."""
+    grid: VoxelGrid | None = None
 
     @property
     def directed(self) -> bool:

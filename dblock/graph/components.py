@@ -3,12 +3,13 @@
 from collections.abc import Callable
 from dataclasses import dataclass, replace
 from itertools import pairwise
-from typing import Self
+from typing import Any, Self
 
 import numpy as np
 from dask.task_spec import Task, TaskRef
 
 from dblock.graph.csr import Csr, Cuts, Slab
+from dblock.graph.projection import Projection
 from dblock.runtime.broadcast import Vector, covering
 from dblock.runtime.job import current_job, job, task_name
 
@@ -47,13 +48,19 @@ def connected_components(
     """
     job, name = current_job(), task_name("forest")
     size = max(matrix.shape[0], column_offset + matrix.shape[1])
-    readers, workers = replace(matrix, weights=None).readers(cuts), job.scheduler.workers
+    workers, weights = job.scheduler.workers, None
+    if isinstance(matrix, Projection) and not column_offset and matrix.weights is not None:
+        cuts, weights = matrix.streamline_cuts, job.share(matrix.weights)
+        matrix = matrix.streamlines
+    readers = replace(matrix, weights=None).readers(cuts)
     labels = np.empty(0, np.int32) if within is None else job.broadcast(within)
     count = min(workers * min(job.plan.threads, MOST_FORESTS), len(readers))
     tasks: dict[tuple[str, int, int], Task] = {}
     for first, stop in pairwise(len(readers) * number // count for number in range(count + 1)):
         key = name, len(tasks) * workers // count, len(tasks)
-        tasks[key] = Task(key, _grow_forest, size, column_offset, labels, readers[first:stop])
+        tasks[key] = Task(
+            key, _grow_forest, size, column_offset, labels, weights, readers[first:stop]
+        )
     keys = list(tasks)
     while len(keys) > MOST_FORESTS:
         groups, keys = [keys[at:][:MOST_FORESTS] for at in range(0, len(keys), MOST_FORESTS)], []
@@ -81,13 +88,21 @@ def size_ranks(groups: np.ndarray) -> np.ndarray:
 
 
 def _grow_forest(
-    size: int, offset: int, within: Vector, readers: list[Callable[[], Slab]]
+    size: int,
+    offset: int,
+    within: Vector,
+    streamline_weights: Any,
+    readers: list[Callable[[], Slab]],
 ) -> _Forest:
-    from dblock.graph.union_find import join_rows
+    from dblock.graph.union_find import join_columns, join_rows
 
     parents = np.arange(size, dtype=np.int32)
     for read in readers:
         slab = read()
+        if streamline_weights is not None:
+            rows = np.flatnonzero(streamline_weights[slab.span])
+            join_columns(parents, slab.indptr, slab.indices, rows, covering(within, slab.indices))
+            continue
         labels = covering(within, slab.span, slab.indices + offset if offset else slab.indices)
         join_rows(parents, slab.indptr, slab.indices, slab.first_row, offset, labels)
     return _Forest.of(parents)

@@ -91,6 +91,11 @@ class Csr:
     def n_entries(self) -> int:
         return len(self.indices)
 
+    @property
+    def exact_entries(self) -> int:
+        """For a matrix whose `n_entries` is an estimate, this takes a pass."""
+        return self.n_entries
+
     def slab(self, start: int, stop: int) -> Slab:
         """Read rows ``start`` to ``stop``."""
         check_stop()
@@ -101,9 +106,12 @@ class Csr:
         slab = Slab(start, offsets - offsets[0], indices, weights)
         if isinstance(self.indices, ZarrArray) and not self._is_sound(slab):
             raise damaged(self.indices.url.rpartition("/")[0], "it holds impossible entries")
-        if weights is not None and self.transform is not None:
-            return replace(slab, weights=self.transform(weights).astype(np.float32, copy=False))
-        return slab
+        return self.transformed(slab)
+
+    def transformed(self, slab: Slab) -> Slab:
+        if slab.weights is None or self.transform is None:
+            return slab
+        return replace(slab, weights=self.transform(slab.weights).astype(np.float32, copy=False))
 
     def readers(self, cuts: Cuts) -> list[Callable[[], Slab]]:
         """For each slab, a function that reads it on any worker."""

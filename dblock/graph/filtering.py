@@ -10,6 +10,7 @@ import numpy as np
 from dblock.errors import InputError
 from dblock.graph import csr
 from dblock.graph.csr import Csr, Cuts, Slab
+from dblock.graph.projection import Projection, degrees_of, factored
 from dblock.graph.statistics import Totals
 from dblock.graph.weights import G, row_sums
 from dblock.runtime.job import current_job
@@ -22,7 +23,7 @@ Filter = Callable[[Slab, int, int], Slab]
 class Filtered(Csr):
     """``indices`` and ``weights`` are the whole matrix's, and ``indptr`` counts what is kept."""
 
-    whole_indptr: Any
+    whole: Csr
     kept_entries: int
     filters: tuple[Filter, ...]
     first_nodes: tuple[int, int]
@@ -32,22 +33,24 @@ class Filtered(Csr):
         return self.kept_entries
 
     def slab(self, start: int, stop: int) -> Slab:
-        whole = Csr(self.shape, self.whole_indptr, self.indices, self.weights, self.transform)
-        slab = whole.slab(start, stop)
+        slab = replace(self.whole, weights=self.weights, transform=self.transform).slab(start, stop)
         for keep in self.filters:
             slab = keep(slab, *self.first_nodes)
         return slab
 
     def shared(self) -> Self:
-        return replace(super().shared(), whole_indptr=current_job().share(self.whole_indptr))
+        return replace(super().shared(), whole=self.whole.shared())
 
 
 def thinned(graph: G, share: float, seed: int) -> G:
     """The graph in which each pair of nodes keeps its edges with the chance ``share``.
 
     A hash of the pair and the seed decides. So A and Aᵀ agree, however they are cut and wherever
-    they are read.
+    they are read. Of a tractogram it is the streamlines that are kept or dropped.
     """
+    if projection := factored(graph.adjacency):
+        draws = np.random.default_rng(seed).random(projection.streamlines.shape[0])
+        return _with_streamlines(graph, projection, draws < share)
     return _filtered(graph, partial(_thin, share, seed))
 
 
@@ -62,7 +65,27 @@ def without_loops(graph: G) -> G:
 
 def among(graph: G, nodes: np.ndarray) -> G:
     """The graph with only the edges of some whole components. Every node keeps its number."""
+    if projection := factored(graph.adjacency):
+        crosses = partial(_crosses, current_job().broadcast(nodes))
+        kept = projection.streamlines.map(crosses, projection.streamline_cuts)
+        return _with_streamlines(graph, projection, np.concatenate(kept))
     return _filtered(graph, partial(_keep_rows, current_job().share(nodes)))
+
+
+def _with_streamlines(graph: G, projection: Projection, kept: np.ndarray) -> G:
+    weights, lengths = (
+        np.asarray(projection.weights) * kept,
+        np.diff(projection.streamlines.indptr[:]),
+    )
+    degrees = degrees_of(projection.crossings, graph.row_cuts, lengths, weights)
+    matrix = replace(projection, weights=weights)
+    return replace(
+        graph, adjacency=matrix, transpose=matrix, out_degrees=degrees, in_degrees=degrees
+    )
+
+
+def _crosses(nodes: Any, slab: Slab) -> np.ndarray:
+    return replace(slab, weights=nodes[slab.indices]).row_sums() > 0
 
 
 def _thin(share: float, seed: int, slab: Slab, row: int, column: int) -> Slab:
@@ -111,12 +134,14 @@ def _side(
         arguments["transform"] = matrix.transform or np.asarray
         view = Filtered(
             **arguments,
-            whole_indptr=matrix.indptr,
+            whole=matrix,
             kept_entries=0,
             filters=(keep,),
             first_nodes=first_nodes,
         )
-    if len(matrix.indices) <= csr.SLAB_WORK // 2:  # It is so small that it is simply kept.
+    if (
+        max(len(matrix.indices), matrix.n_entries) <= csr.SLAB_WORK // 2
+    ):  # It is so small that it is simply kept.
         slab = view.slab(0, matrix.shape[0])
         small = Csr(matrix.shape, slab.indptr, slab.indices, slab.weights)
         return small, *row_sums(small, cuts)[1:]

@@ -14,11 +14,13 @@ from dblock.graph.components import connected_components
 from dblock.graph.export import as_igraph, as_networkx, as_scipy
 from dblock.graph.matrices import Matrices
 from dblock.graph.nodes import read_table
+from dblock.graph.projection import Projection
 from dblock.graph.selection import chosen_nodes
 from dblock.graph.signs import negative_weight, positive_matrices
 from dblock.graph.spool import filtered
-from dblock.graph.store import open_matrices
+from dblock.graph.store import open_grid, open_matrices
 from dblock.graph.subgraph import submatrices
+from dblock.graph.voxel_grid import VoxelGrid
 from dblock.graph.weights import rescaled, reweighted
 from dblock.runtime import html_repr
 from dblock.storage import files, places
@@ -42,6 +44,8 @@ class Graph(Matrices):
     whole_nodes: int | None = None
     inputs: tuple[str, ...] = ()
     """The files and stores that it was read from, which no output may replace."""
+    grid: VoxelGrid | None = None
+    """For a tractogram, the grid whose voxels are the nodes."""
 
     @classmethod
     def of(cls, matrices: Matrices, load_nodes: Callable[[], pa.Table], **more: Any) -> "Graph":
@@ -97,7 +101,12 @@ class Graph(Matrices):
         positions = np.flatnonzero(keep) if self.positions is None else self.positions[keep]
         part = submatrices(self, keep, nodes)
         return Graph.of(
-            part, nodes.slice, positions=positions, whole_nodes=whole_nodes, inputs=self.inputs
+            part,
+            nodes.slice,
+            positions=positions,
+            whole_nodes=whole_nodes,
+            inputs=self.inputs,
+            grid=self.grid,
         )
 
     def largest_component(self) -> "Graph":
@@ -132,6 +141,8 @@ class Graph(Matrices):
         kind = "bipartite" if self.bipartite else "directed" if self.directed else "undirected"
         nodes = "{:,} + {:,}".format(*self.shape) if self.bipartite else f"{self.n_nodes:,}"
         weighted = ", weighted" if self.weighted else ""
+        if isinstance(matrix := self.adjacency, Projection):
+            return f"{nodes} nodes, {matrix.streamlines.shape[0]:,} streamlines, {kind}{weighted}"
         return f"{nodes} nodes, {self.n_edges:,} edges, {kind}{weighted}"
 
     def __repr__(self) -> str:
@@ -163,7 +174,8 @@ def open_graph(store: files.Location) -> Graph:
     identity = Identity.of(url := files.absolute(store))
     with identity.reading():
         matrices, load_nodes = open_matrices(url, identity), partial(_stored_nodes, identity)
-    return Graph.of(matrices, load_nodes, url=url, inputs=places.origins(url))
+        grid = open_grid(url)
+    return Graph.of(matrices, load_nodes, url=url, inputs=places.origins(url), grid=grid)
 
 
 def build_graph(
@@ -175,7 +187,7 @@ def build_graph(
 ) -> Graph:
     """The graph that `build_matrices` writes."""
     matrices = build_matrices(parts, shape, nodes, url, **options)
-    return Graph.of(matrices, nodes.slice) if url is None else open_graph(url)
+    return open_graph(url) if url else Graph.of(matrices, nodes.slice, grid=options.get("grid"))
 
 
 def _stored_nodes(store: Identity) -> pa.Table:

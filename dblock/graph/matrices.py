@@ -46,7 +46,14 @@ class Matrices:
     @property
     def n_edges(self) -> int:
         """The number of distinct pairs, unordered if the graph is undirected."""
-        entries = self.adjacency.n_entries
+        return self._pairs(self.adjacency.exact_entries)
+
+    @property
+    def about_edges(self) -> int:
+        """`n_edges`, or for a tractogram an estimate that costs nothing."""
+        return self._pairs(self.adjacency.n_entries)
+
+    def _pairs(self, entries: int) -> int:
         return (entries + self.totals.loops) // 2 if self.symmetric else entries
 
     @property

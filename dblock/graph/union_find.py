@@ -46,3 +46,23 @@ def join_forest(parents: np.ndarray, others: np.ndarray) -> None:
         parents[max(root, other)] = min(root, other)
     for node in range(len(parents)):
         parents[node] = parents[parents[node]]
+
+
+@kernel(void(int32[::1], readonly(int64), readonly(int32), readonly(int64), readonly(int32)))
+def join_columns(
+    parents: np.ndarray,
+    indptr: np.ndarray,
+    indices: np.ndarray,
+    rows: np.ndarray,
+    labels: np.ndarray,
+) -> None:
+    """Join the columns of each of some rows: all of them, or those that share a label."""
+    count = labels.max() + 2 if len(labels) else 1
+    seen_in, firsts = np.full(count, -1, np.int32), np.empty(count, np.int32)
+    for row in rows:
+        for column in indices[indptr[row] : indptr[row + 1]]:
+            label = labels[column] + 1 if len(labels) else 0
+            if seen_in[label] != row:
+                seen_in[label], firsts[label] = row, column
+            first, other = find_root(parents, firsts[label]), find_root(parents, column)
+            parents[max(first, other)] = min(first, other)

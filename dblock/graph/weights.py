@@ -72,7 +72,7 @@ def rescaled(graph: G) -> G:
 def heavy_tailed(graph: Matrices) -> bool:
     """Whether the weights have a heavier tail than an exponential, and it does not average out."""
     uneven = unevenness(graph)
-    return uneven > 2 and 2 * graph.n_edges / graph.n_nodes / uneven < AMPLE_DEGREE
+    return uneven > 2 and 2 * graph.about_edges / graph.n_nodes / uneven < AMPLE_DEGREE
 
 
 def unevenness(graph: Matrices) -> float:

@@ -61,6 +61,8 @@ class Fitting:
         running, ids = current_job(), identities(graph)
         notes = running.notes[self.first_note :]
         labels = {name: to_arrow(values) for name, values in fit.labels_file().items()}
+        if graph.grid:
+            details = details | {"grid": graph.grid.facts()}
         return Result(
             graph=str(graph),
             directed=graph.directed,

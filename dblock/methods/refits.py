@@ -103,7 +103,7 @@ def _step(
     current_job().progress.phase(f"Refit {refits} of {count}")
     with _aside():
         sample = thinned(graph, KEPT_EDGES, draw_seed(rng))
-        refit = fit(sample if sample.n_edges else graph, rng)
+        refit = fit(sample if sample.out_degrees.any() else graph, rng)
 
     parts, jaccard, rands = partitions(result.table), np.zeros_like(state.jaccard), []
     placed, moved = np.zeros((2, len(state.kept)), bool)

@@ -6,7 +6,7 @@ import numpy as np
 import pyarrow as pa
 
 from dblock.errors import InputError
-from dblock.neuro.images import Image
+from dblock.readers.brain.images import Image
 from dblock.readers.nodes.covariates import listed
 
 UNITS = {"voxel": "voxel indices from 0", "voxel1": "voxel indices from 1", "mm": "millimetres"}

@@ -8,8 +8,12 @@ import numpy as np
 import pyarrow as pa
 
 from dblock.errors import InputError
-from dblock.neuro.images import Image
+from dblock.graph.cohort import Cohort
+from dblock.graph.columns import beside
+from dblock.graph.graph import Graph
+from dblock.graph.voxel_grid import VoxelGrid
 from dblock.readers import align_node_table
+from dblock.readers.brain.images import Image
 from dblock.readers.nodes.tables import sides_of
 from dblock.results.labelings import Labeling
 from dblock.runtime.job import note
@@ -17,6 +21,16 @@ from dblock.storage.files import Location, redact
 
 MOST_CLUSTERS = np.iinfo(np.int32).max
 _LEVEL = re.compile(r"cluster_\d+")
+
+
+def nodes_and_grid(source: Any) -> tuple[pa.Table, VoxelGrid | None]:
+    """The ids and node columns of a graph, a result or a table, and any grid that they lie on."""
+    if isinstance(source, Graph | Cohort):
+        return source.nodes, source.grid
+    labeling = Labeling.read(source, "The nodes")
+    if labeling.places is None:
+        return labeling.table, labeling.grid
+    return beside(labeling.table.select(["node"]), labeling.places), labeling.grid
 
 
 def label_columns(labels: Any, ids: pa.ChunkedArray, side: slice | None) -> dict[str, np.ndarray]:

@@ -8,12 +8,10 @@ import numpy as np
 import pyarrow as pa
 
 from dblock.errors import DblockWarning, InputError
-from dblock.graph.graph import Graph
 from dblock.neuro.coordinates import fractional, some
-from dblock.neuro.images import Image
-from dblock.neuro.labels import label_columns, write_image
+from dblock.neuro.labels import label_columns, nodes_and_grid, write_image
+from dblock.readers.brain.images import Image
 from dblock.readers.nodes.covariates import listed
-from dblock.results.labelings import Labeling
 from dblock.runtime.job import note
 from dblock.storage.files import Location
 from dblock.storage.places import origins
@@ -43,7 +41,7 @@ def locate_regions(nodes: Any, atlas: Any, *, column: str | None = None) -> "Reg
     [7, 12]
     """
     image = Image.open(atlas, "atlas")
-    table = nodes.nodes if isinstance(nodes, Graph) else Labeling.read(nodes, "The nodes").table
+    table = nodes_and_grid(nodes)[0]
     ids, present = table["node"], _region_codes(image)
     codes = _codes(table, column or "node", image)
     if column is None and _count(codes, present) and set(codes) != set(present):

@@ -10,8 +10,9 @@ from typing import Any
 import numpy as np
 import pyarrow as pa
 
-from dblock.errors import DblockWarning, InputError
+from dblock.errors import BudgetError, DblockWarning, InputError
 from dblock.graph.graph import Graph
+from dblock.graph.voxel_grid import voxel_indices
 from dblock.neuro.coordinates import (
     UNITS,
     column_names,
@@ -23,10 +24,11 @@ from dblock.neuro.coordinates import (
     read_coordinates,
     some,
 )
-from dblock.neuro.images import Image
-from dblock.neuro.labels import label_columns, write_image
-from dblock.results.labelings import Labeling
+from dblock.neuro.labels import label_columns, nodes_and_grid, write_image
+from dblock.readers.brain.images import Image
 from dblock.runtime.job import note
+from dblock.runtime.memory import format_size
+from dblock.runtime.settings import memory_budget
 from dblock.storage.files import Location
 from dblock.storage.places import origins
 
@@ -35,7 +37,7 @@ REGION = "atlas_region"
 
 def locate(
     nodes: Any,
-    reference: Any,
+    reference: Any = None,
     *,
     coordinates: str | Sequence[str] = "x,y,z",
     units: str | None = None,
@@ -44,9 +46,10 @@ def locate(
 
     Parameters
     ----------
-    nodes : Graph, a graph's store, or a node table or its file
-    reference : path, URL or nibabel image
-        Any image on the grid in which the coordinates were measured. Only its header is used.
+    nodes : Graph, Result, either's store, or a node table or its file
+    reference : path, URL or nibabel image, optional
+        Any image on the grid in which the coordinates were measured. Only its header is used. A
+        tractogram's graph and its results have their own grid, which serves in its place.
     coordinates : three names
         The node columns for the image's first, second and third axis.
     units : {"voxel", "voxel1", "mm"}, optional
@@ -63,8 +66,13 @@ def locate(
     """
     if units not in (None, *UNITS):
         raise InputError(f"--units is one of {', '.join(UNITS)}, not {units!r}.")
-    names, image = column_names(coordinates), Image.open(reference, "reference")
-    table = nodes.nodes if isinstance(nodes, Graph) else Labeling.read(nodes, "The nodes").table
+    names, (table, grid) = column_names(coordinates), nodes_and_grid(nodes)
+    if grid:
+        points = voxel_indices(table).astype(np.float64)
+        return Voxels(table["node"], points, Image.of_grid(grid), list(origins(nodes, reference)))
+    if reference is None:
+        raise InputError("These nodes have no grid. Name an image that has it with --reference.")
+    image = Image.open(reference, "reference")
     side = _side_in_image(nodes, names[0])
     table = table if side is None else table[side]
     points = on_grid(read_coordinates(table, names), units or "voxel", image, table["node"])
@@ -136,6 +144,20 @@ class Voxels:
         self.require_distinct()
         columns = label_columns(labels, self.node_ids, self._side)
         write_image(columns, tuple(self.indices.T), self._reference, file, [labels, *self._inputs])
+
+    def write_embedding(self, embedding: Any, file: Location) -> None:
+        """Write an embedding with a row a node as NIfTI, a volume for each of its columns."""
+        self.require_distinct()
+        rows = embedding if self._side is None else embedding[self._side]
+        shape = (*self._reference.shape, rows.shape[1])
+        if (needed := 16 * int(np.prod(shape))) > memory_budget():
+            raise BudgetError(
+                f"As an image, this embedding needs {format_size(needed)}. Raise --memory, or "
+                "write a table."
+            )
+        volumes = np.zeros(shape, np.float32, order="F")
+        volumes[*self.indices.T] = rows[:]
+        self._reference.write_alike(volumes, file, self._inputs)
 
     def _indices_in(self, atlas: Image) -> np.ndarray:
         reference = self._reference

@@ -41,6 +41,16 @@ def as_graph(data: Any, **options: Any) -> Graph:
         What a text file or a table is, where its content does not show it.
     decimal : {".", ","}, optional
         The decimal mark of a text file, where 1,234 could be read either way.
+    reference : path, URL or nibabel image, optional
+        For a tractogram, the image whose voxels are the nodes. A .trk or .trx has its own grid.
+    voxel_size : float, optional
+        In millimetres: a grid of this spacing over the same field of view.
+    connect : {"pairs", "ends"}, optional
+        Whether a streamline joins every two of its voxels, which is the default, or its two ends.
+    streamline_weights : path or array, optional
+        A number for each streamline, as SIFT2 writes them.
+    mask : path, URL or nibabel image, optional
+        The nodes are its voxels that are not 0, whether or not a streamline crosses them.
 
     Examples
     --------
@@ -59,5 +69,6 @@ def import_graph(
     The store appears whole or not at all, and replaces another graph store only with
     ``overwrite``. It never replaces one of its own inputs.
     """
-    outputs.check_store(store, "graph", [data, options.get("nodes")], overwrite=overwrite)
-    return graph_of(data, Options(**options), store, overwrite=overwrite)
+    given = Options(**options)
+    outputs.check_store(store, "graph", [data, given.nodes, *given.files], overwrite=overwrite)
+    return graph_of(data, given, store, overwrite=overwrite)

@@ -10,6 +10,7 @@ from dblock.graph.build.entries import Entries
 from dblock.graph.build.sorting import Rules
 from dblock.graph.graph import Graph, build_graph
 from dblock.graph.strongest import strongest_edges
+from dblock.readers.brain.masks import with_mask
 from dblock.readers.dispatch import read
 from dblock.readers.edges.two_modes import with_two_modes
 from dblock.readers.matrices.rectangular import as_neighbours, checked
@@ -30,11 +31,11 @@ def graph_of(
         raise InputError(
             "--by parts a table into a cohort, which is for dblock cohort (JointSpectral)."
         )
-    inputs = places.origins(data, options.nodes)
+    inputs = places.origins(data, options.nodes, *options.files)
     with watching() as watch:
         options = with_node_cells(options, watch)  # first, so that a fault there costs no long wait
         source = understood(read(data, options, watch), options)
-        if isinstance(source, Source) and options.directed is None:
+        if isinstance(source, Source) and options.directed is None and not source.grid:
             source = with_two_modes(source)
         graph = built(source, options, watch, store, overwrite)
     inputs = places.origins(graph, *inputs)
@@ -89,7 +90,11 @@ def _built(
     if isinstance(source, Graph):
         if store is None and _meets(source, options):
             return source
-        source = Source.of_graph(source)
+        source = Source.of_graph(source, as_edges=options.changes_edges)
+    elif source.streamlines is not None and options.changes_edges:
+        source = Source.of_graph(_built(source, Options(), watch, None, False))
+    if options.mask is not None:
+        source = with_mask(source, options.mask)
     if options.bipartite and not source.bipartite:
         source = _two_sided(source)
     if options.nodes is not None:
@@ -112,6 +117,8 @@ def _built(
         overwrite=overwrite,
         expected_entries=source.expected_entries,
         check=watch.check,
+        grid=None if source.bipartite else source.grid,
+        streamlines=source.streamlines,
     )
     if source.scratch:
         files.remove(source.scratch)
@@ -123,6 +130,7 @@ def _meets(graph: Graph, options: Options) -> bool:
         (graph.bipartite or (not options.bipartite and options.directed in (None, graph.directed)))
         and (options.min_weight is None or options.min_weight <= graph.totals.lightest)
         and options.nodes is None
+        and options.mask is None
     )
 
 

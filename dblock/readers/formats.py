@@ -4,12 +4,15 @@ The first that fits a file is taken. Its content decides, and its name only wher
 """
 
 from collections.abc import Callable
+from functools import partial
 from typing import Any
 
+from dblock.readers.brain import streamlines
+from dblock.readers.brain.tractograms import read_tractogram
 from dblock.readers.edges import adjacency, arrow_files, attribute_list
 from dblock.readers.matrices import afni, fsl, groups, matlab, matrix_market, numbered, numpy_files
 from dblock.readers.networks import gexf, gml, graphml, node_link, pajek
-from dblock.readers.options import EDGE_LIST, TEXT
+from dblock.readers.options import EDGE_LIST, TEXT, TRACTOGRAM
 from dblock.readers.tabular import read_delimited, read_workbook
 from dblock.readers.text import workbooks
 from dblock.readers.text.signatures import FOREIGN, Format
@@ -17,6 +20,10 @@ from dblock.readers.text.signatures import FOREIGN, Format
 
 def _whole(name: str, read: Callable[..., Any], *takes: str, **signs: Any) -> Format:
     return Format(name, read, takes, in_memory=True, **signs)
+
+
+def _tractogram(opener: Callable[..., Any], **signs: Any) -> Format:
+    return Format("a tractogram", partial(read_tractogram, opener), TRACTOGRAM, **signs)
 
 
 _REMARKS = r"(\s*[%#].*\n)*+\s*"
@@ -43,6 +50,11 @@ BINARY = [
         magic=workbooks.MAGIC,
         member=workbooks.MEMBER,
     ),
+    _tractogram(streamlines.open_tck, magic=rb"mrtrix tracks"),
+    _tractogram(
+        streamlines.open_trk, magic=rb"TRACK[\0 ].{990}(\xe8\x03\0\0|\0\0\x03\xe8)", ending="trk"
+    ),
+    _tractogram(streamlines.open_trx, member=r"header\.json$"),
     *FOREIGN,
 ]
 

@@ -1,13 +1,14 @@
 """What the user has said about how to read a graph."""
 
 import math
-from dataclasses import dataclass, fields
+from dataclasses import dataclass
 from typing import Any
 
 from dblock.errors import InputError
 
 EDGE_LIST = ("source", "target", "weight")
 TEXT = ("format", "decimal")
+TRACTOGRAM = ("reference", "voxel_size", "connect", "streamline_weights")
 FORMATS = ("edges", "matrix", "adjacency", "metis", "sif", "neighbors")
 TABLES = ("matrix", "neighbors")
 """The formats that are read as a table of numbers."""
@@ -29,6 +30,13 @@ class Options:
     decimal: str | None = None
     strongest: int | None = None
     id_column: str | int | None = None
+    reference: Any = None
+    voxel_size: float | None = None
+    connect: str | None = None
+    streamline_weights: Any = None
+    mask: Any = None
+    places_labels: bool = False
+    """For the command alone: whether its output needs the ``reference``, whatever the input is."""
     by: str | int | None = None
     """For a cohort alone: the column that says which graph an edge is in."""
 
@@ -46,6 +54,19 @@ class Options:
             raise InputError(f"--strongest is a whole number from 1, not {self.strongest!r}.")
         if self.id_column is not None and self.nodes is None:
             raise InputError("--id-column names a column of the node table. Give one with --nodes.")
+        if self.voxel_size is not None and not 0 < self.voxel_size < math.inf:
+            raise InputError(f"--voxel-size is in millimetres, above 0; it is {self.voxel_size}.")
+        if self.connect not in (None, "pairs", "ends"):
+            raise InputError(f"--connect is pairs or ends, not {self.connect!r}.")
+
+    @property
+    def files(self) -> tuple[Any, ...]:
+        """What these options read beside the graph and its node table."""
+        return self.reference, self.streamline_weights, self.mask
+
+    @property
+    def changes_edges(self) -> bool:
+        return bool(self.directed or self.bipartite) or self.min_weight is not None
 
     @property
     def names_columns(self) -> bool:
@@ -55,7 +76,10 @@ class Options:
         """Refuse the options that mean nothing for this ``kind`` of input."""
         if self.format == "neighbors":  # Whatever holds a matrix may hold these.
             allowed = (*allowed, "format")
-        for field in fields(self):
-            unusable = field.name in (*EDGE_LIST, *TEXT, "key") and field.name not in allowed
-            if unusable and getattr(self, field.name) is not None:
-                raise InputError(f"--{field.name} does not apply to {kind}. Leave it out.")
+        if self.places_labels:
+            allowed = (*allowed, "reference")
+        for name in (*EDGE_LIST, *TEXT, "key", *TRACTOGRAM):
+            if name not in allowed and getattr(self, name) is not None:
+                raise InputError(
+                    f"--{name.replace('_', '-')} does not apply to {kind}. Leave it out."
+                )

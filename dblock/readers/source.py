@@ -18,6 +18,8 @@ from dblock.graph.build.numbering import Numbering, number_nodes
 from dblock.graph.graph import Graph
 from dblock.graph.ids import alike, first_repeat
 from dblock.graph.nodes import named
+from dblock.graph.projection import factored
+from dblock.graph.voxel_grid import VoxelGrid
 from dblock.readers.text.table import Share
 from dblock.runtime.job import current_job, note
 from dblock.runtime.memory import Workload
@@ -43,6 +45,9 @@ class Source:
     triangle: bool = False
     cells: tuple[int, int] | None = None
     """These two are as in `dblock.graph.build.sorting.Rules`."""
+    grid: VoxelGrid | None = None
+    streamlines: np.ndarray | None = None
+    """Their weights, if the parts yield no edges, but which voxel each streamline crosses."""
 
     @property
     def bipartite(self) -> bool:
@@ -59,14 +64,19 @@ class Source:
         return pa.concat_tables(side.set_column(0, "node", column) for side, column in pairs)
 
     @classmethod
-    def of_graph(cls, graph: Graph) -> Self:
+    def of_graph(cls, graph: Graph, *, as_edges: bool = True) -> Self:
+        """Unless it is wanted ``as_edges``, a tractogram stays as its streamlines."""
         nodes, rows = graph.nodes, graph.shape[0]
+        projection = None if as_edges else factored(graph.adjacency)
+        matrix = projection.crossings if projection else graph.adjacency
         return cls(
-            parts_of(graph.adjacency),
+            parts_of(matrix),
             [nodes[:rows], nodes[rows:]] if graph.bipartite else [nodes],
             directed=graph.directed or None,
-            expected_entries=graph.adjacency.n_entries,
+            expected_entries=matrix.n_entries,
             keeps_alive=graph,
+            grid=graph.grid,
+            streamlines=np.asarray(projection.weights) if projection else None,
         )
 
     @classmethod

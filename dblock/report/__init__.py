@@ -12,6 +12,7 @@ from dblock.report.flows import plot_flows
 from dblock.report.matrices import plot_adjacency, plot_blocks, plot_popularities
 from dblock.report.nodes import plot_movers, plot_sizes
 from dblock.report.page import write_report
+from dblock.report.slices import plot_slices
 from dblock.report.space import plot_space
 from dblock.report.stability import plot_cluster_stability, plot_level_stability
 from dblock.report.tree import plot_tree
@@ -32,6 +33,7 @@ __all__ = [
     "plot_movers",
     "plot_popularities",
     "plot_sizes",
+    "plot_slices",
     "plot_space",
     "plot_spectrum",
     "plot_tree",

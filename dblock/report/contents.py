@@ -16,6 +16,7 @@ from dblock.report.matrices import plot_adjacency, plot_blocks, plot_popularitie
 from dblock.report.naming import named
 from dblock.report.nodes import plot_movers, plot_sizes
 from dblock.report.reading import side_of, sides
+from dblock.report.slices import plot_slices
 from dblock.report.space import coordinates, plot_space
 from dblock.report.stability import plot_cluster_stability, plot_level_stability
 from dblock.report.style import PALETTE
@@ -69,6 +70,10 @@ def meaning(result: Result) -> Iterator[Picture]:
                 wide=len(values) > MOST_NARROW,
                 height=max(4.3, 1.4 + 0.125 * len(rows)),
             )
+    if "grid" in result.details and result.n_clusters:
+        caption = "Axial, coronal and sagittal, at these millimetres. White voxels have no cluster."
+        yield Picture("Slices", caption, plot_slices, wide=True, height=6.4)
+        return
     planes = list(combinations(coordinates(result), 2))
     caption = "A sample of the nodes at their coordinates, by cluster."
     if result.n_clusters > len(PALETTE):

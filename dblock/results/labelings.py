@@ -1,6 +1,7 @@
 """A file of labels, read as a key and a label for each node."""
 
 import os
+import re
 from collections.abc import Sequence
 from contextlib import suppress
 from dataclasses import dataclass, replace
@@ -17,7 +18,9 @@ from dblock.graph.graph import open_graph
 from dblock.graph.id_codes import codes_of
 from dblock.graph.ids import TEXT, as_id_column, find
 from dblock.graph.spool import Spool, converted, pieces
+from dblock.graph.voxel_grid import AXES, VoxelGrid, voxel_indices
 from dblock.readers import align_node_table, read_node_table
+from dblock.readers.brain.images import Image
 from dblock.readers.nodes.tables import id_column_name, sides_of
 from dblock.readers.text.numbers import MISSING
 from dblock.results.result import Result, open_result
@@ -25,6 +28,7 @@ from dblock.results.tables import FORMULA
 from dblock.storage import files, manifest
 
 UNPLACED, UNANNOTATED = -1, -2
+_IMAGE = re.compile(r"(?i)\.(nii(\.gz)?|mg[hz])$")
 LABEL_COLUMNS = ("cluster", "send_cluster", "label", "community")
 
 
@@ -34,27 +38,74 @@ class Labeling:
     table: pa.Table
     is_fitted: bool = False
     """Whether its rows are in the order of a graph's nodes, as those of a result are."""
+    grid: VoxelGrid | None = None
+    """The grid of which its ids are the voxels."""
+    image: Image | None = None
+    """The image that the labels were read from."""
+    places: pa.Table | None = None
+    """Node columns that are not in the table, among which may be x, y and z."""
 
     @classmethod
     def read(cls, source: Any, name: str, keys: Sequence[str] = ()) -> "Labeling":
         """From a table or its file, a result or its store, a fitted model, or a graph's store."""
         source = getattr(source, "result_", source)
         if isinstance(source, Result):
-            return cls(name, source.table, True)
+            grid = VoxelGrid.of_facts(source.details.get("grid"))
+            return cls(name, source.table, True, grid, places=source.node_columns)
+        if hasattr(source, "dataobj") or _IMAGE.search(
+            files.redact(source) if _is_path(source) else ""
+        ):
+            return cls.of_image(Image.open(source, "image of labels"))
         if not isinstance(source, str | os.PathLike):
             return cls(name, read_node_table(source))
         name = files.redact(source)
         kind = (manifest.attributes(files.absolute(source)) or {}).get("format", "")
         if kind == "dblock-result":
-            return cls(name, open_result(source).table, True)
+            return cls.read(open_result(source), name)
         if kind.startswith("dblock"):
-            return cls(name, open_graph(source).nodes, True)
+            return cls(name, (graph := open_graph(source)).nodes, True, graph.grid)
         table = read_node_table(source)
         if set(keys) - set(table.column_names):
             table = _with_id_column(table)
         if str(source).lower().endswith((".parquet", ".pq")):
             return cls(name, table)
         return cls(name, table.set_column(0, "node", _unguarded(table["node"])))
+
+    @classmethod
+    def of_image(cls, image: Image, grid: VoxelGrid | None = None) -> "Labeling":
+        """The voxels that are not 0, on the image's own grid or on another."""
+        grid = grid or image.grid
+        volume = image.first_volume().resampled(grid)
+        labels = volume.ravel()[voxels := np.flatnonzero(volume)]
+        if not len(labels) or (np.abs(labels - labels.round()) > 0.01).any():
+            raise InputError(
+                f"An image of labels holds whole numbers, with 0 for none, and {image.name} has "
+                f"{'fractions' if len(labels) else 'only 0 where the nodes are'}. Check the file."
+            )
+        table = grid.nodes(voxels).append_column("cluster", pa.array(labels.round().astype(int)))
+        return cls(image.name, table, grid=grid, image=image)
+
+    def beside(self, other: "Labeling") -> "Labeling":
+        """An image's labels under the ids that other nodes have for the same voxels."""
+        if self.image is None or self.grid is None:
+            return self
+        if other.grid:
+            return self if other.grid.is_like(self.grid) else self.of_image(self.image, other.grid)
+        nodes = other.table if other.places is None else other.places
+        if not set(AXES) <= set(nodes.column_names):
+            return self
+        indices = voxel_indices(nodes)
+        is_whole = all(pa.types.is_integer(nodes[axis].type) for axis in AXES)
+        if not (is_whole and ((indices >= 0) & (indices < self.grid.shape)).all()):
+            raise InputError(
+                f"The x, y and z of {other.name} are not indices of the voxels of {self.name}. "
+                "Write its labels as an image first, with --reference and --units."
+            )
+        rows = find(pa.array(np.ravel_multi_index(indices.T, self.grid.shape)), self.table["node"])
+        table = self.table.take(rows[rows >= 0])
+        return Labeling(
+            self.name, table.set_column(0, "node", other.table["node"].filter(rows >= 0))
+        )
 
     @classmethod
     def of_array(cls, labels: Any, name: str, others: Sequence["Labeling"]) -> "Labeling":
@@ -137,6 +188,10 @@ class Labeling:
             matches = [to_numpy(pc.is_in(piece, spelled)) for piece in pieces(text)]
             labels[np.concatenate(matches)] = code
         return labels
+
+
+def _is_path(source: Any) -> bool:
+    return isinstance(source, str | os.PathLike)
 
 
 def _with_id_column(table: pa.Table) -> pa.Table:

@@ -132,9 +132,7 @@ class Result:
 
     def embedding_frame(self) -> Any:
         """The embedding as a pandas frame ``node,x1,x2...``, of the nodes that were fitted."""
-        ids = self.table.select(_keys(self))
-        if "fitted" in self.details:
-            ids = ids.filter(to_arrow(np.asarray(self.details["fitted"])))
+        ids = fitted_nodes(self).table.select(key_columns(self))
         return pa.concat_tables(embedding_parts(ids, self.embedding)).to_pandas()
 
     def to_dask(self) -> Any:
@@ -159,7 +157,7 @@ class Result:
 
         ``ids`` are the whole graph's, and may be followed by its node columns.
         """
-        keys = _keys(self)
+        keys = key_columns(self)
         details = self.details | {"fitted": fitted}
         if "finest" in details:
             details["finest"] = np.where(fitted, details["finest"][np.cumsum(fitted) - 1], -1)
@@ -214,13 +212,22 @@ def with_annotations(result: Result, nodes: Any, id_column: str | int | None = N
         return result
     ids = result.table["node"]
     table = read_node_table(nodes, id_column=id_column, among=ids)
-    n_rows = len(partitions(result.table)[0].labels) if "side" in _keys(result) else None
+    n_rows = len(partitions(result.table)[0].labels) if "side" in key_columns(result) else None
     aligned = align_node_table(table, ids, n_rows)
     if len(aligned.absent):
         note(f"{len(aligned.absent):,} of the {len(ids):,} nodes are not in the node table.")
     return amended(
         result, node_columns=table_of(by_name(result.node_columns) | by_name(aligned.columns))
     )
+
+
+def fitted_nodes(result: Result) -> Result:
+    """The result with only the rows that its embedding has, if a subgraph was fitted."""
+    if "fitted" not in result.details:
+        return result
+    kept, columns = to_arrow(np.asarray(result.details["fitted"])), result.node_columns
+    columns = columns.filter(kept) if columns.num_columns else columns
+    return replace(result, table=result.table.filter(kept), node_columns=columns)
 
 
 def labels_file(result: Result, with_nodes: bool) -> pa.Table:
@@ -275,7 +282,7 @@ def result_panel(result: Result, title: str, *parts: str) -> str:
     return html_repr.panel(title, facts(result), html_repr.bullet_list(result.notes), first, *parts)
 
 
-def _keys(result: Result) -> list[str]:
+def key_columns(result: Result) -> list[str]:
     """The columns that say which node a row is about."""
     return [name for name in ("node", "side") if name in result.table.column_names]
 

@@ -14,6 +14,7 @@ from dblock.graph.arrow import arrow_column
 from dblock.graph.cohort import Cohort
 from dblock.graph.csr import Slab
 from dblock.graph.graph import Graph
+from dblock.graph.projection import factored
 from dblock.graph.spool import pieces
 from dblock.readers.inputs import find_files
 from dblock.runtime.mapped import release_pages
@@ -47,7 +48,11 @@ def _pieces(value: Any) -> Iterator[Any]:
     if isinstance(value, bytes):
         yield value
     elif isinstance(value, Graph):
-        slabs = value.adjacency.map(_slab_fingerprint, value.row_cuts)
+        projection = factored(value.adjacency)
+        slabs = (projection.crossings if projection else value.adjacency).map(
+            _slab_fingerprint, value.row_cuts
+        )
+        slabs += [fingerprint(np.asarray(projection.weights))] if projection else []
         yield from _pieces([value.shape, value.bipartite, value.directed, slabs, value.nodes])
     elif isinstance(value, Cohort):
         stacks = [stack.adjacency.map(_slab_fingerprint, stack.row_cuts) for stack in value.stacks]

@@ -31,6 +31,7 @@ _TABLE_STARTS = rb"""(?x)
 _LABEL_IMAGE = rb"""(?sx)
       .{68} \xea\x03 .{78} \0{104} .{92} n\+1\0 \0  # NIfTI-1: intent, descrip, magic, extension
     | .{4} n\+2\0 .{232} \0{104} .{160} \xea\x03 .{34} \0  # NIfTI-2, which has its magic first
+    | .{328} embedding\0{7} n\+1\0 | .{4} n\+2\0 .{500} embedding\0  # by the intent's name
 """
 # An embedding is float32, and has fewer columns than rows, where a square array may be a graph.
 _EMBEDDING = rb"(?s)\x93NUMPY.{,20}'<f4'.{,60}\((\d+), (?!\1\))\d+\)"

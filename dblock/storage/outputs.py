@@ -18,7 +18,15 @@ from dblock.storage.places import check_apart
 _BROWSERS_FILES = (".DS_Store", "Thumbs.db", "desktop.ini")
 # The arrays and groups at the top of each kind of store.
 _PARTS = {
-    "graph": ("adjacency", "adjacency_degrees", "transpose", "transpose_degrees", "nodes"),
+    "graph": (
+        "adjacency",
+        "adjacency_degrees",
+        "transpose",
+        "transpose_degrees",
+        "nodes",
+        *("crossings", "crossings_degrees", "streamlines", "streamlines_degrees"),
+        *("streamline_weights", "pairs_before", "z_order"),
+    ),
     "result": ("labels", "node_columns", "embedding", "spectrum", "details"),
 }
 

@@ -14,8 +14,10 @@ from dataclasses import dataclass, field, replace
 from functools import partial, reduce
 from typing import Any
 
+import numpy as np
 from dask.task_spec import Task, TaskRef
 
+from dblock.runtime.broadcast import Vector
 from dblock.runtime.job import current_job, task_name
 from dblock.runtime.stops import check_stop
 
@@ -182,6 +184,16 @@ def handed_over(parts: Blocks, places: Sequence[float] | None) -> Blocks:
     """The same blocks, computed where they are and then sent to other places."""
     moved = replace(parts, places=places)
     return Bundles.of(parts, "handover", moved.homes()).referred_to(moved)
+
+
+def broadcast_sparse(matrix: Any) -> Any:
+    """A SciPy CSR matrix as an argument of tasks, in which it is whole again."""
+    arrays = map(current_job().broadcast, (matrix.data, matrix.indices, matrix.indptr))
+    return recipe(_assembled, type(matrix), matrix.shape, *arrays)
+
+
+def _assembled(kind: type, shape: tuple[int, int], *arrays: Vector) -> Any:
+    return kind(tuple(map(np.asarray, arrays)), shape)
 
 
 def joint_lineage(inputs: Iterable[Any]) -> Lineage:

@@ -1,5 +1,6 @@
 """One scan: the paper's five partitions of its largest component, and how far they agree."""
 
+import re
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
@@ -38,9 +39,16 @@ def volume_name(fit: str) -> str:
 OUTPUTS = [name for fit in FITS for name in (volume_name(fit), f"{fit.lower()}.csv")]
 
 
+def read_scan(scan: Scan, reference: str) -> dblock.Graph:
+    """A tractogram's nodes are the voxels of the study's grid."""
+    is_tractogram = re.search(r"(?i)\.(tck|trk|trx)(\.gz)?$", scan.graph)
+    grid = reference if is_tractogram else None
+    return dblock.as_graph(scan.graph, nodes=scan.nodes, reference=grid)
+
+
 def study_scan(scan: Scan, reference: str, design: Design, folder: Path) -> dict[str, Any]:
     """Write a scan's `OUTPUTS`, and return what the study's tables need of it."""
-    whole = dblock.as_graph(scan.graph, nodes=scan.nodes)
+    whole = read_scan(scan, reference)
     graph = whole.largest_component().with_weights(design.weights)
     voxels = dblock.neuro.locate(
         graph, reference, coordinates=design.coordinates, units=design.units

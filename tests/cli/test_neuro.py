@@ -77,8 +77,6 @@ def test_two_kinds_of_cluster_make_two_volumes(command, brain):
 @pytest.mark.parametrize(
     ("options", "message"),
     [
-        ("-o labels.nii.gz", "--reference"),
-        ("--reference atlas.nii.gz -o labels.csv", "--reference applies only"),
         ("--units mm", "--units applies only"),
         ("--atlas absent.nii", "no image at absent.nii"),
         ("--atlas nodes.csv", "no image"),
@@ -131,3 +129,18 @@ def test_an_image_replaces_only_labels_that_are_no_input(command, brain, kind):
         voxels.write_labels(labels, "labels.nii.gz")
     with pytest.raises(dblock.errors.InputError, match="is an input"):
         dblock.neuro.locate("nodes.csv", "labels.nii.gz").write_labels(labels, "labels.nii.gz")
+
+
+@pytest.mark.parametrize(
+    ("options", "words"),
+    [
+        (("-o", "labels.nii.gz"), "need a grid"),
+        (("--contiguous",), "need a grid"),
+        (("--reference", "grid.nii"), "--reference does not apply"),
+        (("--mask", "grid.nii", "--reference", "grid.nii"), "--mask applies to a tractogram"),
+    ],
+)
+def test_what_only_a_tractogram_allows_is_refused_for_an_edge_list(command, edges, options, words):
+    nibabel.save(nibabel.Nifti1Image(np.ones((2, 2, 2), "u1"), np.eye(4)), "grid.nii")
+    run = command("cluster", edges, *options)
+    assert (run.returncode, words in run.stderr) == (2, True), run.stderr

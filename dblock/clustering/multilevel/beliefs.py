@@ -67,7 +67,8 @@ def _step(level: Level, most_steps: int, state: TwoBeliefs) -> TwoBeliefs:
     gains = np.log(model.within / model.between) / unit
     costs = (model.within - model.between) / model.total / unit**2
     terms = np.array([gains, costs, np.log1p(sizes), volumes * unit])
-    parts = level.map(_update_slab, state.beliefs, state.in_doubt, level.degrees, terms)
+    summed, seen = _by_belief(level, state)
+    parts = summed.map(_update_slab, seen, state.in_doubt, level.degrees, terms)
     beliefs, in_doubt, sums = zip(*parts, strict=True)
     inside, *current, settled = np.sum(sums, axis=0) / [[unit], [1], [unit], [unit]]
 
@@ -82,6 +83,17 @@ def _step(level: Level, most_steps: int, state: TwoBeliefs) -> TwoBeliefs:
     moved = np.count_nonzero(new.beliefs[:, 0] != state.beliefs[:, 0])
     current_job().progress.advance(steps / most_steps, f"{moved:,} nodes moved")
     return replace(new, done=bool(moved <= SETTLED * len(level) or steps >= most_steps))
+
+
+def _by_belief(level: Level, state: TwoBeliefs) -> tuple[Level, np.ndarray]:
+    """As `Level.by_label`. A node that stands for a cluster is certain of it."""
+    from dblock.clustering.multilevel.belief_kernel import CERTAIN
+
+    firsts, seconds, doubts = state.beliefs.T
+    summed, labels = level.by_label(firsts, state.in_doubt, seconds, doubts / np.float32(CERTAIN))
+    if not len(added := labels[len(level) :]):
+        return summed, state.beliefs
+    return summed, np.vstack([state.beliefs, np.column_stack([added, added, 0 * added])])
 
 
 def _update_slab(

@@ -16,7 +16,7 @@ from dblock.graph.statistics import Totals
 
 def coarsened(level: Level, labels: np.ndarray) -> Level:
     """The coarse graph: in memory if it is no larger than a slab, and otherwise in scratch."""
-    k = int(labels.max()) + 1
+    k, (level, labels) = int(labels.max()) + 1, level.by_label(labels)
     if min(level.n_entries, k * k * (len(level.cuts) - 1)) <= csr.SLAB_WORK:
         return _in_memory(_added(level.map(cluster_sums, labels, k), k), level)
     coarse = _level(*spilled(level, labels, k), level)

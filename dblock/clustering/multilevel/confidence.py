@@ -33,6 +33,7 @@ def community_confidence(
         return posterior_lead
     homes = of_clusters(leaves := labels if leaves is None else leaves, labels)
     steadiness = np.ones(len(homes)) if steadiness is None else steadiness
+    level, leaves = level.by_label(leaves)
     held = level.map(partial(_held, level.unit), leaves, homes, steadiness)
     return np.concatenate(held) * (1 + posterior_lead) / 2
 

@@ -124,7 +124,8 @@ class FineClusters:
         """For each node, the mean of the coarse vectors over its neighbours."""
         level, width = self.level, spectrum.vectors.shape[1]
         level.reserve(tall=4 * width * len(level))
-        inputs = map(current_job().broadcast, (self.labels, spectrum.vectors))
+        level, labels = level.by_label(self.labels)
+        inputs = map(current_job().broadcast, (labels, spectrum.vectors))
         return Tall.of_blocks(
             level.slabs().each(_mean_rows, *inputs), level.cuts, (width,), np.float32
         )

@@ -11,6 +11,7 @@ from dblock.graph import csr
 from dblock.graph.components import connected_components
 from dblock.graph.csr import Cuts, Slab
 from dblock.graph.matrices import Matrices
+from dblock.graph.projection import factored
 from dblock.graph.weights import SAMPLED_SLABS
 from dblock.linalg.laplacians import undirected_degrees
 from dblock.linalg.product.slabs import slabs
@@ -33,6 +34,8 @@ class Level:
     """The entries of the user's graph. A pass over this level counts for its share of them."""
     inside: np.ndarray = field(default_factory=partial(np.empty, 0))
     """On a coarse level, each node's loop: the weight within the cluster that it stands for."""
+    summed: Blocks | None = None
+    """Slabs that stand in for the graph's own, as `by_label` makes them."""
 
     @classmethod
     def of(cls, graph: Matrices) -> "Level":
@@ -54,7 +57,7 @@ class Level:
     @property
     def unit(self) -> float:
         """The weight that counts as one edge."""
-        return self.graph.total_weight / self.graph.n_edges
+        return self.graph.total_weight / self.graph.about_edges
 
     @cached_property
     def noise(self) -> float:
@@ -86,7 +89,7 @@ class Level:
         """All the slabs or some, for one use. A row's columns are in no order, and may repeat."""
         graph = self.graph
         self._count(1 if which is None else len(which) / (len(self.cuts) - 1))
-        rows = slabs(graph.adjacency, graph.row_cuts)
+        rows = self.summed or slabs(graph.adjacency, graph.row_cuts)
         if graph.bipartite:
             below = slabs(graph.transpose, graph.column_cuts).each(_shifted, graph.shape[0], 0)
             rows = joined_blocks(rows.each(_shifted, 0, graph.shape[0]), below)
@@ -108,6 +111,22 @@ class Level:
             for argument in arguments
         ]
         return self.slabs(which).collect(function, *sent)
+
+    def by_label(
+        self, labels: np.ndarray, wanted: np.ndarray | None = None, *seconds: np.ndarray
+    ) -> tuple["Level", np.ndarray]:
+        """This level and these labels, for a pass that only sums edges by the label at their end.
+
+        For a tractogram that needs no pairs, and the labels gain a node for each cluster. Only
+        the ``wanted`` rows need be right. ``seconds`` are second labels, and their chances.
+        """
+        if not (projection := factored(self.graph.adjacency)):
+            return self, labels
+        from dblock.clustering.multilevel.projected import memberships, summed_slabs
+
+        z = memberships(labels, *seconds)
+        level = replace(self, summed=summed_slabs(projection, self.cuts, z, wanted))
+        return level, np.append(labels, np.arange(z.shape[1], dtype=labels.dtype))
 
     def pieces(self, labels: np.ndarray) -> np.ndarray:
         """The connected pieces of each cluster, from 0 by falling size. -1 stays -1."""

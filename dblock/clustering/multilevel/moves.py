@@ -14,9 +14,10 @@ import numpy as np
 from dblock.clustering.block_model import CHANCE, entropy, planted
 from dblock.clustering.multilevel.coarse import coarsened
 from dblock.clustering.multilevel.level import Level, kernel_arrays, localized, readonly, rows_of
-from dblock.clustering.multilevel.sums import of_clusters
+from dblock.clustering.multilevel.sums import of_clusters, paired
 from dblock.graph.build.entries import compact
 from dblock.graph.csr import Slab
+from dblock.graph.projection import factored
 from dblock.resume.iteration import iterate, stage
 from dblock.resume.states import LoopState
 from dblock.runtime.broadcast import Broadcast, Vector
@@ -25,6 +26,7 @@ from dblock.runtime.seeds import draw_seed
 
 WAVES = 2  # In one wave, two nodes of different slabs could go on swapping labels.
 OVERFILL = 1.25  # times its cap: about the most that the slabs of a wave may put in a cluster
+BOXES = 32  # for each fine cluster: the most boxes of voxels from which a tractogram starts
 RUN = 16  # rows that are visited together, which spares the cache
 MOST_SWEEPS = 4
 COARSE_SWEEPS, LAST_SWEEPS = 2, 8  # on the way up, and on the way down
@@ -75,8 +77,12 @@ def coarsen(
     """
     cap = level.degrees.sum(where=placed) / count
     labels = np.where(placed, np.arange(len(level), dtype=np.int32), np.int32(-1))
-    with stage("up-0"):
-        labels = compacted(move(level, labels, 1.0, rng, cap, within=within))
+    if projection := factored(level.graph.adjacency):  # Moves of lone voxels would expand pairs.
+        labels = np.where(placed, projection.boxes(BOXES * count), np.int32(-1))
+        labels = compacted(labels if within is None else paired(labels, within))
+    else:
+        with stage("up-0"):
+            labels = compacted(move(level, labels, 1.0, rng, cap, within=within))
     parents = [_at_least(level, labels, least)]
     levels, resolution, stalls = [level, coarsened(level, parents[0])], np.inf, 0
     sizes = np.bincount(parents[0] + 1)[1:]
@@ -208,8 +214,9 @@ def _sweep(
     for wave in np.array_split(slabs, min(waves, len(slabs))):
         volumes = volumes_of(level, labels)
         total = float(volumes.sum()) / resolution
-        inputs = labels, state.in_doubt, level.degrees, compact(volumes), total, cap, within
-        parts = level.map(_move_slab, *inputs, draw_seed(rng), which=wave.tolist())
+        summed, seen = level.by_label(labels, state.in_doubt)
+        inputs = seen, state.in_doubt, level.degrees, compact(volumes), total, cap, within
+        parts = summed.map(_move_slab, *inputs, draw_seed(rng), which=wave.tolist())
         before, labels = labels, labels.copy()
         for number, part in zip(wave, parts, strict=True):
             rows = slice(cuts[number], cuts[number + 1])

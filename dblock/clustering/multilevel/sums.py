@@ -105,6 +105,6 @@ def _sums(slab: Slab, rows: np.ndarray, bounds: np.ndarray, labels: Vector, k: i
 def paired(labels: np.ndarray, fine: np.ndarray) -> np.ndarray:
     """A number for each pair of labels that occurs, and -1 where the first is."""
     pairs = np.where(labels < 0, -1, labels.astype(np.int64) * (fine.max() + 2) + fine + 1)
-    if pairs.max() >= 2**31:
+    if pairs.max() >= len(pairs):
         pairs = np.unique(np.append(-1, pairs), return_inverse=True)[1][1:] - 1
     return pairs.astype(np.int32)

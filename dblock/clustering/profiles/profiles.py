@@ -19,7 +19,7 @@ from dblock.runtime.broadcast import Vector
 from dblock.runtime.job import current_job
 from dblock.runtime.memory import Workload
 from dblock.tall.array import Tall, rows_by_block
-from dblock.tall.blocks import Blocks, recipe
+from dblock.tall.blocks import Blocks
 
 TASK_BYTES_PER_ENTRY = 56  # a slab, its sums, and their scaled copies
 DEGREE_CLASSES, DEGREE_SAMPLE = 32, 4000
@@ -51,21 +51,16 @@ class Profiles:
         level, graph, job = self.level, self.level.graph, current_job()
         entries = min(level.n_entries, csr.SLAB_WORK)
         job.reserve(Workload(len(level), TASK_BYTES_PER_ENTRY * entries, kernels=True))
+        level, labels = level.by_label(self.labels) if unit is None else (level, self.labels)
         if graph.directed and not graph.bipartite:
             job.progress.count_share(2)
             sides = [slabs(side, graph.row_cuts) for side in (graph.adjacency, graph.transpose)]
         else:
             sides = [level.slabs()]
-        chosen, labels = None, job.broadcast(self.labels)
+        chosen, sent = None, job.broadcast(labels)
         if rows is not None:
             chosen = Blocks(rows_by_block(rows, level.cuts))
-        return sides[0].each(_side_by_side, labels, self.k, chosen, unit, *sides[1:])
-
-
-def broadcast_sparse(matrix: Any) -> Any:
-    """A SciPy CSR matrix as an argument of tasks, in which it is whole again."""
-    arrays = map(current_job().broadcast, (matrix.data, matrix.indices, matrix.indptr))
-    return recipe(_assembled, matrix.shape, *arrays)
+        return sides[0].each(_side_by_side, sent, self.k, chosen, unit, *sides[1:])
 
 
 def joined(blocks: Blocks, function: Callable[..., Any], *arguments: Any) -> list[np.ndarray]:
@@ -110,7 +105,3 @@ def _unit_roots(sums: Any) -> Any:
     return unit_length(
         sparse.csr_array((np.sqrt(sums.data), sums.indices, sums.indptr), sums.shape)
     )
-
-
-def _assembled(shape: tuple[int, int], *arrays: Vector) -> Any:
-    return sparse.csr_array(tuple(map(np.asarray, arrays)), shape)

@@ -3,18 +3,22 @@
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import replace
 from functools import partial
+from typing import Any
 
+import numpy as np
 import pyarrow as pa
 
 from dblock.errors import InputError
 from dblock.graph import store
 from dblock.graph.build.entries import TASK_BYTES, Entries, Part
 from dblock.graph.build.missing import without_missing
+from dblock.graph.build.projecting import write_projection
 from dblock.graph.build.sorting import Rules, Sorted, sort_entries
 from dblock.graph.build.symmetry import differs_by_rounding, halved
 from dblock.graph.csr import Csr, Slab, balanced_cuts
 from dblock.graph.matrices import Matrices
 from dblock.graph.statistics import no_edges
+from dblock.graph.voxel_grid import VoxelGrid
 from dblock.runtime.job import current_job, job, note
 from dblock.runtime.memory import Workload
 from dblock.runtime.scratch import Scratch
@@ -37,13 +41,16 @@ def build_matrices(
     overwrite: bool = False,
     expected_entries: int = 0,
     check: Callable[[], None] = lambda: None,
+    grid: VoxelGrid | None = None,
+    streamlines: np.ndarray | None = None,
 ) -> Matrices:
     """Write the matrix that ``parts`` yield as a store at ``url``, or else in scratch.
 
     With ``directed=None`` the graph is undirected if every entry has its equal reverse, up to
     rounding. With False, any other matrix has its transpose added, loops staying as they are.
     ``expected_entries`` lets a disk that is too small be refused at the start. ``check`` may
-    still refuse the store when it is written.
+    still refuse the store when it is written. With the weights of ``streamlines``, the parts
+    yield which voxel each of them crosses, and the graph is their `Projection`.
     """
     if not min(shape):
         raise no_edges()
@@ -51,12 +58,22 @@ def build_matrices(
         raise InputError(f"The graph has {len(nodes):,} nodes, and the limit is {MOST_NODES:,}.")
     _reserve(len(nodes), expected_entries)
     current_job().scratch.check_room(SCRATCH_BYTES_PER_ENTRY * expected_entries)
+    facts = {"grid": grid.facts()} if grid else {}
+
+    def write(place: str) -> None:
+        manifest.begin(place)
+        current_job().require_visible(f"{place}/zarr.json", "new store", write=True)
+        if streamlines is None:
+            _write(place, parts, shape, nodes, bipartite, directed, rules, facts)
+        else:
+            write_projection(place, parts, nodes, streamlines, facts)
+        check()
+
     if url is None:
         scratch = Scratch()
         temporary = scratch.new("graph")
         try:
-            _write(temporary, parts, shape, nodes, bipartite, directed, rules)
-            check()
+            write(temporary)
         except BaseException:
             current_job().on_exit(scratch.close)
             raise
@@ -65,8 +82,7 @@ def build_matrices(
         transpose = adjacency if graph.symmetric else replace(graph.transpose, keeps_alive=scratch)
         return replace(graph, adjacency=adjacency, transpose=transpose)
     with publishing.whole_folder(url, overwrite=overwrite) as draft:
-        _write(draft, parts, shape, nodes, bipartite, directed, rules)
-        check()
+        write(draft)
     return store.open_matrices(files.absolute(url))
 
 
@@ -88,9 +104,8 @@ def _write(
     bipartite: bool,
     directed: bool | None,
     rules: Rules,
+    facts: dict[str, Any],
 ) -> None:
-    manifest.begin(url)
-    current_job().require_visible(f"{url}/zarr.json", "new store", write=True)
     fold = directed is False and not (bipartite or rules.mirror)
     # The threshold is for the final weights, so it waits while the two directions may be added.
     first_rules = replace(rules, min_weight=None) if fold else rules
@@ -117,7 +132,7 @@ def _write(
         _reserve(len(nodes), adjacency.n_entries)
         _write_transpose(adjacency, f"{url}/transpose")
     totals = matrix.statistics.totals
-    store.finish(url, adjacency, nodes, totals, symmetric=symmetric, bipartite=bipartite)
+    store.finish(url, adjacency, nodes, totals, facts, symmetric=symmetric, bipartite=bipartite)
 
 
 def _before_threshold(cut: Sorted, parts: Sequence[Part], rules: Rules) -> Sorted:

@@ -5,13 +5,15 @@ them, and whatever is done next to those blocks of the product joins the same ta
 """
 
 from dataclasses import dataclass, replace
+from functools import cached_property
 from typing import Any
 
 import numpy as np
 
 from dblock.graph.csr import Csr, Cuts, Slab
 from dblock.graph.graph import Graph
-from dblock.linalg.operators import Operator, Precision, multiplied_once, single_precision
+from dblock.graph.projection import factored
+from dblock.linalg.operators import Diagonal, Operator, Precision, multiplied_once, single_precision
 from dblock.linalg.product.alignment import Panel, aligned_zeros, padded_width
 from dblock.linalg.product.division import Stage, divide
 from dblock.linalg.product.exchange import deliver
@@ -36,10 +38,27 @@ class Adjacency(Operator):
     def of(cls, graph: Graph) -> "Adjacency":
         return cls(graph.adjacency, graph.transpose, graph.row_cuts, graph.column_cuts)
 
+    def all_cuts(self) -> set[Cuts]:
+        return self._factors.all_cuts() if self._factors else super().all_cuts()
+
+    @cached_property
+    def _factors(self) -> Operator | None:
+        """Of a tractogram, B·W·Bᵀ less its diagonal, so that no pair is expanded."""
+        if not (projection := factored(self.matrix)):
+            return None
+        cuts, inner = self.row_cuts, projection.streamline_cuts
+        b = Adjacency(projection.crossings, projection.streamlines, cuts, inner)
+        weights = Diagonal(np.asarray(projection.weights), inner)
+        return b @ weights @ b.H - Diagonal(projection.diagonal(cuts), cuts)
+
     def adjoint(self) -> "Adjacency":
+        if self.transpose is self.matrix and self.row_cuts == self.column_cuts:
+            return self
         return Adjacency(self.transpose, self.matrix, self.column_cuts, self.row_cuts)
 
     def apply(self, x: Tall, precision: Precision) -> Tall:
+        if self._factors:
+            return self._factors.apply(x, precision)
         job, x = current_job(), multiplied_once(x)
         job.regroup()
         job.progress.count_pass()

@@ -7,12 +7,13 @@ from typing import Any
 import numpy as np
 
 from dblock.clustering.multilevel.level import Level
-from dblock.clustering.profiles.profiles import Profiles, broadcast_sparse, degree_classes, joined
+from dblock.clustering.profiles.profiles import Profiles, degree_classes, joined
 from dblock.clustering.profiles.rows import nearest
 from dblock.resume.iteration import iterate
 from dblock.resume.states import LoopState
 from dblock.runtime.broadcast import Vector
 from dblock.runtime.job import current_job
+from dblock.tall.blocks import broadcast_sparse
 
 MOST_ROUNDS, SETTLED = 8, 0.005  # SETTLED is the share of the nodes that may change in the last.
 MOST_EXAMPLES = 8000

@@ -180,7 +180,7 @@ class HermitianMLE(Estimator):
                 "Use --method disim (DiSim)."
             )
         graph.require_nonnegative()
-        if graph.n_edges == graph.totals.loops:
+        if graph.about_edges == graph.totals.loops:
             raise InputError("Every edge is a loop, and this method needs edges between nodes.")
 
     def _check_parameters(self, k: int) -> None:

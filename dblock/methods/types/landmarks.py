@@ -16,9 +16,10 @@ from dblock.clustering.multilevel.tree import (
     cut_leaves,
     merge_weights,
 )
-from dblock.clustering.profiles.profiles import Profiles, broadcast_sparse, edge_counts
+from dblock.clustering.profiles.profiles import Profiles, edge_counts
 from dblock.clustering.profiles.rows import indicators, nearest, unit_length
 from dblock.methods.types.leaves import Leaves
+from dblock.tall.blocks import broadcast_sparse
 
 LEAST_LANDMARKS, LANDMARKS_PER_TYPE = 6000, 8
 LEAST_LEAVES, LEAVES_PER_TYPE = 1000, 2

@@ -9,11 +9,12 @@ from scipy import sparse
 
 from dblock.clustering.multilevel.moves import compacted, inherited
 from dblock.clustering.multilevel.tree import Tree, affinity_linkage, cut_leaves
-from dblock.clustering.profiles.profiles import Profiles, broadcast_sparse
+from dblock.clustering.profiles.profiles import Profiles
 from dblock.clustering.profiles.rows import indicators, nearest
 from dblock.runtime.broadcast import Vector
 from dblock.runtime.job import current_job
 from dblock.tall.array import Tall
+from dblock.tall.blocks import broadcast_sparse
 
 DIMENSIONS, POWER_STEPS = 16, 6
 

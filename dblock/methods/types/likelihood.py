@@ -9,11 +9,12 @@ from scipy import sparse
 
 from dblock.clustering.multilevel.level import Level
 from dblock.clustering.multilevel.moves import restore_emptied_clusters
-from dblock.clustering.profiles.profiles import Profiles, broadcast_sparse, joined
+from dblock.clustering.profiles.profiles import Profiles, joined
 from dblock.clustering.profiles.rows import nearest
 from dblock.clustering.profiles.table import block_table
 from dblock.resume.iteration import iterate
 from dblock.resume.states import LoopState
+from dblock.tall.blocks import broadcast_sparse
 
 PSEUDOCOUNT = 0.2  # edges that every pair of types is taken to have, so that no rate is 0
 SETTLED = 1e-3  # the share of the nodes that may move in the last step

@@ -17,6 +17,7 @@ from dblock.graph.cohort import Cohort, Stack, reserve_cohort, stackable
 from dblock.graph.graph import Graph
 from dblock.graph.ids import find
 from dblock.graph.nodes import numbered_nodes, read_table
+from dblock.graph.voxel_grid import VoxelGrid
 from dblock.readers.building import built, understood, with_node_cells
 from dblock.readers.cohorts.direction import undirected_if_listed_once
 from dblock.readers.cohorts.listing import ListedGraph
@@ -44,6 +45,7 @@ class _Member:
     """Whether it is a matrix whose nodes have only their positions for ids."""
     says_directed: bool
     inputs: tuple[str, ...]
+    grid: VoxelGrid | None
 
 
 def cohort_of_members(
@@ -67,6 +69,7 @@ def cohort_of_members(
                 told.add(kind)
     if not members:
         raise InputError("There are no graphs in this cohort. Give two or more.")
+    grid = _shared_grid(list(members.values()))
     tables = {name: member.load_nodes for name, member in members.items()}
     nodes = shared_nodes(tables, columns := key_columns(tables, on))
     if columns == ["node"]:
@@ -83,8 +86,20 @@ def cohort_of_members(
     inputs = origins(*members.values())
     # Each graph is let go once it is stacked, so that no cohort is held twice.
     stacks = [_stacked([members.pop(names[n]) for n in run], nodes, columns) for run in runs]
-    cohort = Cohort(names, nodes, stacks, subjects, inputs)
+    cohort = Cohort(names, nodes, stacks, subjects, inputs, grid)
     return cohort if is_stated else undirected_if_listed_once(cohort)
+
+
+def _shared_grid(members: Sequence[_Member]) -> VoxelGrid | None:
+    """A voxel's id means another place on another grid."""
+    grids = {member.name: member.grid for member in members if member.grid}
+    for name, grid in grids.items():
+        if not grid.is_like(grids[first := next(iter(grids))]):
+            raise InputError(
+                f"The graphs {first} and {name} lie on different grids. Register their "
+                "tractograms, and read them all with one --reference."
+            )
+    return members[0].grid if len(grids) == len(members) else None
 
 
 def _check_unnamed(members: Iterable[_Member], n: int) -> None:
@@ -123,7 +138,8 @@ def _read(listed: ListedGraph, options: Options, weights: str) -> _Member:
         _nodes(graph),
         is_unnamed=is_matrix and _are_positions(graph.load_nodes()["node"]),
         says_directed=isinstance(source, Source) and bool(source.directed),
-        inputs=origins(listed.data, listed.nodes),
+        inputs=origins(listed.data, listed.nodes, *options.files),
+        grid=graph.grid,
     )
 
 

@@ -63,7 +63,6 @@ FOREIGN = [
     Format("an NRRD image", magic=rb"NRRD000\d"),
     Format("a DICOM image", magic=rb".{128}DICM\x02\0"),
     Format("a TIFF image", magic=rb"II[*+]\0|MM\0[*+]"),
-    Format("a file of streamlines", magic=rb"mrtrix tracks|TRACK\0", cure="Make a connectome."),
     Format("a PDF document", magic=rb"%PDF-"),
     Format("a picture", magic=rb"\x89PNG|\xff\xd8\xff"),
 ]

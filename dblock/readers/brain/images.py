@@ -11,6 +11,7 @@ from typing import Any
 import numpy as np
 
 from dblock.errors import InputError
+from dblock.graph.voxel_grid import VoxelGrid
 from dblock.storage import files, kinds, places, publishing
 
 _MILLIMETRES = {1: 1000.0, 3: 0.001}  # in a metre and a micron, by their NIfTI codes
@@ -33,7 +34,7 @@ class Image:
     @classmethod
     def open(cls, source: Any, role: str) -> "Image":
         """From a path, a URL or a nibabel image, which messages then call by its ``role``."""
-        nibabel, given = _nibabel(), source
+        nibabel, given = import_nibabel(), source
         if isinstance(source, str | os.PathLike):
             with _reading(name := files.redact(source)):
                 source = _load(source)
@@ -46,6 +47,42 @@ class Image:
             )
         return cls(name, source, places.origins(given, source.get_filename()))
 
+    @classmethod
+    def of_grid(cls, grid: VoxelGrid) -> "Image":
+        """An empty image, whose header is that of a graph's grid."""
+        content = import_nibabel().Nifti1Image(
+            np.broadcast_to(np.uint8(0), grid.shape), grid.affine
+        )
+        content.set_sform(grid.affine, grid.space)
+        content.set_qform(grid.affine, grid.space)
+        content.header.set_xyzt_units("mm")
+        return cls("the graph's grid", content, ())
+
+    @property
+    def grid(self) -> VoxelGrid:
+        header = self.content.header
+        is_nifti = isinstance(header, import_nibabel().Nifti1Header)
+        space = int(header["sform_code"] or header["qform_code"]) if is_nifti else 1
+        return VoxelGrid(self.shape, self.to_millimetres, space)
+
+    def first_volume(self) -> "Image":
+        """The clusters, in an image of labels that has the levels of their tree after them."""
+        header = self.content.header
+        is_labels = hasattr(header, "get_intent") and header.get_intent()[0] == "label"
+        if self.content.ndim < 4 or not is_labels:
+            return self
+        return Image(self.name, self.content.slicer[..., 0], self.inputs)
+
+    def resampled(self, grid: VoxelGrid) -> np.ndarray:
+        """Its one volume on another grid, by the nearest voxel, with 0 for NaN and outside it."""
+        from scipy.ndimage import affine_transform
+
+        volume = np.nan_to_num(self.codes(), posinf=0, neginf=0)
+        if self.grid.is_like(grid):
+            return volume
+        change = np.linalg.inv(self.to_millimetres) @ grid.affine
+        return affine_transform(volume, change, 0, grid.shape, order=0, mode="grid-constant")
+
     @property
     def shape(self) -> tuple[int, ...]:
         """Of the three axes of space."""
@@ -55,7 +92,7 @@ class Image:
     def is_oriented(self) -> bool:
         """Whether the affine is the image's own: nibabel makes one up if the header has none."""
         header, affine = self.content.header, self.content.affine
-        if isinstance(header, _nibabel().Nifti1Header) and not (
+        if isinstance(header, import_nibabel().Nifti1Header) and not (
             header["sform_code"] or header["qform_code"]
         ):
             return False
@@ -74,7 +111,7 @@ class Image:
     @property
     def _space_unit(self) -> int:
         header = self.content.header
-        is_nifti = isinstance(header, _nibabel().Nifti1Header)
+        is_nifti = isinstance(header, import_nibabel().Nifti1Header)
         return int(header["xyzt_units"]) & _SPACE_BITS if is_nifti else 0
 
     def shares_grid(self, other: "Image") -> bool:
@@ -99,14 +136,15 @@ class Image:
     def write_alike(
         self, labels: np.ndarray, file: files.Location, inputs: Iterable[object]
     ) -> None:
-        """Write a volume of labels with this image's geometry, and nothing else of its header."""
-        nibabel, template = _nibabel(), self.content.header
+        """Write labels or an embedding with this image's geometry, and no more of its header."""
+        nibabel, template = import_nibabel(), self.content.header
         is_wide = isinstance(template, nibabel.Nifti2Header)
         kind = nibabel.Nifti2Image if is_wide else nibabel.Nifti1Image
         header = kind.header_class()
         header.set_data_shape(labels.shape)
         header.set_data_dtype(labels.dtype)
-        header.set_intent("label")
+        is_embedding = labels.dtype.kind == "f"
+        header.set_intent(*(("none", (), "embedding") if is_embedding else ("label",)))
         if isinstance(template, nibabel.Nifti1Header):
             for field in _GEOMETRY:
                 header[field] = template[field]
@@ -118,7 +156,7 @@ class Image:
             files.write_bytes(draft, content)
 
 
-def _nibabel() -> Any:
+def import_nibabel() -> Any:
     try:
         import nibabel
     except ImportError:
@@ -130,7 +168,7 @@ def _nibabel() -> Any:
 
 
 def _load(file: files.Location) -> Any:
-    nibabel = _nibabel()
+    nibabel = import_nibabel()
     if files.is_local(file):
         return nibabel.load(files.absolute(file), mmap=False)
     content = files.read_bytes(os.fspath(file))
@@ -141,7 +179,7 @@ def _load(file: files.Location) -> Any:
 
 @contextmanager
 def _reading(name: str) -> Iterator[None]:
-    nibabel = _nibabel()
+    nibabel = import_nibabel()
     foreign = (
         nibabel.filebasedimages.ImageFileError,
         nibabel.spatialimages.HeaderDataError,

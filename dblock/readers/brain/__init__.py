@@ -1,0 +1,1 @@
+"""Images and tractograms. Reading them needs the ``neuro`` extra."""
