@@ -1,11 +1,10 @@
-"""Draw the README's picture from the fly's brain.
+"""Draw the README's picture from a real brain's streamlines.
 
-python pipelines/picture.py DATA/flywire_right docs/picture.png
+python pipelines/picture.py tracks.tck FA.nii.gz brain_mask.nii.gz docs/picture.png
 """
 
 import argparse
 import io
-from pathlib import Path
 
 from matplotlib.figure import Figure
 from PIL import Image
@@ -17,19 +16,17 @@ COLOURS = 256  # A palette makes the file much smaller.
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("folder", type=Path, help="where edges.csv.gz and nodes.csv are")
+    parser.add_argument("tracks", help="the tractogram")
+    parser.add_argument("reference", help="an image in its space")
+    parser.add_argument("mask", help="the voxels of the brain")
     parser.add_argument("file", help="the PNG file to write")
     given = parser.parse_args()
 
-    graph = dblock.as_graph(given.folder / "edges.csv.gz", nodes=given.folder / "nodes.csv")
-    model = dblock.ConnectivityTypes(100, stability=10).fit(graph)
+    graph = dblock.as_graph(given.tracks, reference=given.reference, voxel_size=1, mask=given.mask)
+    parcels = dblock.neuro.parcellate(dblock.AutoSpectral(100).fit(graph), graph)
 
-    figure = Figure(figsize=(13.5, 5.6), dpi=120, layout="constrained")
-    types, stability = figure.subplots(1, 2, width_ratios=(5, 4))
-    dblock.report.plot_annotations(model, types, column="label")
-    dblock.report.plot_cluster_stability(model, stability)
-    types.set_title("Clusters from connectivity alone, against the published types", pad=10)
-    stability.set_title("Which of them come back", pad=10)
+    figure = Figure(figsize=(13.5, 6), dpi=120, layout="constrained")
+    dblock.report.plot_slices(parcels, figure.subplots(), count=7)
     figure.savefig(drawn := io.BytesIO(), format="png")
     Image.open(drawn).convert("RGB").quantize(COLOURS).save(given.file, optimize=True)
 

@@ -165,3 +165,11 @@ def balanced_cuts(indptr: np.ndarray) -> Cuts:
 
 def _on_slab(function: Callable[[Slab], Any], read: Callable[[], Slab]) -> Any:
     return function(read())
+
+
+def readonly(*arrays: np.ndarray) -> list[np.ndarray]:
+    """Views of one kind, so that each kernel is compiled once."""
+    views = [np.ascontiguousarray(array).view() for array in arrays]
+    for view in views:
+        view.flags.writeable = False
+    return views

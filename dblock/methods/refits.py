@@ -14,6 +14,7 @@ from dblock.clustering.multilevel.tree import Tree, cut_leaves
 from dblock.errors import DblockWarning
 from dblock.graph.filtering import thinned
 from dblock.graph.graph import Graph
+from dblock.results.levels import levels_among
 from dblock.results.result import Result, amended
 from dblock.results.sides import partitions
 from dblock.results.stability import SAME_CLUSTER, STABLE_NODE
@@ -86,7 +87,7 @@ def _levels(result: Result) -> list[int]:
     most = max(leaves // 2, result.n_clusters)
     steps = EVERY_LEVEL * LEVEL_STEP ** np.arange(np.log(most) / np.log(LEVEL_STEP))
     usual = [k for k in (*range(2, EVERY_LEVEL), *steps.astype(int).tolist()) if k <= most]
-    asked = [int(name[8:]) for name in result.table.column_names if name.startswith("cluster_")]
+    asked = levels_among(result.table.column_names).values()
     return sorted({result.n_clusters, *usual, *(k for k in asked if 1 < k <= leaves)})
 
 

@@ -1,6 +1,5 @@
 """Labels in any of their forms, as cluster numbers in the order of some nodes, and as an image."""
 
-import re
 from collections.abc import Iterable
 from typing import Any
 
@@ -16,11 +15,11 @@ from dblock.readers import align_node_table
 from dblock.readers.brain.images import Image
 from dblock.readers.nodes.tables import sides_of
 from dblock.results.labelings import Labeling
+from dblock.results.levels import levels_among
 from dblock.runtime.job import note
 from dblock.storage.files import Location, redact
 
 MOST_CLUSTERS = np.iinfo(np.int32).max
-_LEVEL = re.compile(r"cluster_\d+")
 
 
 def nodes_and_grid(source: Any) -> tuple[pa.Table, VoxelGrid | None]:
@@ -51,7 +50,7 @@ def label_columns(labels: Any, ids: pa.ChunkedArray, side: slice | None) -> dict
         table = table.filter(is_column == bool(side.start))
     names = [name for name in table.column_names if name.endswith("cluster")]
     names = names or [labeling.usual_column(())]
-    names += [name for name in table.column_names if _LEVEL.fullmatch(name) and name not in names]
+    names += [name for name in levels_among(table.column_names) if name not in names]
     if not table["node"].equals(ids):
         aligned = align_node_table(table, ids)
         placed = np.any([_clusters(aligned.unknown[name]) >= 0 for name in names], axis=0)

@@ -1,6 +1,5 @@
 """From clusters to parcels: each one piece in space, and with no holes between them."""
 
-import re
 from dataclasses import replace
 from typing import Any
 
@@ -21,6 +20,7 @@ from dblock.graph.graph import Graph
 from dblock.neuro.touching import touching_voxels
 from dblock.neuro.voxels import Voxels, locate
 from dblock.results.bins import block_details
+from dblock.results.levels import levels_among
 from dblock.results.result import Result, with_tree
 from dblock.runtime.job import current_job, job, note
 from dblock.runtime.notes import Topic
@@ -69,8 +69,7 @@ def parcellate(
         notes=(*result.notes, *map(str, notes[first_note:])),
         details=details | block_details(graph, labels, labels, result.n_clusters),
     )
-    cuts = [name for name in result.table.column_names if re.fullmatch(r"cluster_\d+", name)]
-    levels = [int(name.removeprefix("cluster_")) for name in cuts]
+    levels = list(levels_among(result.table.column_names).values())
     return with_tree(parcels, _tree(graph, space, labels), levels)
 
 

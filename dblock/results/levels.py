@@ -1,5 +1,6 @@
 """The levels of a result's tree that become columns of the labels file."""
 
+import re
 from collections.abc import Sequence
 from numbers import Integral
 
@@ -28,6 +29,11 @@ def level_numbers(levels: Levels) -> list[int]:
             f"The levels (--levels) are numbers of clusters, as in 4,16,64; they are {levels!r}."
         )
     return list(dict.fromkeys(map(int, numbers)))
+
+
+def levels_among(columns: Sequence[str]) -> dict[str, int]:
+    """The columns that hold cuts of the tree, each with its number of clusters."""
+    return {name: int(name[8:]) for name in columns if re.fullmatch(r"cluster_\d+", name)}
 
 
 def name_levels(levels: list[int]) -> None:

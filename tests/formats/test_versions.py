@@ -13,6 +13,7 @@ import pytest
 import dblock
 from dblock.cli.methods import ESTIMATORS
 from tests.graphs import cliques, ring, to_scipy
+from tests.tractograms import AFFINES, bundles, expected_graph
 
 VERSION_1_METHODS = "auto", "disim", "spherical", "casc", "hermitian", "pabm"
 EDGES = [[0, 2, 1, 0], [0, 0, 3, 0], [0.5, 0, 0, 0], [0, 0, 0, 0]]
@@ -96,3 +97,14 @@ def test_a_changed_loop_starts_again_every_job_that_saved_it_and_no_other(tmp_pa
     assert "Resuming" in no_moves[0]
     assert "Resuming" in notes(kinds[0])[1]
     assert {file: file.read_bytes() for file in before} == before
+
+
+def test_a_graph_of_version_2(tmp_path):
+    """It is that of 12 weighted streamlines on an oblique grid."""
+    shutil.unpack_archive(Path(__file__).with_name("graph-2.zip"), tmp_path)
+    graph = dblock.open_graph(tmp_path / "graph.zarr")
+    voxels, matrix = expected_graph(bundles(12), weights=np.arange(1, 13))
+    assert graph.node_ids.to_pylist() == voxels.tolist()
+    assert graph.to_scipy().toarray().tolist() == matrix.tolist()
+    assert graph.out_degrees.tolist() == matrix.sum(axis=1).tolist()
+    assert graph.grid.affine == pytest.approx(AFFINES["oblique"], abs=1e-5)

@@ -11,6 +11,8 @@ import pytest
 from filelock import FileLock
 from sklearn.metrics import adjusted_rand_score
 
+from tests import tractograms
+
 SHAPE = (6, 4, 4)
 ODD = "=1+$x^$/../<b>"
 OWN = ("manifest.csv", "--atlas", "atlas.nii", "-k", 2)
@@ -201,3 +203,16 @@ def test_neither_the_manifest_nor_another_study_is_written_over(study):
     assert Path("status.csv").read_text().startswith("scan,subject,graph")
     with FileLock(".lock"):
         assert "Another study" in study("-o", ".").stderr
+
+
+def test_tractograms_in_a_manifest_are_scans(study, figures, tmp_path):
+    for seed, name in enumerate(["a.tck", "b.trk.gz"]):
+        bridge = np.array([[2.5, 3, 5], [7, 8, 5], [11, 3, 5]])
+        tractograms.write(tmp_path / name, [*tractograms.bundles(300, seed), bridge], np.eye(4))
+    Path("manifest.csv").write_text("scan,graph\na,a.tck\nb,b.trk.gz\n")
+    thirds = np.int16(1 + np.indices(tractograms.SHAPE)[0] // 5)
+    nibabel.save(nibabel.Nifti1Image(thirds, np.eye(4)), "atlas.nii")
+    done = study("manifest.csv", "--atlas", "atlas.nii", "-k", 3)
+    assert done.returncode == 0, done.stderr
+    assert table("between_scans_rsc.csv").loc["a", "b"] > 0.9
+    assert nibabel.load("out/group/joint.nii.gz").shape == tractograms.SHAPE

@@ -11,9 +11,9 @@ from functools import partial
 import numpy as np
 
 from dblock.clustering.multilevel.coarse import cluster_weights
-from dblock.clustering.multilevel.level import Level, kernel_arrays, readonly
+from dblock.clustering.multilevel.level import Level, kernel_arrays
 from dblock.clustering.planted import Planted
-from dblock.graph.csr import Slab
+from dblock.graph.csr import Slab, readonly
 from dblock.resume.iteration import iterate
 from dblock.resume.states import LoopState
 from dblock.runtime.broadcast import Vector, covering

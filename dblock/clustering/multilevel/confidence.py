@@ -9,11 +9,11 @@ from functools import partial
 
 import numpy as np
 
-from dblock.clustering.multilevel.level import Level, kernel_arrays, readonly
+from dblock.clustering.multilevel.level import Level, kernel_arrays
 from dblock.clustering.multilevel.overlap import Overlap
 from dblock.clustering.multilevel.sums import heaviest, of_clusters
 from dblock.clustering.multilevel.sweep import Scale, Sweep
-from dblock.graph.csr import Slab
+from dblock.graph.csr import Slab, readonly
 from dblock.runtime.broadcast import Vector, covering
 
 # These were chosen on the graphs that benchmarks/trust.py marks as used for tuning.

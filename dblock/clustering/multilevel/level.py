@@ -9,7 +9,7 @@ import numpy as np
 
 from dblock.graph import csr
 from dblock.graph.components import connected_components
-from dblock.graph.csr import Cuts, Slab
+from dblock.graph.csr import Cuts, Slab, readonly
 from dblock.graph.matrices import Matrices
 from dblock.graph.projection import factored
 from dblock.graph.weights import SAMPLED_SLABS
@@ -162,14 +162,6 @@ def kernel_arrays(slab: Slab) -> list[np.ndarray]:
     """A slab as the kernels take it."""
     weights = _NO_WEIGHTS if slab.weights is None else slab.weights
     return readonly(slab.indptr, slab.indices, weights)
-
-
-def readonly(*arrays: np.ndarray) -> list[np.ndarray]:
-    """Views of one kind, so that each kernel is compiled once."""
-    views = [np.ascontiguousarray(array).view() for array in arrays]
-    for view in views:
-        view.flags.writeable = False
-    return views
 
 
 def rows_of(slab: Slab, values: Vector) -> np.ndarray:

@@ -5,9 +5,9 @@ from functools import partial
 
 import numpy as np
 
-from dblock.clustering.multilevel.level import kernel_arrays, readonly
+from dblock.clustering.multilevel.level import kernel_arrays
 from dblock.clustering.multilevel.moves import MOST_SWEEPS
-from dblock.graph.csr import Slab
+from dblock.graph.csr import Slab, readonly
 from dblock.runtime.broadcast import Vector
 from dblock.runtime.job import current_job
 from dblock.runtime.seeds import draw_seed

@@ -13,10 +13,10 @@ import numpy as np
 
 from dblock.clustering.block_model import CHANCE, entropy, planted
 from dblock.clustering.multilevel.coarse import coarsened
-from dblock.clustering.multilevel.level import Level, kernel_arrays, localized, readonly, rows_of
+from dblock.clustering.multilevel.level import Level, kernel_arrays, localized, rows_of
 from dblock.clustering.multilevel.sums import of_clusters, paired
 from dblock.graph.build.entries import compact
-from dblock.graph.csr import Slab
+from dblock.graph.csr import Slab, readonly
 from dblock.graph.projection import factored
 from dblock.resume.iteration import iterate, stage
 from dblock.resume.states import LoopState
@@ -26,7 +26,7 @@ from dblock.runtime.seeds import draw_seed
 
 WAVES = 2  # In one wave, two nodes of different slabs could go on swapping labels.
 OVERFILL = 1.25  # times its cap: about the most that the slabs of a wave may put in a cluster
-BOXES = 32  # for each fine cluster: the most boxes of voxels from which a tractogram starts
+BOXES = 128  # for each fine cluster: the most boxes of voxels from which a tractogram starts
 RUN = 16  # rows that are visited together, which spares the cache
 MOST_SWEEPS = 4
 COARSE_SWEEPS, LAST_SWEEPS = 2, 8  # on the way up, and on the way down
@@ -79,6 +79,9 @@ def coarsen(
     labels = np.where(placed, np.arange(len(level), dtype=np.int32), np.int32(-1))
     if projection := factored(level.graph.adjacency):  # Moves of lone voxels would expand pairs.
         labels = np.where(placed, projection.boxes(BOXES * count), np.int32(-1))
+        if within is None:
+            with stage("up-0"):  # A box cuts across the bundles, and these moves part them.
+                labels = move(level, compacted(labels), 1.0, rng, cap, COARSE_SWEEPS, waves=1)
         labels = compacted(labels if within is None else paired(labels, within))
     else:
         with stage("up-0"):

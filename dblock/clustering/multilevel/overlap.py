@@ -6,8 +6,8 @@ from typing import Any, Self
 
 import numpy as np
 
-from dblock.clustering.multilevel.level import readonly
 from dblock.clustering.multilevel.sums import heaviest
+from dblock.graph.csr import readonly
 
 
 @dataclass(frozen=True)

@@ -9,14 +9,13 @@ from typing import Any
 import numpy as np
 from scipy import sparse
 
-from dblock.graph.csr import Cuts, Slab
+from dblock.graph.csr import Cuts, Slab, readonly
 from dblock.graph.projection import Projection
 from dblock.linalg.product.slabs import slabs
 from dblock.runtime.broadcast import Vector
 from dblock.runtime.job import current_job
 from dblock.tall.blocks import Blocks, broadcast_sparse
 
-ROUNDING = 1e-5  # of a voxel's own term: less than this is what taking it away has left
 LABELS_PER_STREAMLINE, BYTES_PER_LABEL = 16, 24  # what the budget allows for BᵀZ and its copies
 
 
@@ -53,15 +52,19 @@ def _along_streamlines(streamlines: Slab, weights: Vector, z: Any) -> Any:
 
 
 def _at_voxels(crossings: Slab, weights: Vector, z: Any, sums: Any, wanted: Vector | None) -> Slab:
-    if wanted is not None:
-        crossings = crossings.keeping(np.repeat(wanted[crossings.span], np.diff(crossings.indptr)))
-    diagonal = Slab(0, crossings.indptr, crossings.indices, weights[crossings.indices]).row_sums()
-    itself = z[crossings.span]
-    itself.data *= np.repeat(diagonal, np.diff(itself.indptr)).astype(np.float32)
-    rows = _narrow(crossings, sums.shape[0]) @ sums - itself
-    columns = rows.indices.astype(np.int32, copy=False) + np.int32(z.shape[0])
-    slab = Slab(crossings.first_row, rows.indptr.astype(np.int64), columns, rows.data)
-    return slab.keeping(rows.data > ROUNDING * np.repeat(diagonal, np.diff(rows.indptr)))
+    from dblock.clustering.multilevel.projected_kernel import sums_at_voxels
+
+    rows = np.ones(crossings.n_rows, bool) if wanted is None else wanted[crossings.span]
+    inputs = readonly(np.asarray(weights), rows)
+    matrices = _arrays(sums), _arrays(z[crossings.span])
+    places = tuple(readonly(crossings.indptr, crossings.indices))
+    arrays = sums_at_voxels(places, *inputs, *matrices, z.shape[1], z.shape[0])
+    return Slab(crossings.first_row, *arrays)
+
+
+def _arrays(matrix: Any) -> tuple[np.ndarray, ...]:
+    places = (array.astype(np.int32, copy=False) for array in (matrix.indptr, matrix.indices))
+    return tuple(readonly(*places, matrix.data.astype(np.float32, copy=False)))
 
 
 def _narrow(slab: Slab, width: int) -> Any:

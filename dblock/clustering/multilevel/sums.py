@@ -5,8 +5,8 @@ from typing import Any
 
 import numpy as np
 
-from dblock.clustering.multilevel.level import Level, kernel_arrays, readonly, rows_of
-from dblock.graph.csr import Slab
+from dblock.clustering.multilevel.level import Level, kernel_arrays, rows_of
+from dblock.graph.csr import Slab, readonly
 from dblock.runtime.broadcast import Vector, covering
 
 

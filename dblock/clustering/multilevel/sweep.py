@@ -12,13 +12,13 @@ from typing import Self
 import numpy as np
 
 from dblock.clustering.multilevel.fine import LEAST_COUNT, PER_CLUSTER, FineClusters
-from dblock.clustering.multilevel.level import kernel_arrays, readonly
+from dblock.clustering.multilevel.level import kernel_arrays
 from dblock.clustering.multilevel.louvain import louvain_runs
 from dblock.clustering.multilevel.moves import PLATEAU
 from dblock.clustering.multilevel.overlap import adjusted_rand
 from dblock.clustering.multilevel.sums import cluster_sums, in_double
 from dblock.clustering.multilevel.tree import affinity_linkage, cut_leaves
-from dblock.graph.csr import Slab
+from dblock.graph.csr import Slab, readonly
 from dblock.runtime.job import current_job
 from dblock.runtime.seeds import draw_seed
 

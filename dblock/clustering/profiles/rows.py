@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 from scipy import sparse
 
-from dblock.clustering.multilevel.level import readonly
+from dblock.graph.csr import readonly
 
 
 def indicators(labels: np.ndarray, k: int) -> Any:

@@ -5,10 +5,10 @@ from scipy import sparse
 from sklearn.metrics import adjusted_rand_score
 
 from dblock.clustering.multilevel import louvain_kernel
-from dblock.clustering.multilevel.level import kernel_arrays, readonly
+from dblock.clustering.multilevel.level import kernel_arrays
 from dblock.clustering.multilevel.louvain import louvain_runs
 from dblock.clustering.multilevel.overlap import adjusted_rand
-from dblock.graph.csr import Slab
+from dblock.graph.csr import Slab, readonly
 from dblock.runtime.job import job
 
 GRAPH = nx.les_miserables_graph()
