@@ -11,7 +11,7 @@ from dblock.cli.computing import Computing
 from dblock.cli.groups import Clusters, GraphArgument, Seed, with_groups
 from dblock.cli.invocation import command_line
 from dblock.cli.methods import Method, estimator_for
-from dblock.cli.neuro import Neuro, require_voxels
+from dblock.cli.neuro import Neuro, check_image, require_voxels
 from dblock.cli.outputs import Outputs
 from dblock.cli.preparing import Preparing
 from dblock.cli.reading import Reading
@@ -55,18 +55,20 @@ def cluster(
     outputs.check(*sources, others={"--checkpoint": solving.checkpoint})
     if solving.checkpoint:
         check_apart(solving.checkpoint, *sources)
-    as_parcels = contiguous or bool(reading.mask)
-    if as_parcels and (solving.stability or method.value == "disim"):
-        raise InputError(
-            "--contiguous and --mask change the clusters after the fit, so they do not go with "
-            "--stability or --method disim. Leave one out."
-        )
-    is_placed = outputs.image or as_parcels
+    is_placed = outputs.image or contiguous or reading.mask
     neuro.check(reading.reference, is_placed, covariates, method.value)
     with computing.started():
         whole = reading.read(location, places_labels=bool(is_placed or neuro.atlas))
         name = method.value
         options = (solving, tree, regularized, disim, hermitian, casc, spherical, pabm)
+        as_parcels = contiguous or bool(reading.mask and not whole.series)
+        if as_parcels and (solving.stability or name == "disim"):
+            raise InputError(
+                "--contiguous and --mask change the clusters after the fit, so they do not go with "
+                "--stability or --method disim. Leave one out."
+            )
+        if contiguous and whole.series and name == "auto" and not (covariates or neuro.atlas):
+            name, as_parcels = "ward", False
         model = estimator_for(name, k, seed, options)
         inputs: dict[str, Any] = (
             {"covariates": reading.node_table(covariates)} if covariates else {}
@@ -75,7 +77,10 @@ def cluster(
             raise InputError(f"--method {name} takes no --covariates. Use casc or auto.")
         graph = preparing.apply(whole)
         places = neuro.locate(whole, graph, reading.reference, is_placed)
+        check_image(places, outputs.image)
         voxels = require_voxels(places, "--contiguous") if as_parcels else None
+        if voxels:
+            voxels.touching()  # It refuses a surface without a mesh, before the fit.
         inputs |= neuro.inputs(model, graph, places, covariates)
         result = model.fit(graph, **inputs).result_
         if voxels:

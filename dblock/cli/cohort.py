@@ -9,7 +9,7 @@ import typer
 from dblock.cli.computing import Computing
 from dblock.cli.groups import Checkpoint, Clusters, Seed, with_groups
 from dblock.cli.invocation import command_line
-from dblock.cli.neuro import Neuro
+from dblock.cli.neuro import Neuro, check_image
 from dblock.cli.outputs import Outputs, check_table_target
 from dblock.cli.preparing import Weights, WeightsOption
 from dblock.cli.reading import Reading
@@ -153,6 +153,7 @@ def cohort(
         }
         graphs = as_cohort(sources, **options)
         places = neuro.locate(graphs, graphs, reading.reference, outputs.image)
+        check_image(places, outputs.image)
         result = JointSpectral(k, random_state=seed, **given).fit(graphs, groups=groups).result_
         result = amended(result, inputs=origins(*inputs, result))
         if places and outputs.image:

@@ -7,8 +7,8 @@ import typer
 from dblock.cli.computing import Budget
 from dblock.cli.describe import IdColumn, Nodes, ResultArgument, open_annotated
 from dblock.cli.groups import with_groups
-from dblock.cli.neuro import Neuro, require_voxels
-from dblock.cli.outputs import ExactIds, WithNodes, as_image
+from dblock.cli.neuro import Neuro, check_image, require_voxels
+from dblock.cli.outputs import ExactIds, WithNodes, as_image, image_kind
 
 
 @with_groups
@@ -17,7 +17,7 @@ def export(
     *,
     output: Annotated[
         str | None,
-        typer.Option("-o", "--output", metavar="FILE", help="A table, or a .nii.gz image."),
+        typer.Option("-o", "--output", metavar="FILE", help="A table, or a brain image."),
     ] = None,
     embedding: Annotated[
         bool, typer.Option("--embedding", help="Write the embedding, which may be a .npy too.")
@@ -41,7 +41,8 @@ def export(
     with budget.started():
         result = open_annotated(store, nodes, id_column)
         if output:
-            kind = kinds.IMAGE if image else embedding_kind(output) if embedding else kinds.TABLE
+            table = embedding_kind(output) if embedding and not image else kinds.TABLE
+            kind = image_kind(image, embedding) if image else table
             outputs.check_file(output, kind, [result, nodes, reference, neuro.atlas])
         fitted = fitted_nodes(result)
         if not image and embedding:
@@ -50,6 +51,7 @@ def export(
         elif not image:
             write_table([labels_file(result, with_nodes)], output, exact_ids=exact_ids)
         elif places := neuro.locate(result, fitted, reference, image):
+            check_image(places, image, is_embedding=embedding)
             if embedding:
                 require_voxels(places, image).write_embedding(result.embedding, image)
             else:

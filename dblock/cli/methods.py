@@ -26,7 +26,8 @@ Method = StrEnum("Method", list(ESTIMATORS))  # type: ignore[misc]
 
 def estimator_for(method: str, k: int | None, seed: int, groups: Iterable[Any]) -> "Estimator":
     """The estimator, with the options that were given. One that it does not take is refused."""
-    model = getattr(dblock, ESTIMATORS[method])(n_clusters=k, random_state=seed)
+    kind = dblock.neuro.WardParcels if method == "ward" else getattr(dblock, ESTIMATORS[method])
+    model = kind(n_clusters=k, random_state=seed)
     given = {name: v for group in groups for name, v in vars(group).items() if v is not None}
     if foreign := [name for name in given if name not in model.get_params()]:
         raise InputError(

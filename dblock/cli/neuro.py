@@ -12,29 +12,45 @@ from dblock.errors import InputError
 if TYPE_CHECKING:
     from dblock.graph.graph import Graph
     from dblock.methods.base import Estimator
-    from dblock.neuro import Regions, Voxels
+    from dblock.neuro import Regions, Vertices, Voxels
 
-    Places = Voxels | Regions | None
+    Places = Voxels | Vertices | Regions | None
 
 _option = partial(typer.Option, rich_help_panel="Brain images")
 Units = StrEnum("Units", ["voxel", "voxel1", "mm"])
 
 
-def require_voxels(places: "Places", what: str) -> "Voxels":
-    from dblock.neuro import Voxels
+def require_voxels(places: "Places", what: str) -> "Voxels | Vertices":
+    from dblock.neuro import Vertices, Voxels
 
-    if not isinstance(places, Voxels):
+    if not isinstance(places, Voxels | Vertices):
         raise InputError(
             f"{what} needs nodes that are voxels. Give their x, y and z with --nodes FILE."
         )
     return places
 
 
+def check_image(places: "Places", image: str | None, *, is_embedding: bool = False) -> None:
+    """Refuse, before the fit, a kind of image that cannot hold these nodes."""
+    if not image:
+        return
+    from dblock.neuro import Vertices
+    from dblock.storage import kinds
+
+    if isinstance(places, Vertices):
+        places.check_output(image, is_embedding=is_embedding)
+    else:
+        kinds.IMAGE.check_name(image)
+
+
 @dataclass(frozen=True)
 class Neuro:
     atlas: Annotated[
         str | None,
-        _option(metavar="IMAGE", help="A NIfTI atlas: the voxels' covariate, or the nodes."),
+        _option(
+            metavar="IMAGE",
+            help="An atlas of the volume or the surface: a covariate, or the nodes.",
+        ),
     ] = None
     coordinates: Annotated[
         str | None,
@@ -70,12 +86,15 @@ class Neuro:
             self._check_covariate(covariates, method)
         from dblock.neuro.coordinates import column_names
         from dblock.readers.brain.images import Image
+        from dblock.readers.brain.surface_labels import SurfaceLabels
 
         if self.coordinates is not None:
             column_names(self.coordinates)
         if reference:
             Image.open(reference, "reference")
-        if self.atlas:
+        if SurfaceLabels.are_at(self.atlas):
+            SurfaceLabels.open(self.atlas)
+        elif self.atlas:
             Image.open(self.atlas, "atlas").codes()
 
     def _check_covariate(self, covariates: str | None, method: str) -> None:
@@ -94,17 +113,29 @@ class Neuro:
         """
         if not (self.atlas or image):
             return None
-        from dblock.neuro import locate, locate_regions
-        from dblock.neuro.labels import nodes_and_grid
+        from dblock.neuro import Voxels, locate, locate_regions
+        from dblock.neuro.labels import placed_nodes
+        from dblock.readers.brain.surface_labels import SurfaceLabels
 
-        (nodes, own_grid), grid = nodes_and_grid(whole), reference or self.atlas
+        placed, grid = placed_nodes(whole), reference or self.atlas
+        if placed.grayordinates:
+            return locate(graph)
+        nodes, own_grid = placed.table, placed.grid
         if not (own_grid or grid):
-            raise InputError("The labels need a grid. Name an image that has it with --reference.")
-        if image and not own_grid and self._names_regions(nodes, self.atlas or grid):
+            raise InputError(
+                "The labels need a grid or a mesh. Name an image that has it with --reference, or "
+                "the mesh with --surface."
+            )
+        is_surface = SurfaceLabels.are_at(self.atlas)
+        if (
+            image
+            and not own_grid
+            and (is_surface or self._names_regions(nodes, self.atlas or grid))
+        ):
             return locate_regions(whole, self.atlas or grid, column=self.regions)
         units = self.units.value if self.units else None
         voxels = locate(graph, grid, coordinates=self.coordinates or "x,y,z", units=units)
-        if image:
+        if image and isinstance(voxels, Voxels):
             voxels.require_distinct()
         return voxels
 
@@ -123,9 +154,10 @@ class Neuro:
         """The atlas as ``model``'s covariate, beside the node columns that its options name."""
         if not (self.atlas and voxels):
             return {}
-        from dblock.neuro.voxels import REGION, Voxels
+        from dblock.neuro import Vertices, Voxels
+        from dblock.neuro.labels import REGION
 
-        if not isinstance(voxels, Voxels):
+        if not isinstance(voxels, Voxels | Vertices) or getattr(voxels, "is_atlas", False):
             return {}
         self._check_covariate(covariates, model.method)
         table, given = voxels.regions(self.atlas), model.get_params()

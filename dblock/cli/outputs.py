@@ -14,6 +14,7 @@ from dblock.errors import InputError
 
 if TYPE_CHECKING:
     from dblock.results.result import Result
+    from dblock.storage.kinds import Kind
 
 _option = partial(typer.Option, rich_help_panel="Output")
 
@@ -33,7 +34,8 @@ class Outputs:
             "--output",
             "-o",
             metavar="FILE",
-            help="The labels, as .csv, .tsv, .parquet or .nii.gz. By default, standard output.",
+            help="The labels, as .csv, .tsv, .parquet, .nii.gz, .dlabel.nii, .label.gii or .annot. "
+            "By default, standard output.",
         ),
     ] = None
     save: Annotated[
@@ -48,7 +50,7 @@ class Outputs:
 
     @property
     def image(self) -> str | None:
-        """The labels file if it is a brain image, which the command writes by its voxels."""
+        """The labels file if it is a brain image, which the command writes by the nodes' places."""
         return as_image(self.output)
 
     def check(self, *inputs: str | None, others: dict[str, str | None] | None = None) -> None:
@@ -65,7 +67,7 @@ class Outputs:
             {"-o": self.output, "--save": self.save, "--report": self.report} | (others or {})
         )
         if self.output:
-            check_file(self.output, kinds.IMAGE if self.image else kinds.TABLE, inputs)
+            check_file(self.output, image_kind(self.image) if self.image else kinds.TABLE, inputs)
         if self.save:
             check_store(self.save, "result", inputs, overwrite=True)
         if self.report:
@@ -99,7 +101,15 @@ class Outputs:
 
 
 def as_image(file: str | None) -> str | None:
-    return file if (file or "").lower().endswith((".nii", ".nii.gz")) else None
+    return file if (file or "").lower().endswith((".nii", ".nii.gz", ".gii", ".annot")) else None
+
+
+def image_kind(file: str, is_embedding: bool = False) -> "Kind":
+    from dblock.storage import kinds
+
+    if kinds.format_of(file)[0] == ".nii":
+        return kinds.IMAGE
+    return kinds.SURFACE_MAPS if is_embedding else kinds.SURFACE_LABELS
 
 
 def write_page(result: "Result", file: str) -> None:

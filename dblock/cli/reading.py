@@ -57,6 +57,17 @@ class Reading:
     decimal: Annotated[
         str | None, _option(metavar=".|,", help="The decimal mark, if 1,234 could be either.")
     ] = None
+    neighbors: Annotated[
+        int | None, _option(metavar="N", help="The rows are points: join each to its N nearest.")
+    ] = None
+    metric: Annotated[
+        str | None,
+        _option(metavar="NAME", help="Between points: euclidean, cosine or correlation."),
+    ] = None
+    surface: Annotated[
+        str | None,
+        _brain(metavar="FILES", help="The meshes on which the nodes lie, as in 'pial.*.gii'."),
+    ] = None
     reference: Annotated[
         str | None,
         _brain(
@@ -84,7 +95,7 @@ class Reading:
     @property
     def files(self) -> tuple[str | None, ...]:
         """What these options read, which no output may replace."""
-        return self.nodes, self.reference, self.streamline_weights, self.mask
+        return self.nodes, self.reference, self.streamline_weights, self.mask, self.surface
 
     def keywords(self) -> dict[str, Any]:
         """These options as `dblock.import_graph` and `dblock.as_graph` take them."""

@@ -11,6 +11,7 @@ import pyarrow as pa
 from dblock.graph import csr
 from dblock.graph.components import connected_components, number_by_size
 from dblock.graph.csr import Csr, Cuts, Slab
+from dblock.graph.grayordinates import Grayordinates
 from dblock.graph.matrices import Matrices
 from dblock.graph.voxel_grid import VoxelGrid
 from dblock.graph.weights import logarithms, spaced_sample
@@ -87,6 +88,7 @@ class Cohort:
     inputs: tuple[str, ...] = ()
     """Where the graphs and their tables were read from. No output replaces them."""
     grid: VoxelGrid | None = None
+    grayordinates: Grayordinates | None = None
 
     @property
     def directed(self) -> bool:

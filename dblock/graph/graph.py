@@ -8,17 +8,19 @@ from typing import Any
 import numpy as np
 import pyarrow as pa
 
+from dblock.graph.brain import Series, brain_of, open_brain, write_brain
 from dblock.graph.build.builder import build_matrices
 from dblock.graph.build.entries import Part
 from dblock.graph.components import connected_components
 from dblock.graph.export import as_igraph, as_networkx, as_scipy
+from dblock.graph.grayordinates import Grayordinates
 from dblock.graph.matrices import Matrices
 from dblock.graph.nodes import read_table
 from dblock.graph.projection import Projection
 from dblock.graph.selection import chosen_nodes
 from dblock.graph.signs import negative_weight, positive_matrices
 from dblock.graph.spool import filtered
-from dblock.graph.store import open_grid, open_matrices
+from dblock.graph.store import open_matrices
 from dblock.graph.subgraph import submatrices
 from dblock.graph.voxel_grid import VoxelGrid
 from dblock.graph.weights import rescaled, reweighted
@@ -45,7 +47,11 @@ class Graph(Matrices):
     inputs: tuple[str, ...] = ()
     """The files and stores that it was read from, which no output may replace."""
     grid: VoxelGrid | None = None
-    """For a tractogram, the grid whose voxels are the nodes."""
+    """For a tractogram or a 4-D image, the grid whose voxels are the nodes."""
+    grayordinates: Grayordinates | None = None
+    """For nodes on the brain's surface, where they lie."""
+    series: Series | None = None
+    """The time series from which it was made."""
 
     @classmethod
     def of(cls, matrices: Matrices, load_nodes: Callable[[], pa.Table], **more: Any) -> "Graph":
@@ -106,7 +112,7 @@ class Graph(Matrices):
             positions=positions,
             whole_nodes=whole_nodes,
             inputs=self.inputs,
-            grid=self.grid,
+            **brain_of(self),
         )
 
     def largest_component(self) -> "Graph":
@@ -174,8 +180,8 @@ def open_graph(store: files.Location) -> Graph:
     identity = Identity.of(url := files.absolute(store))
     with identity.reading():
         matrices, load_nodes = open_matrices(url, identity), partial(_stored_nodes, identity)
-        grid = open_grid(url)
-    return Graph.of(matrices, load_nodes, url=url, inputs=places.origins(url), grid=grid)
+        brain = open_brain(url, identity)
+    return Graph.of(matrices, load_nodes, url=url, inputs=places.origins(url), **brain)
 
 
 def build_graph(
@@ -183,11 +189,20 @@ def build_graph(
     shape: tuple[int, int],
     nodes: pa.Table,
     url: files.Location | None = None,
+    brain: dict[str, Any] | None = None,
     **options: Any,
 ) -> Graph:
-    """The graph that `build_matrices` writes."""
-    matrices = build_matrices(parts, shape, nodes, url, **options)
-    return open_graph(url) if url else Graph.of(matrices, nodes.slice, grid=options.get("grid"))
+    """The graph that `build_matrices` writes. ``brain`` is what `brain_of` gives."""
+    written = []
+
+    def attach(place: str) -> dict[str, Any]:
+        written.append(place)
+        return write_brain(place, **brain or {})
+
+    matrices = build_matrices(parts, shape, nodes, url, attach=attach, **options)
+    if url:
+        return open_graph(url)
+    return Graph.of(matrices, nodes.slice, **open_brain(written[0], None, matrices.adjacency))
 
 
 def _stored_nodes(store: Identity) -> pa.Table:

@@ -18,8 +18,9 @@ class NegativeWeightError(InputError):
 
 def not_a_graph(cause: str, other_cure: str) -> InputError:
     return NegativeWeightError(
-        f"{cause}, so it looks like points or time series, and not a graph. Make a graph of it "
-        f"first, such as its correlation matrix or each point's nearest neighbours. {other_cure}"
+        f"{cause}, so it looks like points or time series, and not a graph. To join each row to "
+        "its nearest, say --neighbors 15, with --metric correlation for time series. "
+        f"{other_cure}"
     )
 
 

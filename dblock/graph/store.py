@@ -12,7 +12,6 @@ from dblock.graph.matrices import Matrices
 from dblock.graph.nodes import write_table
 from dblock.graph.projection import Projection
 from dblock.graph.statistics import Totals
-from dblock.graph.voxel_grid import VoxelGrid
 from dblock.storage import manifest
 from dblock.storage.arrays import ZarrArray, write_group
 from dblock.storage.identity import Identity
@@ -38,10 +37,6 @@ def open_matrices(url: str, store: Identity | None = None) -> Matrices:
         in_degrees = ZarrArray.open(f"{url}/transpose_degrees")[:]
     totals = Totals(**facts["totals"])
     return Matrices(adjacency, transpose, facts["bipartite"], out_degrees, in_degrees, totals)
-
-
-def open_grid(url: str) -> VoxelGrid | None:
-    return VoxelGrid.of_facts((manifest.attributes(url) or {}).get("grid"))
 
 
 def open_projection(

@@ -5,11 +5,19 @@ from typing import Any
 
 import numpy as np
 
+from dblock.errors import InputError
 from dblock.graph.graph import Graph
 from dblock.graph.weights import rescaled
 from dblock.linalg.decompositions import check_solver
 from dblock.linalg.eigen.spectra import eigenpairs, singular_triplets, warn_if_crowded
-from dblock.linalg.laplacians import check_undirected, directed_laplacian
+from dblock.linalg.laplacians import (
+    check_undirected,
+    directed_laplacian,
+    inverse_roots,
+    undirected_adjacency,
+    undirected_degrees,
+)
+from dblock.linalg.operators import Diagonal, LowRank
 from dblock.linalg.product.adjacency import Adjacency
 from dblock.linalg.stopping import Stopping
 from dblock.methods.laplacian import Laplacian
@@ -19,6 +27,7 @@ from dblock.tall.array import Tall
 from dblock.tall.export import export
 
 STOP = Stopping(tol=1e-3)
+FINE_STOP = Stopping(tol=1e-4)  # The eigenvalues of a random walk crowd near 1.
 
 
 @dataclass(frozen=True)
@@ -99,6 +108,35 @@ def laplacian_embedding(graph: Graph, dimensions: int, random_state: RandomState
     if laplacian.is_crowded(pairs):
         pairs = laplacian.from_coarse(dimensions, rng)
     return export(pairs.vectors)
+
+
+@job()
+def diffusion_embedding(graph: Graph, dimensions: int, random_state: RandomState = 0) -> Any:
+    """The diffusion map of Coifman and Lafon (2006) with α = ½, summed over all times.
+
+    Each column is a right eigenvector of the random walk, times λ / (1 − λ). The constant one is
+    left out.
+    """
+    _check(graph, dimensions)
+    graph, rng = graph.for_fitting(), generator(random_state)
+    graph.require_nonnegative()
+    check_undirected(graph)
+    degrees, adjacency = undirected_degrees(graph), undirected_adjacency(graph)
+    if (pieces := len(np.unique(graph.components()[degrees > 0]))) > 1:
+        raise InputError(
+            f"A diffusion map needs a connected graph, and this has {pieces:,} components. Say "
+            "--largest-component, or join each node to more neighbours."
+        )
+    check_solver(dimensions + 1, (int(np.count_nonzero(degrees)),) * 2, STOP.tol, 1, "-d, plus 1,")
+    density = inverse_roots(degrees, 0)
+    volumes = density * (adjacency @ density)
+    scale, stationary = density * inverse_roots(volumes, 0), volumes / volumes.sum()
+    trivial = Tall.of(np.sqrt(stationary, dtype=np.float32)[:, None], graph.row_cuts)
+    walk = adjacency.scaled(scale, scale) + LowRank(trivial, -2.0)  # Its eigenvalue becomes -1.
+    pairs = eigenpairs(walk, dimensions, rng, FINE_STOP)
+    lengths = (pairs.values / np.maximum(1 - pairs.values, 1e-7)).astype(np.float32)
+    to_right = Diagonal(inverse_roots(stationary, 0), graph.row_cuts)
+    return export((to_right @ pairs.vectors) * lengths)
 
 
 def _check(graph: Graph, dimensions: int) -> None:

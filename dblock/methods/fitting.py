@@ -63,6 +63,8 @@ class Fitting:
         labels = {name: to_arrow(values) for name, values in fit.labels_file().items()}
         if graph.grid:
             details = details | {"grid": graph.grid.facts()}
+        if graph.grayordinates:
+            details = details | graph.grayordinates.details()
         return Result(
             graph=str(graph),
             directed=graph.directed,

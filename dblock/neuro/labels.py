@@ -1,6 +1,7 @@
 """Labels in any of their forms, as cluster numbers in the order of some nodes, and as an image."""
 
 from collections.abc import Iterable
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -10,7 +11,6 @@ from dblock.errors import InputError
 from dblock.graph.cohort import Cohort
 from dblock.graph.columns import beside
 from dblock.graph.graph import Graph
-from dblock.graph.voxel_grid import VoxelGrid
 from dblock.readers import align_node_table
 from dblock.readers.brain.images import Image
 from dblock.readers.nodes.tables import sides_of
@@ -19,17 +19,18 @@ from dblock.results.levels import levels_among
 from dblock.runtime.job import note
 from dblock.storage.files import Location, redact
 
+REGION = "atlas_region"
 MOST_CLUSTERS = np.iinfo(np.int32).max
 
 
-def nodes_and_grid(source: Any) -> tuple[pa.Table, VoxelGrid | None]:
-    """The ids and node columns of a graph, a result or a table, and any grid that they lie on."""
+def placed_nodes(source: Any) -> Labeling:
+    """The ids and node columns of a graph, a result or a table, and any places that it knows."""
     if isinstance(source, Graph | Cohort):
-        return source.nodes, source.grid
+        return Labeling.of_graph(source, "The graph")
     labeling = Labeling.read(source, "The nodes")
     if labeling.places is None:
-        return labeling.table, labeling.grid
-    return beside(labeling.table.select(["node"]), labeling.places), labeling.grid
+        return labeling
+    return replace(labeling, table=beside(labeling.table.select(["node"]), labeling.places))
 
 
 def label_columns(labels: Any, ids: pa.ChunkedArray, side: slice | None) -> dict[str, np.ndarray]:

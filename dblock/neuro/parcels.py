@@ -17,7 +17,8 @@ from dblock.errors import InputError
 from dblock.graph.arrow import to_arrow, to_numpy
 from dblock.graph.components import number_by_size
 from dblock.graph.graph import Graph
-from dblock.neuro.touching import touching_voxels
+from dblock.graph.grayordinates import ARRAYS
+from dblock.neuro.vertices import Vertices
 from dblock.neuro.voxels import Voxels, locate
 from dblock.results.bins import block_details
 from dblock.results.levels import levels_among
@@ -25,35 +26,41 @@ from dblock.results.result import Result, with_tree
 from dblock.runtime.job import current_job, job, note
 from dblock.runtime.notes import Topic
 
-_KEPT_DETAILS = ("command", "grid", *Topic)  # The others are about the clusters as they were.
+_KEPT_DETAILS = (
+    "command",
+    "grid",
+    "structures",
+    *ARRAYS,
+    *Topic,
+)  # The others are about the clusters as they were.
 
 
 @job()
 def parcellate(
-    result: Any, graph: Graph, voxels: Voxels | None = None, *, contiguous: bool = True
+    result: Any, graph: Graph, voxels: Voxels | Vertices | None = None, *, contiguous: bool = True
 ) -> Result:
     """Make a fit's clusters into parcels, of which there are as many.
 
-    A voxel that has no cluster joins the nearest. Then each cluster keeps its largest piece, and
-    each other piece joins a parcel that it touches and has edges to.
+    A voxel without streamlines joins the nearest cluster. Then each cluster keeps its largest
+    piece, and each other piece joins a parcel that it touches and has edges to.
 
     Parameters
     ----------
     result : Result or fitted model
     graph : Graph
         The one that was fitted.
-    voxels : Voxels, optional
-        What `locate` gives. A tractogram's graph needs none.
+    voxels : Voxels or Vertices, optional
+        What `locate` gives. A graph that has its own grid or mesh needs none.
     contiguous : bool
         False only fills the voxels that have no cluster.
     """
     result, notes = getattr(result, "result_", result), current_job().notes
     first_note, before = len(notes), result.labels
     _check(result, graph := graph.for_fitting())
-    (voxels := voxels or locate(graph)).require_distinct()
-    (space := touching_voxels(voxels.indices)).reserve()
+    (space := (voxels := voxels or locate(graph)).touching()).reserve()
     current_job().progress.phase("Making parcels")
-    labels = grow(space, before, np.zeros_like(before))
+    fills = isinstance(voxels, Voxels) and not graph.series  # A constant series is not brain.
+    labels = grow(space, before, np.zeros_like(before)) if fills else before
     if filled := np.count_nonzero(labels != before):
         note(f"{filled:,} voxels that had no cluster join the nearest.")
     if contiguous:
@@ -99,12 +106,10 @@ def _in_one_piece(graph: Graph, space: Level, labels: np.ndarray, fitted: np.nda
         parcels[free[scores.row[best]]] = scores.col[best]
     joined = inherited(parcels, pieces)
     moved = np.count_nonzero((joined != labels) & (joined >= 0))
-    note(
-        f"The clusters were in {len(clusters):,} pieces. To make each one, {moved:,} voxels moved."
-    )
+    note(f"The clusters were in {len(clusters):,} pieces. To make each one, {moved:,} nodes moved.")
     if apart := np.count_nonzero((joined < 0) & (fitted >= 0)):
         note(
-            f"{apart:,} voxels touch no parcel, and get -1. With --mask, a brain has no such holes."
+            f"{apart:,} nodes touch no parcel, and get -1. With --mask, a tractogram has no holes."
         )
     return joined
 

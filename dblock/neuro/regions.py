@@ -9,8 +9,10 @@ import pyarrow as pa
 
 from dblock.errors import DblockWarning, InputError
 from dblock.neuro.coordinates import fractional, some
-from dblock.neuro.labels import label_columns, nodes_and_grid, write_image
+from dblock.neuro.labels import label_columns, placed_nodes, write_image
+from dblock.neuro.vertices import Vertices
 from dblock.readers.brain.images import Image
+from dblock.readers.brain.surface_labels import SurfaceLabels
 from dblock.readers.nodes.covariates import listed
 from dblock.runtime.job import note
 from dblock.storage.files import Location
@@ -22,13 +24,14 @@ _CURE = (
 )
 
 
-def locate_regions(nodes: Any, atlas: Any, *, column: str | None = None) -> "Regions":
+def locate_regions(nodes: Any, atlas: Any, *, column: str | None = None) -> "Regions | Vertices":
     """Find each node's region in an atlas.
 
     Parameters
     ----------
     nodes : Graph, a graph's store, or a node table or its file
     atlas : path, URL or nibabel image
+        On a surface it is a ``.dlabel.nii``, or a pattern for ``.label.gii`` or ``.annot`` files.
     column : str, optional
         The node column that holds the regions' codes. By default the ids are the codes, but ids
         that count an atlas's n regions, from 0 or from 1, stand for them in ascending order.
@@ -40,8 +43,12 @@ def locate_regions(nodes: Any, atlas: Any, *, column: str | None = None) -> "Reg
     >>> locate_regions(pa.table({"node": [0, 1]}), atlas).codes.tolist()
     [7, 12]
     """
+    table = placed_nodes(nodes).table
+    if SurfaceLabels.are_at(atlas):
+        if column:
+            raise InputError("On a surface, the nodes' ids name the regions. Leave out --regions.")
+        return Vertices.of_regions(table["node"], SurfaceLabels.open(atlas), origins(nodes))
     image = Image.open(atlas, "atlas")
-    table = nodes_and_grid(nodes)[0]
     ids, present = table["node"], _region_codes(image)
     codes = _codes(table, column or "node", image)
     if column is None and _count(codes, present) and set(codes) != set(present):

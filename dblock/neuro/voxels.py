@@ -10,6 +10,7 @@ from typing import Any
 import numpy as np
 import pyarrow as pa
 
+from dblock.clustering.multilevel.level import Level
 from dblock.errors import BudgetError, DblockWarning, InputError
 from dblock.graph.graph import Graph
 from dblock.graph.voxel_grid import voxel_indices
@@ -24,15 +25,15 @@ from dblock.neuro.coordinates import (
     read_coordinates,
     some,
 )
-from dblock.neuro.labels import label_columns, nodes_and_grid, write_image
+from dblock.neuro.labels import REGION, label_columns, placed_nodes, write_image
+from dblock.neuro.touching import touching_voxels
+from dblock.neuro.vertices import Vertices
 from dblock.readers.brain.images import Image
 from dblock.runtime.job import note
 from dblock.runtime.memory import format_size
 from dblock.runtime.settings import memory_budget
 from dblock.storage.files import Location
 from dblock.storage.places import origins
-
-REGION = "atlas_region"
 
 
 def locate(
@@ -41,15 +42,15 @@ def locate(
     *,
     coordinates: str | Sequence[str] = "x,y,z",
     units: str | None = None,
-) -> "Voxels":
-    """Find each node's voxel in an image.
+) -> "Voxels | Vertices":
+    """Find each node's voxel in an image, or its vertex if it was read from a surface.
 
     Parameters
     ----------
     nodes : Graph, Result, either's store, or a node table or its file
     reference : path, URL or nibabel image, optional
-        Any image on the grid in which the coordinates were measured. Only its header is used. A
-        tractogram's graph and its results have their own grid, which serves in its place.
+        Any image on the grid in which the coordinates were measured. Only its header is used. The
+        graph of a tractogram or of time series, and its results, need none.
     coordinates : three names
         The node columns for the image's first, second and third axis.
     units : {"voxel", "voxel1", "mm"}, optional
@@ -66,7 +67,10 @@ def locate(
     """
     if units not in (None, *UNITS):
         raise InputError(f"--units is one of {', '.join(UNITS)}, not {units!r}.")
-    names, (table, grid) = column_names(coordinates), nodes_and_grid(nodes)
+    names, placed = column_names(coordinates), placed_nodes(nodes)
+    table, grid = placed.table, placed.grid
+    if placed.grayordinates:
+        return Vertices(table["node"], placed.grayordinates, list(origins(nodes)))
     if grid:
         points = voxel_indices(table).astype(np.float64)
         return Voxels(table["node"], points, Image.of_grid(grid), list(origins(nodes, reference)))
@@ -121,6 +125,11 @@ class Voxels:
         _report_coverage(codes, atlas.name)
         regions = pa.array(codes, mask=codes == 0).cast(pa.string())
         return pa.table({"node": self.node_ids, REGION: regions})
+
+    def touching(self) -> Level:
+        """The graph of the nodes whose voxels touch, at a corner at least."""
+        self.require_distinct()
+        return touching_voxels(self.indices)
 
     def require_distinct(self) -> None:
         """Refuse two nodes in one voxel, as `write_labels` will: call it before a long fit."""

@@ -51,6 +51,13 @@ def as_graph(data: Any, **options: Any) -> Graph:
         A number for each streamline, as SIFT2 writes them.
     mask : path, URL or nibabel image, optional
         The nodes are its voxels that are not 0, whether or not a streamline crosses them.
+    neighbors : int, optional
+        The rows are points, and each is joined to so many nearest. Brain time series are joined to
+        their top 1% without it, and the cells of an AnnData that has no graph to 15.
+    metric : {"euclidean", "cosine", "correlation"}, optional
+        Between points. By default the first, and the last for brain time series.
+    surface : path or pattern, optional
+        The meshes on whose vertices the nodes lie, as GIFTI or FreeSurfer's files.
 
     Examples
     --------

@@ -6,11 +6,13 @@ from functools import partial
 from typing import Any
 
 from dblock.errors import InputError
+from dblock.graph.brain import brain_of
 from dblock.graph.build.entries import Entries
 from dblock.graph.build.sorting import Rules
 from dblock.graph.graph import Graph, build_graph
 from dblock.graph.strongest import strongest_edges
 from dblock.readers.brain.masks import with_mask
+from dblock.readers.brain.surfaces import with_mesh
 from dblock.readers.dispatch import read
 from dblock.readers.edges.two_modes import with_two_modes
 from dblock.readers.matrices.rectangular import as_neighbours, checked
@@ -35,7 +37,7 @@ def graph_of(
     with watching() as watch:
         options = with_node_cells(options, watch)  # first, so that a fault there costs no long wait
         source = understood(read(data, options, watch), options)
-        if isinstance(source, Source) and options.directed is None and not source.grid:
+        if isinstance(source, Source) and options.directed is None:
             source = with_two_modes(source)
         graph = built(source, options, watch, store, overwrite)
     inputs = places.origins(graph, *inputs)
@@ -87,6 +89,11 @@ def _built(
         note(
             "The graph is bipartite, so its edges join rows to columns and have no other direction."
         )
+    if options.surface is not None:
+        mesh = with_mesh(source.grayordinates, source.nodes["node"], options.surface)
+        source = replace(source, grayordinates=mesh, grid=None)
+    if isinstance(source, Source) and source.series and source.grid and not source.keeps_alive:
+        options = replace(options, mask=None)  # Only its voxels were read.
     if isinstance(source, Graph):
         if store is None and _meets(source, options):
             return source
@@ -110,6 +117,7 @@ def _built(
         directed=source.directed if options.directed is None else options.directed,
         rules=Rules(
             mirror=source.mirror,
+            binary=source.binary,
             min_weight=options.min_weight,
             triangle=source.triangle,
             cells=source.cells,
@@ -117,7 +125,7 @@ def _built(
         overwrite=overwrite,
         expected_entries=source.expected_entries,
         check=watch.check,
-        grid=None if source.bipartite else source.grid,
+        brain=None if source.bipartite else brain_of(source),
         streamlines=source.streamlines,
     )
     if source.scratch:

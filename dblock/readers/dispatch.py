@@ -20,6 +20,8 @@ from dblock.readers.matrices.numbered import is_metis
 from dblock.readers.matrices.objects import read_anndata, read_dask_array, read_matrix
 from dblock.readers.networks.objects import read_igraph, read_networkx
 from dblock.readers.options import EDGE_LIST, Options
+from dblock.readers.points.matrices import as_points
+from dblock.readers.points.tables import read_point_table
 from dblock.readers.source import Source
 from dblock.readers.text.lines import decoded_start
 from dblock.readers.text.signatures import NESTED_ARCHIVE, Format, binary_format, format_by_ending
@@ -27,10 +29,11 @@ from dblock.runtime.job import current_job
 from dblock.storage import files, manifest, web
 from dblock.storage.identity import Watch
 
+_FRAME = Format("a data frame", read_frame, (*EDGE_LIST, "format"), is_table=True)
 _OBJECTS = {
-    ("pyarrow", "Table"): Format("an Arrow table", read_arrow, EDGE_LIST),
-    ("pandas", "DataFrame"): Format("a data frame", read_frame, (*EDGE_LIST, "format")),
-    ("dask.dataframe", "DataFrame"): Format("a data frame", read_frame, (*EDGE_LIST, "format")),
+    ("pyarrow", "Table"): Format("an Arrow table", read_arrow, EDGE_LIST, is_table=True),
+    ("pandas", "DataFrame"): _FRAME,
+    ("dask.dataframe", "DataFrame"): _FRAME,
     ("dask.array", "Array"): Format("a matrix", read_dask_array),
     ("networkx", "Graph"): Format("a NetworkX graph", read_networkx, ("weight",)),
     ("igraph", "Graph"): Format("an igraph graph", read_igraph, ("weight",)),
@@ -52,7 +55,10 @@ def read(data: Any, options: Options, watch: Watch | None = None) -> Graph | Sou
             f"A {type(data).__name__} is not a graph. Give a path, a matrix, a frame of edges, an "
             "AnnData, or a NetworkX or igraph graph."
         )
-    options.allow("a matrix")
+    return _read_as(Format("a matrix", _read_array), data, options)
+
+
+def _read_array(data: Any, options: Options) -> Graph | Source:
     if not hasattr(data, "tocsr"):
         try:
             data = np.asarray(data)
@@ -64,15 +70,23 @@ def read(data: Any, options: Options, watch: Watch | None = None) -> Graph | Sou
 
 def _read_as(kind: Format, data: Any, options: Options) -> Graph | Source:
     assert kind.read is not None
+    if options.neighbors and kind.is_table:
+        return read_point_table([data] if isinstance(data, File) else data, options)
     options.allow(kind.name, *kind.takes)
-    return kind.read(data, options)
+    if "neighbors" in kind.takes:
+        return kind.read(data, options)
+    source: Any = kind.read(data, options)
+    if options.neighbors or getattr(source, "are_points", False):
+        return as_points(source, options)
+    if options.metric:
+        raise InputError("--metric is between points. Say --neighbors 15 too, or leave it out.")
+    return source
 
 
 def _read_location(location: files.Location, options: Options, watch: Watch) -> Graph | Source:
     folder = folder_kind(files.absolute(location), options)
     if folder == "store":
-        options.allow("a store")
-        return open_graph(location)
+        return _read_as(Format("a store", lambda store, _: open_graph(store)), location, options)
     watch.add(location)
     if folder == "Zarr":
         url = files.absolute(location)
@@ -90,7 +104,7 @@ def _read_location(location: files.Location, options: Options, watch: Watch) -> 
         if other_kind != kind or not kind.in_parts:
             raise InputError(
                 f"{first.name} ({kind.name}) and {file.name} ({other_kind.name}) are not parts "
-                "of one edge list. Name one file, or a pattern that matches only the parts."
+                "of one graph. Name one file, or a pattern that matches only the parts."
             )
     for file in () if kind.in_memory else (first, [*kinds][-1]):
         current_job().require_visible(file.url, "file")

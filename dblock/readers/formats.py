@@ -7,7 +7,8 @@ from collections.abc import Callable
 from functools import partial
 from typing import Any
 
-from dblock.readers.brain import streamlines
+from dblock.readers.brain import runs, streamlines
+from dblock.readers.brain.time_series import read_runs
 from dblock.readers.brain.tractograms import read_tractogram
 from dblock.readers.edges import adjacency, arrow_files, attribute_list
 from dblock.readers.matrices import afni, fsl, groups, matlab, matrix_market, numbered, numpy_files
@@ -15,7 +16,7 @@ from dblock.readers.networks import gexf, gml, graphml, node_link, pajek
 from dblock.readers.options import EDGE_LIST, TEXT, TRACTOGRAM
 from dblock.readers.tabular import read_delimited, read_workbook
 from dblock.readers.text import workbooks
-from dblock.readers.text.signatures import FOREIGN, Format
+from dblock.readers.text.signatures import FOREIGN, NIFTI, Format
 
 
 def _whole(name: str, read: Callable[..., Any], *takes: str, **signs: Any) -> Format:
@@ -26,10 +27,20 @@ def _tractogram(opener: Callable[..., Any], **signs: Any) -> Format:
     return Format("a tractogram", partial(read_tractogram, opener), TRACTOGRAM, **signs)
 
 
+def _series(name: str, opener: Callable[..., Any], **signs: Any) -> Format:
+    return Format(name, partial(read_runs, opener), ("neighbors",), in_parts=True, **signs)
+
+
+def _columnar(name: str, magic: bytes) -> Format:
+    return Format(name, arrow_files.read_parts, EDGE_LIST, magic, in_parts=True, is_table=True)
+
+
 _REMARKS = r"(\s*[%#].*\n)*+\s*"
 _XML = r"(?s)(\s*<[?!\w].*|\s*)<(\w+:)?"
 
-DELIMITED = Format("delimited text", read_delimited, (*EDGE_LIST, *TEXT), in_parts=True)
+DELIMITED = Format(
+    "delimited text", read_delimited, (*EDGE_LIST, *TEXT), in_parts=True, is_table=True
+)
 ADJACENCY = Format("an adjacency list", adjacency.read_adjacency, ("format",), ending="adjlist")
 METIS = Format("a METIS graph", numbered.read_metis, ("format",))
 SIF = Format("a SIF file", adjacency.read_sif, ("format", "key"), ending="sif")
@@ -38,8 +49,8 @@ NAMED = {"adjacency": ADJACENCY, "metis": METIS, "sif": SIF}
 NPZ = Format("a NumPy archive", numpy_files.read_npz, ("key",))
 
 BINARY = [
-    Format("a Parquet file", arrow_files.read_parts, EDGE_LIST, b"PAR1", in_parts=True),
-    Format("a Feather file", arrow_files.read_parts, EDGE_LIST, arrow_files.FEATHER, in_parts=True),
+    _columnar("a Parquet file", b"PAR1"),
+    _columnar("a Feather file", arrow_files.FEATHER),
     Format("a NumPy array", numpy_files.read_npy, magic=rb"\x93NUMPY"),
     Format("an HDF5 file", groups.read_hdf5, ("key",), rb"(.{512}|.{1024}|.{2048})?\x89HDF\r\n"),
     _whole("a MATLAB file", matlab.read_matlab, "key", magic=rb"MATLAB 5.0 MAT", ending="mat"),
@@ -49,12 +60,15 @@ BINARY = [
         *(*EDGE_LIST, *TEXT, "key"),
         magic=workbooks.MAGIC,
         member=workbooks.MEMBER,
+        is_table=True,
     ),
     _tractogram(streamlines.open_tck, magic=rb"mrtrix tracks"),
     _tractogram(
         streamlines.open_trk, magic=rb"TRACK[\0 ].{990}(\xe8\x03\0\0|\0\0\x03\xe8)", ending="trk"
     ),
     _tractogram(streamlines.open_trx, member=r"header\.json$"),
+    _series("a NIfTI or CIFTI image", runs.open_nifti, magic=NIFTI),
+    _series("a FreeSurfer image", runs.open_mgh, ending="mg[hz]"),
     *FOREIGN,
 ]
 
@@ -67,7 +81,7 @@ TEXTUAL = [
     ),
     _whole("a GEXF file", gexf.read_gexf, "weight", opening=rf"{_XML}gexf"),
     _whole("a GraphML file", graphml.read_graphml, "weight", opening=rf"{_XML}graphml"),
-    Format("a GIFTI file", opening=rf"{_XML}GIFTI"),
+    _series("a GIFTI file", runs.open_gifti, opening=rf"{_XML}GIFTI"),
     Format("an XGMML file", opening=r"(?s)\s*<.*XGMML"),
     Format("a GXL file", opening=rf"{_XML}gxl"),
     Format("a web page", opening=r"(?i)\s*<(!doctype )?html", cure="Download the raw file."),

@@ -83,6 +83,11 @@ class File:
         with self.open() as stream:
             return replace(_copied(stream, self.name), partition=self.partition)
 
+    def for_workers(self) -> "File":
+        """`unpacked`, where every worker sees it."""
+        current_job().require_visible((file := self.unpacked()).url, "file")
+        return file
+
     def members(self) -> dict[str, "File"]:
         """The files in a zip archive."""
         with replace(self, compression=None).open() as stream:

@@ -10,6 +10,7 @@ EDGE_LIST = ("source", "target", "weight")
 TEXT = ("format", "decimal")
 TRACTOGRAM = ("reference", "voxel_size", "connect", "streamline_weights")
 FORMATS = ("edges", "matrix", "adjacency", "metis", "sif", "neighbors")
+METRICS = ("euclidean", "cosine", "correlation")
 TABLES = ("matrix", "neighbors")
 """The formats that are read as a table of numbers."""
 
@@ -35,6 +36,9 @@ class Options:
     connect: str | None = None
     streamline_weights: Any = None
     mask: Any = None
+    neighbors: int | None = None
+    metric: str | None = None
+    surface: Any = None
     places_labels: bool = False
     """For the command alone: whether its output needs the ``reference``, whatever the input is."""
     by: str | int | None = None
@@ -50,8 +54,17 @@ class Options:
             raise InputError(f"--decimal is '.' or ',', not {self.decimal!r}.")
         if self.min_weight is not None and not math.isfinite(self.min_weight):
             raise InputError(f"--min-weight must be a finite number, not {self.min_weight}.")
-        if self.strongest is not None and not (str(self.strongest).isdecimal() and self.strongest):
-            raise InputError(f"--strongest is a whole number from 1, not {self.strongest!r}.")
+        for name in "strongest", "neighbors":
+            if (count := getattr(self, name)) is not None and not (
+                str(count).isdecimal() and int(count)
+            ):
+                raise InputError(f"--{name} is a whole number from 1, not {count!r}.")
+        if self.metric not in (None, *METRICS):
+            raise InputError(f"--metric is one of {', '.join(METRICS)}, not {self.metric!r}.")
+        if self.neighbors and (self.bipartite or self.format not in (None, "matrix")):
+            raise InputError(
+                "With --neighbors the rows are points, so leave out --bipartite and --format."
+            )
         if self.id_column is not None and self.nodes is None:
             raise InputError("--id-column names a column of the node table. Give one with --nodes.")
         if self.voxel_size is not None and not 0 < self.voxel_size < math.inf:
@@ -62,7 +75,7 @@ class Options:
     @property
     def files(self) -> tuple[Any, ...]:
         """What these options read beside the graph and its node table."""
-        return self.reference, self.streamline_weights, self.mask
+        return self.reference, self.streamline_weights, self.mask, self.surface
 
     @property
     def changes_edges(self) -> bool:

@@ -11,11 +11,13 @@ import pyarrow as pa
 
 from dblock.errors import DblockWarning, InputError
 from dblock.graph.arrow import to_arrow
+from dblock.graph.brain import Series, brain_of
 from dblock.graph.build.batches import Batch, Edges, spill_edges
 from dblock.graph.build.builder import MOST_NODES, parts_of
 from dblock.graph.build.entries import BATCH_ENTRIES, TASK_BYTES, Entries, Part
 from dblock.graph.build.numbering import Numbering, number_nodes
 from dblock.graph.graph import Graph
+from dblock.graph.grayordinates import Grayordinates
 from dblock.graph.ids import alike, first_repeat
 from dblock.graph.nodes import named
 from dblock.graph.projection import factored
@@ -45,7 +47,13 @@ class Source:
     triangle: bool = False
     cells: tuple[int, int] | None = None
     """These two are as in `dblock.graph.build.sorting.Rules`."""
+    binary: bool = False
+    """Whether a repeated pair counts once."""
+    are_points: bool = False
+    """Whether its rows are points, though the user has not said so."""
     grid: VoxelGrid | None = None
+    grayordinates: Grayordinates | None = None
+    series: Series | None = None
     streamlines: np.ndarray | None = None
     """Their weights, if the parts yield no edges, but which voxel each streamline crosses."""
 
@@ -75,7 +83,7 @@ class Source:
             directed=graph.directed or None,
             expected_entries=matrix.n_entries,
             keeps_alive=graph,
-            grid=graph.grid,
+            **brain_of(graph),
             streamlines=np.asarray(projection.weights) if projection else None,
         )
 
@@ -85,9 +93,8 @@ class Source:
     ) -> Self:
         """A matrix whose nodes have numbers for ids. One that is not square is bipartite."""
         check_size(shape)
-        kind = "" if shape[0] == shape[1] else ", so bipartite"
-        note(f"Read a {shape[0]:,} × {shape[1]:,} matrix{kind}; its nodes count from {first_id}.")
-        sizes = shape if kind else shape[:1]
+        note(f"Read a {shape[0]:,} × {shape[1]:,} matrix; its nodes count from {first_id}.")
+        sizes = shape[:1] if shape[0] == shape[1] else shape
         sides = [named(to_arrow(np.arange(n) + first_id)) for n in sizes]
         return cls(parts, sides, cells=shape, **facts)
 

@@ -15,6 +15,7 @@ from dblock.report.page import write_report
 from dblock.report.slices import plot_slices
 from dblock.report.space import plot_space
 from dblock.report.stability import plot_cluster_stability, plot_level_stability
+from dblock.report.surface import plot_surface
 from dblock.report.tree import plot_tree
 
 __all__ = [
@@ -36,6 +37,7 @@ __all__ = [
     "plot_slices",
     "plot_space",
     "plot_spectrum",
+    "plot_surface",
     "plot_tree",
     "plot_tuning",
     "write_report",

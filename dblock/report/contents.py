@@ -20,6 +20,7 @@ from dblock.report.slices import plot_slices
 from dblock.report.space import coordinates, plot_space
 from dblock.report.stability import plot_cluster_stability, plot_level_stability
 from dblock.report.style import PALETTE
+from dblock.report.surface import plot_surface
 from dblock.report.tables import Table
 from dblock.report.tree import plot_tree
 from dblock.results.result import Result
@@ -70,6 +71,8 @@ def meaning(result: Result) -> Iterator[Picture]:
                 wide=len(values) > MOST_NARROW,
                 height=max(4.3, 1.4 + 0.125 * len(rows)),
             )
+    if "mesh_points" in result.details and result.n_clusters:
+        yield Picture("Surface", "Grey vertices have no cluster.", plot_surface, True, height=7)
     if "grid" in result.details and result.n_clusters:
         caption = "Axial, coronal and sagittal, at these millimetres. White voxels have no cluster."
         yield Picture("Slices", caption, plot_slices, wide=True, height=6.4)

@@ -4,24 +4,24 @@ from typing import Any
 
 import numpy as np
 from matplotlib.axes import Axes
-from matplotlib.colors import hsv_to_rgb
 
 from dblock.graph.voxel_grid import VoxelGrid, voxel_indices
 from dblock.report import style
 from dblock.report.reading import as_result, detail
+from dblock.results.colours import distinct_colours
 
 VIEWS = (("z", 2, "L", "R"), ("y", 1, "L", "R"), ("x", 0, "P", "A"))  # axial, coronal, sagittal
 
 
 def plot_slices(result: Any, ax: Axes | None = None, *, count: int = 5) -> Axes:
-    """``count`` axial, coronal and sagittal slices of a tractogram's clusters, a row for each.
+    """``count`` axial, coronal and sagittal slices through clusters of voxels, a row for each.
 
     The left of the brain is on the left. Slices follow the grid's axes that are nearest to those.
     """
     from nibabel import orientations
 
     result = as_result(result)
-    grid = VoxelGrid.of_facts(detail(result, "grid", "a tractogram"))
+    grid = VoxelGrid.of_facts(detail(result, "grid", "a tractogram or a 4-D image"))
     assert grid is not None
     volume = np.full(grid.shape, -1, np.int32)
     volume[*voxel_indices(result.node_columns).T] = result.labels
@@ -32,12 +32,8 @@ def plot_slices(result: Any, ax: Axes | None = None, *, count: int = 5) -> Axes:
     box = [slice(places[0], places[-1] + 1) for places in filled]
     volume, starts = volume[*box], np.array([places[0] for places in filled])
     sizes = np.linalg.norm(affine[:3, :3], axis=0) * volume.shape
-    colours, ax, top, step = (
-        _colours(result.n_clusters),
-        style.axes(ax),
-        0.0,
-        1.06 * sizes[:2].max(),
-    )
+    colours = np.vstack([distinct_colours(result.n_clusters) / 255, np.ones(3)])  # -1 is white.
+    ax, top, step = style.axes(ax), 0.0, 1.06 * sizes[:2].max()
     for name, axis, left, right in VIEWS:
         width, height = np.delete(sizes, axis)
         for column, share in enumerate(np.linspace(0, 1, count + 2)[1:-1]):
@@ -54,10 +50,3 @@ def plot_slices(result: Any, ax: Axes | None = None, *, count: int = 5) -> Axes:
     ax.set(xlim=(-0.03 * step, (count + 0.03) * step), ylim=(top, 0), aspect="equal")
     ax.set_axis_off()
     return ax
-
-
-def _colours(k: int) -> np.ndarray:
-    """The usual colours, then hues and shades that never repeat, and last white for no cluster."""
-    later = np.arange(len(style.PALETTE), max(k, len(style.PALETTE)))[:, None]
-    shades = later * [0.618034, 0.754878, 0.569840] % 1 * [1, 0.5, 0.45] + [0, 0.35, 0.55]
-    return np.vstack([style.colours(range(len(style.PALETTE))), hsv_to_rgb(shades), np.ones(3)])

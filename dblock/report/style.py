@@ -7,10 +7,10 @@ from matplotlib.axes import Axes
 from matplotlib.colors import LinearSegmentedColormap, to_rgb
 from matplotlib.ticker import MaxNLocator
 
+from dblock.results.colours import PALETTE
+
 INK, GREY, FAINT = "#1f2933", "#8a94a0", "#d9dde2"
-BLUE, ORANGE, GREEN = "#3b6fb6", "#e8833a", "#3f9d6b"
-PALETTE: tuple[str, ...] = (BLUE, ORANGE, GREEN, "#d1495b", "#8e6bbf", "#2bb3c0")
-PALETTE += ("#e0b420", "#9c6644", "#e58bb8", "#8fb339", "#233d7a", "#7d2a5a")
+BLUE, ORANGE, GREEN = PALETTE[:3]
 DENSITY = LinearSegmentedColormap.from_list("density", ["white", "#a9c8e8", BLUE, "#101f45"])
 SIGNED = LinearSegmentedColormap.from_list("signed", ["#8f3d06", ORANGE, "white", BLUE, "#101f45"])
 VERBATIM: dict[str, Any] = {"parse_math": False, "usetex": False}  # A name may hold $ signs.

@@ -16,6 +16,7 @@ METHODS = {
     "casc": "Covariate-assisted clustering",
     "hermitian": "Hermitian maximum likelihood",
     "pabm": "Sparse subspace clustering",
+    "ward": "Ward's parcels",
     "joint": "Joint spectral clustering of a cohort",
 }
 _SCORES = ("modularity", "conductance", "command", "refits", "stable_nodes", "fdr", *Topic)

@@ -77,7 +77,7 @@ def compare(
     if sources := _listed(nodes):
         extra = [Labeling.read(source, "The node table").with_ids(id_column) for source in sources]
         tables = list(map(Labeling.with_columns, tables, _one_each(extra, tables, "--nodes")))
-    guide = next((labeling for labeling in tables if not labeling.image), tables[0])
+    guide = min(tables, key=lambda labeling: bool(labeling.image or labeling.surface))
     tables = [labeling.beside(guide) for labeling in tables]
     two_sided = all(sides_of(labeling.table) is not None for labeling in tables)
     if two_sided:

@@ -14,13 +14,16 @@ import pyarrow.compute as pc
 
 from dblock.errors import DblockWarning, InputError
 from dblock.graph.arrow import arrow_column, text_array, to_numpy
-from dblock.graph.graph import open_graph
+from dblock.graph.cohort import Cohort
+from dblock.graph.graph import Graph, open_graph
+from dblock.graph.grayordinates import Grayordinates
 from dblock.graph.id_codes import codes_of
 from dblock.graph.ids import TEXT, as_id_column, find
 from dblock.graph.spool import Spool, converted, pieces
 from dblock.graph.voxel_grid import AXES, VoxelGrid, voxel_indices
 from dblock.readers import align_node_table, read_node_table
 from dblock.readers.brain.images import Image
+from dblock.readers.brain.surface_labels import SurfaceLabels
 from dblock.readers.nodes.tables import id_column_name, sides_of
 from dblock.readers.text.numbers import MISSING
 from dblock.results.result import Result, open_result
@@ -44,6 +47,9 @@ class Labeling:
     """The image that the labels were read from."""
     places: pa.Table | None = None
     """Node columns that are not in the table, among which may be x, y and z."""
+    grayordinates: Grayordinates | None = None
+    surface: SurfaceLabels | None = None
+    """The files on a surface that the labels were read from."""
 
     @classmethod
     def read(cls, source: Any, name: str, keys: Sequence[str] = ()) -> "Labeling":
@@ -51,7 +57,10 @@ class Labeling:
         source = getattr(source, "result_", source)
         if isinstance(source, Result):
             grid = VoxelGrid.of_facts(source.details.get("grid"))
-            return cls(name, source.table, True, grid, places=source.node_columns)
+            on_surface = Grayordinates.of_details(source.details)
+            return cls(name, source.table, True, grid, None, source.node_columns, on_surface)
+        if SurfaceLabels.are_at(source):
+            return cls.of_surface(labels := SurfaceLabels.open(source), labels.places.nodes()[0])
         if hasattr(source, "dataobj") or _IMAGE.search(
             files.redact(source) if _is_path(source) else ""
         ):
@@ -63,13 +72,23 @@ class Labeling:
         if kind == "dblock-result":
             return cls.read(open_result(source), name)
         if kind.startswith("dblock"):
-            return cls(name, (graph := open_graph(source)).nodes, True, graph.grid)
+            return cls.of_graph(open_graph(source), name)
         table = read_node_table(source)
         if set(keys) - set(table.column_names):
             table = _with_id_column(table)
         if str(source).lower().endswith((".parquet", ".pq")):
             return cls(name, table)
         return cls(name, table.set_column(0, "node", _unguarded(table["node"])))
+
+    @classmethod
+    def of_graph(cls, graph: Graph | Cohort, name: str) -> "Labeling":
+        return cls(name, graph.nodes, True, graph.grid, grayordinates=graph.grayordinates)
+
+    @classmethod
+    def of_surface(cls, labels: SurfaceLabels, ids: pa.ChunkedArray) -> "Labeling":
+        names = labels.of_nodes(labels.places.rows_among(ids), len(ids))
+        table = pa.table({"node": ids, "cluster": names})
+        return cls(labels.name, table, grayordinates=labels.places, surface=labels)
 
     @classmethod
     def of_image(cls, image: Image, grid: VoxelGrid | None = None) -> "Labeling":
@@ -86,7 +105,15 @@ class Labeling:
         return cls(image.name, table, grid=grid, image=image)
 
     def beside(self, other: "Labeling") -> "Labeling":
-        """An image's labels under the ids that other nodes have for the same voxels."""
+        """An image's labels under the ids that other nodes have for the same places."""
+        if self.surface and other.grayordinates:
+            return self.of_surface(self.surface.on(other.grayordinates), other.table["node"])
+        if self.surface and len(other.table) != len(self.table):
+            raise InputError(
+                f"{self.name} has {len(self.table):,} vertices, and {other.name} has "
+                f"{len(other.table):,} nodes and does not say where they lie. Give both "
+                "hemispheres, or in its place a saved result or labels on a surface."
+            )
         if self.image is None or self.grid is None:
             return self
         if other.grid:

@@ -16,7 +16,9 @@ START_BYTES = 2**20  # enough for the header of the distances between 10,000 gra
 _COMPRESSIONS = {".gz": "gzip", ".bz2": "bz2", ".xz": "xz"}
 # CIFTI is another format than NIfTI, and says so with a suffix of two parts.
 _CIFTI = r"\.[dp]+(label|scalar|tseries|conn)\.nii"
-_SUFFIXES = re.compile(rf"(?P<format>{_CIFTI}|\.[^./]+?)??(?P<compression>\.(gz|bz2|xz))?$")
+_SUFFIXES = re.compile(
+    rf"(?P<format>{_CIFTI}|\.label\.gii|\.[^./]+?)??(?P<compression>\.(gz|bz2|xz))?$"
+)
 # A few words and no cells: what `echo` leaves to reserve a name.
 _PLACEHOLDER = rb"([A-Za-z][\w .-]{0,79})?\r?\n?\Z"
 # How dblock's tables begin. Edge lists, matrices and node tables begin otherwise.
@@ -38,7 +40,7 @@ _EMBEDDING = rb"(?s)\x93NUMPY.{,20}'<f4'.{,60}\((\d+), (?!\1\))\d+\)"
 # A store is a folder, whose name may end in anything that does not promise another format.
 _FILE_SUFFIXES = re.compile(
     r"\.(csv|tsv|txt|parquet|feather|xlsx?|json|html?|np[yz]|mat|mtx|h5(ad)?|hdf5|[ng]ii|graphml"
-    rf"|gml|gexf|pkl|rds|loom|mgz|annot|pdf|png|svg|zip|tar)|{_CIFTI}"
+    rf"|gml|gexf|pkl|rds|loom|mgz|annot|pdf|png|svg|zip|tar|label\.gii)|{_CIFTI}"
 )
 
 
@@ -124,4 +126,14 @@ TABLE = Kind(
 )
 ARRAY = Kind("an embedding", (".npy",), (), ".npy", _EMBEDDING)
 IMAGE = Kind("an image of labels", (".nii",), (".gz",), ".nii or .nii.gz", _LABEL_IMAGE)
+_SIGNED = rb"(?s).*<Name>Software</Name>\s*<Value>dblock<"
+SURFACE_LABELS = Kind(
+    "labels on a surface",
+    (".dlabel.nii", ".label.gii", ".annot"),
+    (),
+    ".dlabel.nii, .label.gii or .annot",
+    _SIGNED + rb"|.*unknown\0.{24}cluster_0\0",  # An annotation ends with its names.
+    lambda stream: stream.read(16 * START_BYTES),
+)
+SURFACE_MAPS = Kind("an embedding on a surface", (".dscalar.nii",), (), ".dscalar.nii", _SIGNED)
 PAGE = Kind("a web page", ("", ".html", ".htm"), (), ".html", rb"(?i)\s*<(!doctype html|html|\w+>)")

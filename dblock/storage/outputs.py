@@ -26,6 +26,8 @@ _PARTS = {
         "nodes",
         *("crossings", "crossings_degrees", "streamlines", "streamlines_degrees"),
         *("streamline_weights", "pairs_before", "z_order"),
+        *("grayordinates", "parcel_of_grayordinate", "mesh_points", "mesh_triangles"),
+        *("series", "series_nodes"),
     ),
     "result": ("labels", "node_columns", "embedding", "spectrum", "details"),
 }

@@ -18,7 +18,6 @@ from dblock.graph.build.symmetry import differs_by_rounding, halved
 from dblock.graph.csr import Csr, Slab, balanced_cuts
 from dblock.graph.matrices import Matrices
 from dblock.graph.statistics import no_edges
-from dblock.graph.voxel_grid import VoxelGrid
 from dblock.runtime.job import current_job, job, note
 from dblock.runtime.memory import Workload
 from dblock.runtime.scratch import Scratch
@@ -41,7 +40,7 @@ def build_matrices(
     overwrite: bool = False,
     expected_entries: int = 0,
     check: Callable[[], None] = lambda: None,
-    grid: VoxelGrid | None = None,
+    attach: Callable[[str], dict[str, Any]] = lambda url: {},
     streamlines: np.ndarray | None = None,
 ) -> Matrices:
     """Write the matrix that ``parts`` yield as a store at ``url``, or else in scratch.
@@ -50,7 +49,8 @@ def build_matrices(
     rounding. With False, any other matrix has its transpose added, loops staying as they are.
     ``expected_entries`` lets a disk that is too small be refused at the start. ``check`` may
     still refuse the store when it is written. With the weights of ``streamlines``, the parts
-    yield which voxel each of them crosses, and the graph is their `Projection`.
+    yield which voxel each of them crosses, and the graph is their `Projection`. ``attach`` may
+    write more into the store, and returns further attributes for it.
     """
     if not min(shape):
         raise no_edges()
@@ -58,11 +58,11 @@ def build_matrices(
         raise InputError(f"The graph has {len(nodes):,} nodes, and the limit is {MOST_NODES:,}.")
     _reserve(len(nodes), expected_entries)
     current_job().scratch.check_room(SCRATCH_BYTES_PER_ENTRY * expected_entries)
-    facts = {"grid": grid.facts()} if grid else {}
 
     def write(place: str) -> None:
         manifest.begin(place)
         current_job().require_visible(f"{place}/zarr.json", "new store", write=True)
+        facts = attach(place)
         if streamlines is None:
             _write(place, parts, shape, nodes, bipartite, directed, rules, facts)
         else:

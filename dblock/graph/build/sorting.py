@@ -155,10 +155,16 @@ class Runs:
         return kept
 
 
+def even_strips(rows: int) -> np.ndarray:
+    return np.append(np.arange(0, rows, math.ceil(rows / STRIPS)), rows)
+
+
 def sort_entries(parts: Sequence[Part], shape: tuple[int, int], rules: Rules) -> Sorted:
     """Sort a matrix's entries into buckets, summing repeats and dropping zeros."""
-    strips = np.append(np.arange(0, shape[0], math.ceil(shape[0] / STRIPS)), shape[0])
-    runs, folder = Runs.of(parts, strips, rules), current_job().scratch.new("buckets")
+    runs, folder = (
+        Runs.of(parts, even_strips(shape[0]), rules),
+        current_job().scratch.new("buckets"),
+    )
     bounds = runs.even_buckets()
     urls = [f"{folder}/{number}" for number in range(len(bounds) - 1)]
     buckets, statistics = zip(*runs.merge(bounds, _spill_bucket, urls), strict=True)

@@ -25,7 +25,7 @@ class Known:
     @classmethod
     def read(cls, source: Any, graph: Graph, column: str | None) -> Self:
         labeling = Labeling.read(_as_table(source, column), "The table of known labels")
-        labeling = labeling.beside(Labeling("the graph", graph.nodes, True, graph.grid))
+        labeling = labeling.beside(Labeling.of_graph(graph, "the graph"))
         column = column or labeling.usual_column(())
         labeling.column(column, "Name the labels with --column (column=).")
         wanted = [name for name in ("node", "side") if name in labeling.table.column_names]

@@ -7,6 +7,7 @@ from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass
 from typing import Any
+from xml.parsers.expat import ExpatError
 
 import numpy as np
 
@@ -36,7 +37,7 @@ class Image:
         """From a path, a URL or a nibabel image, which messages then call by its ``role``."""
         nibabel, given = import_nibabel(), source
         if isinstance(source, str | os.PathLike):
-            with _reading(name := files.redact(source)):
+            with reading(name := files.redact(source)):
                 source = _load(source)
         else:
             name = f"the {role}"
@@ -130,7 +131,7 @@ class Image:
                 f"The voxels of {self.name} hold colours or complex numbers. Give an atlas with "
                 "a whole number for each region."
             )
-        with _reading(self.name):
+        with reading(self.name):
             return np.asarray(self.content.dataobj).reshape(self.shape)
 
     def write_alike(
@@ -178,21 +179,23 @@ def _load(file: files.Location) -> Any:
 
 
 @contextmanager
-def _reading(name: str) -> Iterator[None]:
+def reading(name: str) -> Iterator[None]:
     nibabel = import_nibabel()
     foreign = (
         nibabel.filebasedimages.ImageFileError,
         nibabel.spatialimages.HeaderDataError,
         nibabel.wrapstruct.WrapStructError,
+        nibabel.cifti2.Cifti2HeaderError,
+        nibabel.freesurfer.mghformat.MGHError,
+        ExpatError,
     )
     try:
         yield
     except FileNotFoundError:
         raise InputError(f"There is no image at {name}. Check the path.") from None
-    except (*foreign, OSError, EOFError, ValueError, zlib.error) as error:
+    except (*foreign, OSError, EOFError, ValueError, LookupError, TypeError, zlib.error) as error:
         if isinstance(error, InputError) or getattr(error, "errno", None):
             raise
         raise InputError(
-            f"Cannot read {name}: it is cut off, damaged or no image. Give a whole .nii or "
-            ".nii.gz file."
+            f"Cannot read {name}: it is cut off, damaged or no image. Copy or write it again."
         ) from error

@@ -17,7 +17,9 @@ from dblock.runtime.job import current_job, note
 def with_mask(source: Source, mask: Any) -> Source:
     """Voxels outside the mask go, and those within it that have no edges are added."""
     if source.grid is None:
-        raise InputError("--mask applies to a tractogram, or to its store. Leave it out.")
+        raise InputError(
+            "--mask applies to a tractogram, a 4-D image or their stores. Leave it out."
+        )
     image, before = Image.open(mask, "mask"), source.nodes
     reserve_reading(len(voxels := np.flatnonzero(image.resampled(source.grid))))
     nodes = source.grid.nodes(voxels)

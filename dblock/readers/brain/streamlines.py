@@ -41,7 +41,7 @@ class Tractogram:
 
 def open_tck(file: File) -> Tractogram:
     """MRtrix's format: a point of NaN ends each streamline, and one of infinity the file."""
-    header = _header(import_nibabel().streamlines.TckFile, file := _seekable(file))
+    header = _header(import_nibabel().streamlines.TckFile, file := file.for_workers())
     first, kind = int(header["file"].split()[1]), np.dtype(f"{header['endianness']}f4")
     count, read = (file.size - first) // 12, partial(_rows, file.url, first, kind)
     if count < 1 or not np.isinf(read(count - 1, count)).all():
@@ -57,7 +57,7 @@ def open_trk(file: File) -> Tractogram:
     from dblock.readers.brain.walk_kernel import record_starts
 
     trk = import_nibabel().streamlines.trk
-    header = _header(trk.TrkFile, file := _seekable(file))
+    header = _header(trk.TrkFile, file := file.for_workers())
     widths = 3 + int(header["nb_scalars_per_point"]), int(header["nb_properties_per_streamline"])
     order, cuts, count = header["endianness"], [TRK_HEADER_BYTES], 0
     while cuts[-1] < file.size:
@@ -103,11 +103,6 @@ def open_trx(file: File) -> Tractogram:
     cuts = np.unique([*np.searchsorted(starts, range(0, n_points, PART_POINTS)), 0, count]).tolist()
     read = partial(_trx_part, partial(_rows, points.url, 0, kind), current_job().share(starts))
     return Tractogram(file.name, [partial(read, *span) for span in pairwise(cuts)], np.eye(4), grid)
-
-
-def _seekable(file: File) -> File:
-    current_job().require_visible((file := file.unpacked()).url, "file")
-    return file
 
 
 def _header(kind: Any, file: File) -> dict[str, Any]:

@@ -15,6 +15,7 @@ from dblock.graph.build.builder import build_matrices, parts_of
 from dblock.graph.build.entries import Entries, Part
 from dblock.graph.cohort import Cohort, Stack, reserve_cohort, stackable
 from dblock.graph.graph import Graph
+from dblock.graph.grayordinates import Grayordinates
 from dblock.graph.ids import find
 from dblock.graph.nodes import numbered_nodes, read_table
 from dblock.graph.voxel_grid import VoxelGrid
@@ -46,6 +47,7 @@ class _Member:
     says_directed: bool
     inputs: tuple[str, ...]
     grid: VoxelGrid | None
+    grayordinates: Grayordinates | None
 
 
 def cohort_of_members(
@@ -69,7 +71,7 @@ def cohort_of_members(
                 told.add(kind)
     if not members:
         raise InputError("There are no graphs in this cohort. Give two or more.")
-    grid = _shared_grid(list(members.values()))
+    grid, places = _shared_grid([*members.values()]), _shared_grayordinates([*members.values()])
     tables = {name: member.load_nodes for name, member in members.items()}
     nodes = shared_nodes(tables, columns := key_columns(tables, on))
     if columns == ["node"]:
@@ -86,8 +88,22 @@ def cohort_of_members(
     inputs = origins(*members.values())
     # Each graph is let go once it is stacked, so that no cohort is held twice.
     stacks = [_stacked([members.pop(names[n]) for n in run], nodes, columns) for run in runs]
-    cohort = Cohort(names, nodes, stacks, subjects, inputs, grid)
+    cohort = Cohort(names, nodes, stacks, subjects, inputs, grid, places)
     return cohort if is_stated else undirected_if_listed_once(cohort)
+
+
+def _shared_grayordinates(members: Sequence[_Member]) -> Grayordinates | None:
+    """A grayordinate's id means another place in a file that lists others."""
+    first, *others = (member.grayordinates for member in members)
+    if first is None or any(other is None for other in others):
+        return None
+    for member, other in zip(members[1:], others, strict=True):
+        if other and not (first.parcels or np.array_equal(first.places, other.places)):
+            raise InputError(
+                f"The graphs {members[0].name} and {member.name} lie on different vertices. "
+                "Resample their time series to one mesh."
+            )
+    return first
 
 
 def _shared_grid(members: Sequence[_Member]) -> VoxelGrid | None:
@@ -140,6 +156,7 @@ def _read(listed: ListedGraph, options: Options, weights: str) -> _Member:
         says_directed=isinstance(source, Source) and bool(source.directed),
         inputs=origins(listed.data, listed.nodes, *options.files),
         grid=graph.grid,
+        grayordinates=graph.grayordinates,
     )
 
 

@@ -1,6 +1,6 @@
 """Dense and compressed matrices that are read by slices: in NumPy files, Zarr or HDF5."""
 
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable, Collection, Iterator, Mapping
 from contextlib import AbstractContextManager
 from dataclasses import dataclass
 from functools import partial
@@ -16,6 +16,7 @@ from dblock.readers.source import check_size
 from dblock.runtime.job import current_job, note
 
 THIN = 5
+PCA = "obsm/X_pca"
 
 Opener = Callable[[], AbstractContextManager[Mapping[str, Any]]]
 """Opens a file, on any worker, as arrays by name."""
@@ -59,6 +60,22 @@ def choose_matrix(shapes: Mapping[str, tuple[int, ...]], key: str | None, where:
     raise InputError(f"{where} holds {problem}. Choose among {listed} with --key.")
 
 
+def anndata_key(names: Collection[str], options: Options) -> tuple[str, bool]:
+    """Which of an AnnData's matrices to read, and whether its rows are points."""
+    key = options.key
+    graphs = [name for name in names if name.startswith(("obsp/", "uns/neighbors/"))]
+    if key is None and graphs and not options.neighbors:
+        usual = [name for name in graphs if name.endswith("/connectivities")]
+        return (usual or graphs)[0] if usual or len(graphs) == 1 else "obsp/connectivities", False
+    if key is None and not (options.neighbors or PCA in names):
+        raise InputError(
+            f"The AnnData has neither a graph in obsp nor {PCA}. Make one, as scanpy.pp.pca does; "
+            "or say --neighbors 15 to join the rows of X, or --key X for a bipartite graph."
+        )
+    key = key or (PCA if PCA in names else "X")
+    return key, bool(options.neighbors) or f"obsm/{key.removeprefix('obsm/')}" in names
+
+
 def _check_no_stack(shapes: Mapping[str, tuple[int, ...]], where: str) -> None:
     for name, shape in shapes.items():
         if len(shape) == 3 and len(set(shape)) < 3:
@@ -80,12 +97,12 @@ def check_not_edges(shape: tuple[int, ...], options: Options, where: str) -> Non
         len(shape) == 2
         and min(shape) in (2, 3)
         and max(shape) > THIN * min(shape)
-        and not (options.bipartite or options.format)
+        and not (options.bipartite or options.format or options.neighbors)
     ):
         raise InputError(
             f"{where} is {shape[0]:,} × {shape[1]:,}, like a list of edges. Give those as a data "
-            "frame or as CSV; or if it is a matrix, say --bipartite. Of points, make a graph "
-            "first; for the indices of their nearest neighbours, say --format neighbors."
+            "frame or as CSV; or if it is a matrix, say --bipartite. For points, say "
+            "--neighbors 15; for the indices of their nearest neighbours, say --format neighbors."
         )
 
 

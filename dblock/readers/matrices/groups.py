@@ -18,8 +18,6 @@ from dblock.readers.options import Options
 from dblock.readers.source import Source, check_distinct
 from dblock.storage import files
 
-NEIGHBOURS = "obsp/connectivities"
-OLD_NEIGHBOURS = "uns/neighbors/connectivities"  # before AnnData 0.7
 DEEPEST = 8  # Groups can link to themselves.
 
 
@@ -112,21 +110,22 @@ def _read(opener: arrays.Opener, options: Options, where: str) -> Source:
         top = root["/"]
         matrices = dict(_matrices(top, ""))
         is_anndata = not hasattr(top, "shape") and "obs" in top and "var" in top
-        usual = (
-            OLD_NEIGHBOURS
-            if NEIGHBOURS not in matrices and OLD_NEIGHBOURS in matrices
-            else NEIGHBOURS
+        key, are_points = (
+            arrays.anndata_key(matrices, options) if is_anndata else (options.key, False)
         )
-        key = options.key or (usual if is_anndata else None)
         name = arrays.choose_matrix({n: matrix.shape for n, matrix in matrices.items()}, key, where)
         matrix = matrices[name]
         ids = _annotated_ids(top, name, matrix.shape, where) if is_anndata else []
         if matrix.compressed:
             parts = arrays.compressed_parts(opener, matrix.compressed, matrix.shape, where)
         else:
-            arrays.check_not_edges(matrix.shape, options, where)
+            if not are_points:
+                arrays.check_not_edges(matrix.shape, options, where)
             path = name or "/"
             parts = arrays.dense_parts(opener, path, root[path], transposed=matrix.transposed)
+    if are_points and ids and len(ids[0]) == matrix.shape[0]:
+        check_distinct(ids[0], where)
+        return Source(parts, [named(ids[0])], cells=matrix.shape, are_points=True)
     if not ids:
         return Source.of_matrix(parts, matrix.shape)
     if (len(ids[0]), len(ids[-1])) != matrix.shape:
@@ -174,6 +173,7 @@ def _annotated_ids(top: Any, name: str, shape: tuple[int, ...], where: str) -> l
         ids = _index(top["obs"], where)
         return [ids] if shape == (len(ids), len(ids)) else []
     axes = {"obsp": ["obs"], "varp": ["var"], "X": ["obs", "var"], "layers": ["obs", "var"]}
+    axes["obsm"] = ["obs"]
     return [_index(top[axis], where) for axis in axes.get(group, [])]
 
 

@@ -16,9 +16,9 @@ from dblock.graph.graph import Graph
 from dblock.graph.ids import ids_of
 from dblock.graph.in_memory import graph_from_matrix, widened
 from dblock.graph.nodes import named
-from dblock.readers.matrices.arrays import check_real, choose_matrix, dense_entries
-from dblock.readers.matrices.groups import NEIGHBOURS
+from dblock.readers.matrices.arrays import anndata_key, check_real, choose_matrix, dense_entries
 from dblock.readers.matrices.names import with_names
+from dblock.readers.matrices.numpy_files import spilled_parts
 from dblock.readers.matrices.rectangular import checked
 from dblock.readers.naming import name_two_kinds
 from dblock.readers.options import Options
@@ -28,6 +28,8 @@ from dblock.runtime.job import current_job
 
 def read_matrix(matrix: Any, options: Options) -> Graph | Source:
     """A NumPy or SciPy matrix, which stays where it is."""
+    if options.neighbors:
+        return _spilled(matrix, None)
     if options.format == "neighbors" and isinstance(matrix, np.ndarray) and matrix.ndim == 2:
         check_real(matrix.dtype, "The array")
         rows, columns = matrix.nonzero()
@@ -59,17 +61,22 @@ def read_dask_array(array: Any, options: Options) -> Source:
 
 
 def read_anndata(cells: Any, options: Options) -> Graph | Source:
-    """A graph among its observations, with ``obs`` for the node columns."""
-    shapes = {f"obsp/{name}": matrix.shape for name, matrix in cells.obsp.items()}
-    if not shapes:
-        raise InputError("The AnnData has no graph in obsp. Make one, as scanpy.pp.neighbors does.")
-    key = options.key or (NEIGHBOURS if NEIGHBOURS in shapes else None)
-    matrix = cells.obsp[choose_matrix(shapes, key, "The AnnData").removeprefix("obsp/")]
+    """A graph among its observations, or their points, with ``obs`` for the node columns."""
+    matrices = {} if cells.X is None else {"X": cells.X}
+    for group in "obsp", "obsm", "layers":
+        matrices |= {f"{group}/{name}": matrix for name, matrix in getattr(cells, group).items()}
+    key, are_points = anndata_key(matrices, options)
+    name = choose_matrix({name: m.shape for name, m in matrices.items()}, key, "The AnnData")
+    matrix = matrices[name]
+    if not (are_points or name.startswith("obsp/")):
+        raise InputError(f"{name} is no graph of the cells. For points, say --neighbors 15.")
     nodes = named(ids_of(cells.obs_names))
     check_distinct(nodes["node"], "The AnnData")
-    for name, series in cells.obs.items():
-        if name != "node":
-            nodes = nodes.append_column(str(name), arrow_column(series))
+    for column, series in cells.obs.items():
+        if column != "node":
+            nodes = nodes.append_column(str(column), arrow_column(series))
+    if are_points:
+        return _spilled(matrix, nodes)
     return graph_from_matrix(matrix, nodes, directed=options.directed)
 
 
@@ -86,6 +93,16 @@ def read_matrix_frame(frame: Any, options: Options) -> Source:
     if name_two_kinds(str(frame.index.name), str(frame.columns.name)):
         options = replace(options, bipartite=True)
     return with_names(source, sides, options, "The data frame")
+
+
+def _spilled(points: Any, nodes: Any) -> Source:
+    points = points.to_memory() if hasattr(points, "to_memory") else points  # a backed AnnData's
+    points = points if hasattr(points, "tocsr") else np.asarray(points)
+    if points.ndim != 2 or not min(points.shape):
+        raise InputError(f"Points are the rows of a matrix, and this has the shape {points.shape}.")
+    check_real(points.dtype, "The matrix")
+    sides = [named(to_arrow(np.arange(points.shape[0]))) if nodes is None else nodes]
+    return Source(spilled_parts(points, "The points"), sides, cells=points.shape, are_points=True)
 
 
 def _spill(block: Any, top: int, left: int, url: str) -> list[str]:

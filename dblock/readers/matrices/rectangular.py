@@ -1,5 +1,6 @@
 """Tables that are not square, and yet no bipartite graph: points, and lists of neighbours."""
 
+import math
 from collections.abc import Iterator
 from dataclasses import replace
 from functools import partial
@@ -15,6 +16,7 @@ from dblock.readers.source import Source
 from dblock.runtime.job import current_job, note
 
 FEWEST_ROWS = 8
+FEWEST_POINTS, THIN, FULL = 50, 4, 0.75
 FEWEST_NEIGHBOURS = 3
 SAMPLED_ENTRIES = 20_000
 NO_NEIGHBOUR = -1  # Faiss and UMAP fill a short row with it.
@@ -36,7 +38,20 @@ def checked(shape: tuple[int, int], entries: Entries) -> Entries:
             f"{table} has negative numbers, and its rows and columns are not the same nodes",
             "If they are signed weights between two sets of nodes, say --bipartite.",
         )
+    if _is_thin_and_full(entries[:SAMPLED_ENTRIES], shape):
+        raise not_a_graph(
+            f"{table} is thin and nearly full",
+            "If the numbers are weights between rows and columns, say --bipartite.",
+        )
     return entries
+
+
+def _is_thin_and_full(entries: Entries, shape: tuple[int, int]) -> bool:
+    """A bipartite graph lacks most of its possible edges, and points have all their coordinates."""
+    if max(shape) < max(THIN * min(shape), FEWEST_POINTS) or len(entries.rows) < FEWEST_POINTS:
+        return False
+    spans = (int(np.ptp(side)) + 1 for side in (entries.rows, entries.columns))
+    return len(entries.rows) >= FULL * math.prod(spans) and len(np.unique(_values(entries))) > 1
 
 
 def are_neighbours(entries: Entries, shape: tuple[int, int]) -> bool:

@@ -58,13 +58,13 @@ class Cells:
         """Of a file, or of an object that messages know as ``called``."""
         if not isinstance(data, str | os.PathLike):
             return data if isinstance(data, cls) else _from_object(called, data, id_column)
-        return replace(cls._of_file(data, decimal, id_column), is_file=True)
-
-    @classmethod
-    def _of_file(cls, data: Any, decimal: str | None, id_column: str | int | None) -> "Cells":
         if len(parts := find_files(data)) > 1:
             raise InputError(f"A node table is one file, and {data} holds {len(parts)}. Name one.")
-        file, delimiter = parts[0], None
+        return replace(cls.of_file(parts[0], decimal, id_column), is_file=True)
+
+    @classmethod
+    def of_file(cls, file: File, decimal: str | None, id_column: str | int | None) -> "Cells":
+        delimiter = None
         if is_workbook(file):
             cure = "Call that of the nodes Nodes."
             file, delimiter = sheet_as_text(file, None, NODE_SHEETS, cure), ","

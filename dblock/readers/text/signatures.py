@@ -28,12 +28,15 @@ class Format:
     """Whether ``read`` takes a list of files."""
     in_memory: bool = False
     """Whether this process parses it whole, so that workers need not see it."""
+    is_table: bool = False
+    """Whether it has named columns, which ``--neighbors`` reads as those of a node table."""
     cure: str = "Save the graph as CSV, Parquet, Matrix Market or GraphML."
 
 
 _UNPACK = "Unpack it, and name the graph's file."
 _FROM_R = "In R, save the edges with write.csv, or the graph with igraph's write_graph."
 
+NIFTI = rb".{344}n[+i]1\0|.{4}n[+i]2\0"
 UNKNOWN = Format("a binary file of no known format")
 NESTED_ARCHIVE = Format("an archive within an archive", cure=_UNPACK)
 FOREIGN = [
@@ -54,7 +57,7 @@ FOREIGN = [
     Format("a NetCDF file", magic=rb"CDF[\1\2\5]"),
     Format("a Stata file", magic=rb"<stata_dta>", ending="dta"),
     Format("an SPSS file", magic=rb"\$FL[23]@"),
-    Format("a NIfTI or CIFTI image", magic=rb".{344}n[+i]1\0|.{4}n[+i]2\0"),
+    Format("a NIfTI or CIFTI image", magic=NIFTI),
     Format("an MRtrix image", magic=rb"mrtrix image"),
     Format("a FreeSurfer annotation", ending="annot"),
     Format("a FreeSurfer volume", ending="mg[hz]"),

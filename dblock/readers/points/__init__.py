@@ -1,0 +1,1 @@
+"""From points to the graph that joins each to its nearest neighbours."""
