@@ -10,7 +10,7 @@ from dblock.clustering.block_model import BlockModel
 from dblock.clustering.components import Components
 from dblock.clustering.multilevel.beliefs import refine_beliefs
 from dblock.clustering.multilevel.coarse import block_model
-from dblock.clustering.multilevel.fine import COARSE_VECTORS, FineClusters
+from dblock.clustering.multilevel.fine import COARSE_VECTORS, FineClusters, is_continuum
 from dblock.clustering.multilevel.level import Level
 from dblock.clustering.multilevel.moves import (
     compacted,
@@ -110,6 +110,8 @@ class Communities:
         It has not if the fine clusters score better still, since the graph has that many more.
         """
         if not self.model.beats_chance or self.sweep.fine.model.score > self.model.score:
+            return None
+        if self.is_told and is_continuum(self.level):  # It may be divided into any number.
             return None
         linkage, k = affinity_linkage(self.model.counts), len(self.model.sizes)
         count = _peak(lambda count: self.model.merged(cut_leaves(linkage, count)).score, k)

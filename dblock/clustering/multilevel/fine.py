@@ -15,6 +15,7 @@ from dblock.clustering.multilevel.moves import Pyramid, coarsen
 from dblock.clustering.multilevel.sums import node_sums
 from dblock.clustering.multilevel.tree import affinity_linkage, cut_leaves
 from dblock.graph.csr import Slab
+from dblock.graph.projection import Projection
 from dblock.resume.iteration import stage
 from dblock.runtime.broadcast import Vector
 from dblock.runtime.job import current_job
@@ -22,6 +23,7 @@ from dblock.tall.array import Tall
 
 LEAST_COUNT = 512
 PER_CLUSTER = 4
+PER_CLUSTER_IN_CONSENSUS, MOST_IN_CONSENSUS = 24, 2400
 # What the sweep, the tree and the result hold for each fine cluster, and for each link between two.
 CLUSTER_BYTES, LINK_BYTES = 1000, 100
 COARSE_VECTORS = 16  # columns of the embedding
@@ -58,6 +60,8 @@ class FineClusters:
     ) -> Self:
         """Several for each of k clusters, in the large components, and each ``within`` a label."""
         job, count = current_job(), max(LEAST_COUNT, PER_CLUSTER * k)
+        if is_continuum(level):
+            count = max(count, min(PER_CLUSTER_IN_CONSENSUS * k, MOST_IN_CONSENSUS))
         job.progress.phase("Coarsening")
         job.hold(CLUSTER_BYTES * (listed := components.n_large + len(components.small)))
         if components.n_large > count:  # They are fine clusters already.
@@ -129,6 +133,11 @@ class FineClusters:
         return Tall.of_blocks(
             level.slabs().each(_mean_rows, *inputs), level.cuts, (width,), np.float32
         )
+
+
+def is_continuum(level: Level) -> bool:
+    """Whether the nodes are a tractogram's voxels, whose bundles blend into each other."""
+    return isinstance(level.graph.adjacency, Projection)
 
 
 def _mean_rows(slab: Slab, labels: Vector, vectors: Vector) -> np.ndarray:

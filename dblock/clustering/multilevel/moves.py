@@ -26,7 +26,7 @@ from dblock.runtime.seeds import draw_seed
 
 WAVES = 2  # In one wave, two nodes of different slabs could go on swapping labels.
 OVERFILL = 1.25  # times its cap: about the most that the slabs of a wave may put in a cluster
-BOXES = 128  # for each fine cluster: the most boxes of voxels from which a tractogram starts
+BOXES = 2**16  # the most boxes of voxels from which a tractogram starts
 RUN = 16  # rows that are visited together, which spares the cache
 MOST_SWEEPS = 4
 COARSE_SWEEPS, LAST_SWEEPS = 2, 8  # on the way up, and on the way down
@@ -78,7 +78,7 @@ def coarsen(
     cap = level.degrees.sum(where=placed) / count
     labels = np.where(placed, np.arange(len(level), dtype=np.int32), np.int32(-1))
     if projection := factored(level.graph.adjacency):  # Moves of lone voxels would expand pairs.
-        labels = np.where(placed, projection.boxes(BOXES * count), np.int32(-1))
+        labels = np.where(placed, projection.boxes(max(BOXES, 8 * count)), np.int32(-1))
         if within is None:
             with stage("up-0"):  # A box cuts across the bundles, and these moves part them.
                 labels = move(level, compacted(labels), 1.0, rng, cap, COARSE_SWEEPS, waves=1)

@@ -11,7 +11,13 @@ from typing import Self
 
 import numpy as np
 
-from dblock.clustering.multilevel.fine import LEAST_COUNT, PER_CLUSTER, FineClusters
+from dblock.clustering.multilevel.fine import (
+    LEAST_COUNT,
+    MOST_IN_CONSENSUS,
+    PER_CLUSTER,
+    FineClusters,
+    is_continuum,
+)
 from dblock.clustering.multilevel.level import kernel_arrays
 from dblock.clustering.multilevel.louvain import louvain_runs
 from dblock.clustering.multilevel.moves import PLATEAU
@@ -30,6 +36,7 @@ SPREAD = 2  # doublings of the resolution: the deviation of the bell curve by wh
 SAME = 0.95  # the ARI from which two partitions count as one
 DOMINANT = 0.9  # A partition says little if one cluster has this share of the nodes.
 NOTABLE_LEVELS = 3
+CONSENSUS_RUNS, STRAY = 96, 0.1  # A stray has under this share of the mean size.
 NOISE = 0.7  # in a repeat, the deviation of the logarithm of a weight
 REPEATS, REPEAT_ENTRIES = (3, 12), 2**20  # the least and most repeats, and their entries
 
@@ -130,6 +137,8 @@ class Sweep:
         """A plateau of k clusters, or else the best of finer partitions merged down to k."""
         if plateau := next((scale for scale in self.plateaus if scale.k == k), None):
             return plateau
+        if is_continuum(self.fine.level) and k < len(self.fine) <= 2 * MOST_IN_CONSENSUS:
+            return self._consensus(k)
         cuts = [self._merged(scale, min(k, len(self.fine))) for scale in self._finer(k)]
         best = max(cuts, key=self._merit)
         return Scale(best.groups, min(best.resolution, self._resolution_of(k)))
@@ -178,6 +187,25 @@ class Sweep:
 
     def _k_at(self, resolution: float) -> int:
         return next((s.k for s in self.scales if s.resolution >= resolution), len(self.fine))
+
+    def _consensus(self, k: int) -> Scale:
+        """Average linkage, by how often runs at about the resolution of k part two fine clusters.
+
+        A continuum has many partitions that are about as good, and noise picks the best of them.
+        """
+        from scipy.cluster.hierarchy import linkage
+        from scipy.spatial.distance import pdist
+
+        middle, rng = self._resolution_of(k), np.random.default_rng(self.seed)
+        resolutions = np.geomspace(middle / 2, middle * 2, CONSENSUS_RUNS).tolist()
+        current_job().hold(12 * len(self.fine) ** 2)
+        runs = np.column_stack(louvain_runs(self.fine.graph, resolutions, rng))
+        tree, sizes = linkage(pdist(runs, "hamming"), "average"), self.fine.sizes
+        for count in range(k, len(self.fine) + 1):  # A stray that no run places is no cluster.
+            groups = cut_leaves(tree, count)
+            if np.count_nonzero(np.bincount(groups, sizes) >= STRAY * sizes.sum() / k) >= k:
+                return self._merged(Scale(groups, middle), k)
+        return Scale(cut_leaves(tree, k), middle)
 
     def _merged(self, scale: Scale, k: int) -> Scale:
         weights = cluster_sums(self.fine.graph, scale.groups, scale.k)[1]
