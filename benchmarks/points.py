@@ -81,7 +81,7 @@ def parcels(folder: Path) -> str:
     ):
         time = min(seconds(lambda: model.fit(data)) for _ in range(3))  # noqa: B023
         labels = model.labels_[live] if model is ours else model.labels_
-        within = sparse.coo_array(mesh)
+        within = sparse.coo_array(mesh, copy=True)
         within.data *= labels[within.row] == labels[within.col]
         within.eliminate_zeros()
         pieces = sparse.csgraph.connected_components(within)[0] - np.count_nonzero(labels < 0)
@@ -160,7 +160,7 @@ def million(folder: Path) -> str:
     rows = [
         ["dblock", f"{recall(points, found, truth):.3f}", f"{run.seconds:.0f} s", run.gigabytes]
     ]
-    for count in 30, 45, 60:
+    for count in 16, 20, 25, 30, 45, 60:
         run = run_python("-c", PYNNDESCENT, file, count, folder / "found.npy")
         share = recall(points, list(np.load(folder / "found.npy")), truth)
         time = f"{float(run.output):.0f} s"

@@ -102,11 +102,13 @@ class Keyed:
 
 
 def merge(pieces: Sequence[Keyed], *, binary: bool = False) -> Keyed:
-    """Sort pieces into one. Repeated pairs add their weights, or count once if ``binary``."""
+    """Sort pieces into one. Repeated pairs add their weights, or keep the largest if ``binary``."""
     keys = np.concatenate([piece.keys for piece in pieces])
     weights = None
-    if binary or all(piece.weights is None for piece in pieces):
+    if all(piece.weights is None for piece in pieces):
         keys.sort()
+    elif (keys[1:] > keys[:-1]).all():  # as the rows of a dense matrix come
+        return Keyed(keys, _joined([_weights(piece) for piece in pieces]))
     else:
         order = _sort(keys)
         weights = _joined([_weights(piece) for piece in pieces]).take(order)
@@ -116,7 +118,8 @@ def merge(pieces: Sequence[Keyed], *, binary: bool = False) -> Keyed:
     if fresh.all():
         return Keyed(keys, weights)
     if binary:
-        return Keyed(keys[fresh], None)
+        largest = None if weights is None else np.maximum.reduceat(weights, np.flatnonzero(fresh))
+        return Keyed(keys[fresh], largest)
     repeats = np.flatnonzero(~fresh)
     keys = keys[fresh]
     sums = np.ones(len(keys)) if weights is None else weights[fresh].astype(np.float64, copy=False)

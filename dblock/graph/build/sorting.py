@@ -37,7 +37,7 @@ class Rules:
     mirror: bool = False
     """Each entry off the diagonal stands for its reverse too."""
     binary: bool = False
-    """Repeated pairs count once."""
+    """Repeated pairs count once, with the largest of any weights."""
     min_weight: float | None = None
     """Pairs whose summed weight is less are dropped."""
     triangle: bool = False

@@ -64,7 +64,7 @@ def read_runs(opener: Callable[[File], Run], files: Sequence[File], options: Opt
         ids = to_numpy(nodes["node"])[np.concatenate([block.numbers() for block in blocks])]
         series = Series(ids, Stacked(blocks))
     brain = {"grid": grid, "grayordinates": places, "series": series}
-    return neighbour_graph(blocks, nodes, int(count), "correlation", folder, **brain)
+    return neighbour_graph(blocks, nodes, int(count), "correlation", folder, weighted=True, **brain)
 
 
 def _connectivity(runs: list[Run], options: Options) -> Source:

@@ -18,7 +18,7 @@ from dblock.runtime.broadcast import Vector
 from dblock.runtime.job import current_job, note
 from dblock.storage import files
 
-RECALL = 0.97
+RECALL = 0.96
 SAMPLE_PER_CELL, LLOYD_STEPS = 40, 8
 TRIAL_QUERIES, TRIAL_TASKS = 2000, 8
 

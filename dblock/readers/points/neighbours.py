@@ -1,4 +1,4 @@
-"""The undirected graph, without weights, that joins each point to its nearest neighbours."""
+"""The undirected graph that joins each point to its nearest neighbours."""
 
 from collections.abc import Callable, Iterator, Sequence
 from functools import partial
@@ -30,9 +30,19 @@ def reserve_search(nodes: int, values: int) -> None:
 
 
 def neighbour_graph(
-    blocks: Sequence[Block], nodes: pa.Table, count: int, metric: str, folder: str, **facts: Any
+    blocks: Sequence[Block],
+    nodes: pa.Table,
+    count: int,
+    metric: str,
+    folder: str,
+    *,
+    weighted: bool = False,
+    **facts: Any,
 ) -> Source:
-    """The ``blocks`` lie in ``folder``, which goes when the graph is built."""
+    """The ``blocks`` lie in ``folder``, which goes when the graph is built.
+
+    Points of length 1 may be ``weighted`` by their products, of which the positive ones are kept.
+    """
     blocks = [block for block in blocks if block.shape[0]]
     if (n := sum(block.shape[0] for block in blocks)) <= count:
         raise InputError(
@@ -48,7 +58,7 @@ def neighbour_graph(
         blocks, search = index.blocks, partial(index.search, count)
     urls = [f"{folder}/nearest/{number}" for number in range(len(blocks))]
     spills = current_job().map(
-        partial(_search, search), range(len(blocks)), urls, phase="Finding neighbours"
+        partial(_search, search, weighted), range(len(blocks)), urls, phase="Finding neighbours"
     )
     parts = [partial(_edges, count, *pair) for pair in zip(blocks, spills, strict=True)]
     facts |= {"mirror": True, "binary": True, "expected_entries": n * count, "scratch": folder}
@@ -59,13 +69,15 @@ def _exactly(blocks: Sequence[Block], count: int, number: int) -> Nearest:
     return exact(own_first(blocks, number), count, blocks[number].read())
 
 
-def _search(search: Callable[[int], Nearest], number: int, url: str) -> Spill:
-    return Spill.write(url, search(number).numbers.ravel(), None)
+def _search(search: Callable[[int], Nearest], weighted: bool, number: int, url: str) -> Spill:
+    nearest = search(number)
+    weights = (1 - nearest.distances.ravel() / 2).astype(np.float32) if weighted else None
+    return Spill.write(url, nearest.numbers.ravel(), weights)
 
 
 def _edges(count: int, block: Block, nearest: Spill) -> Iterator[Entries]:
     numbers, step = block.numbers().astype(np.int32), max(BATCH_ENTRIES // count, 1)
     for start in range(0, len(numbers), step):
         rows = np.repeat(numbers[start : start + step], count)
-        columns = nearest.read(start * count, start * count + len(rows))[0]
-        yield Entries(rows, columns)[columns >= 0]
+        columns, weights = nearest.read(start * count, start * count + len(rows))
+        yield Entries(rows, columns, weights)[columns >= 0 if weights is None else weights > 0]

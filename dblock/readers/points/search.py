@@ -35,11 +35,13 @@ class Nearest:
 
         queries = self._for_kernel(self.queries.numbers, self.lengths, self.queries.rows)
         chosen = np.arange(len(self.queries)) if which is None else which
+        # With few dimensions a product is quick, and waits on memory unless its tile is small.
+        height = int(np.clip(2 * others.rows.shape[1], 128, TILE_ROWS))
         for columns in _pieces(span.start, span.stop, TILE_COLUMNS):
             means = None if others.means is None else others.means[columns]
             some = Points(others.numbers[columns], others.rows[columns], means)
             candidates = self._for_kernel(some.numbers, some.squared_lengths(), some.rows)
-            for rows in _pieces(0, len(chosen), TILE_ROWS):
+            for rows in _pieces(0, len(chosen), height):
                 check_stop()
                 products = self.queries.products(rows if which is None else which[rows], some)
                 heaps = self.distances, self.numbers

@@ -17,7 +17,7 @@ def expected(values, count=10):
     distances = cdist(values, values, "correlation")
     constant = np.ptp(values, axis=1) == 0
     distances[constant] = distances[:, constant] = np.inf
-    return nearest_graph(distances, count)
+    return np.where(nearest_graph(distances, count), 1 - distances, 0).clip(0)
 
 
 def edges(graph):
@@ -28,7 +28,7 @@ def edges(graph):
 def test_surfaces(tmp_path, kind, monkeypatch):
     monkeypatch.setattr(blocks, "LEAST_ROWS", 50)
     graph = dblock.as_graph(write(tmp_path, kind, series()))
-    assert np.array_equal(edges(graph), expected(series()))
+    np.testing.assert_allclose(edges(graph), expected(series()), atol=1e-5)
     assert graph.nodes["vertex"].to_pylist() == 2 * list(range(VERTICES))
     assert graph.nodes["structure"][0].as_py() == "cortex_left"
     labels = dblock.AutoSpectral().fit_predict(graph)
@@ -43,7 +43,7 @@ def test_runs_are_standardized_and_joined(tmp_path):
     joined = np.zeros((len(NETWORKS), FRAMES + 40))
     joined[NETWORKS >= 0] = np.hstack([zscore(run[NETWORKS >= 0], axis=1) for run in runs])
     graph = dblock.as_graph(tmp_path / "run*.mgz", neighbors=6)
-    assert np.array_equal(edges(graph), expected(joined, 6))
+    np.testing.assert_allclose(edges(graph), expected(joined, 6), atol=1e-5)
     (tmp_path / "run1.rh.mgz").unlink()
     with pytest.raises(InputError, match="hemispheres differ"):
         dblock.as_graph(tmp_path / "run*.mgz")
@@ -58,7 +58,7 @@ def test_a_volume_within_a_mask(tmp_path):
     nibabel.save(nibabel.Nifti1Image(volume, np.eye(4)), file := tmp_path / "bold.nii.gz")
     graph = dblock.as_graph(file, mask=nibabel.Nifti1Image(mask.astype("u1"), np.eye(4)))
     assert graph.node_ids.to_pylist() == np.flatnonzero(mask).tolist()
-    assert np.array_equal(edges(graph), expected(volume[mask]))
+    np.testing.assert_allclose(edges(graph), expected(volume[mask]), atol=1e-5)
     with pytest.raises(InputError, match="no value in frame 4"):
         dblock.as_graph(file)
 
@@ -73,7 +73,7 @@ def test_parcels_and_connectivity(tmp_path):
     nibabel.save(nibabel.Cifti2Image(arcs, (models, models)), tmp_path / "a.dconn.nii")
     graph = dblock.as_graph(tmp_path / "a.ptseries.nii")
     assert graph.node_ids.to_pylist() == list(parcels.name)
-    assert np.array_equal(edges(graph), expected(values))
+    np.testing.assert_allclose(edges(graph), expected(values), atol=1e-5)
     assert np.array_equal(edges(dblock.as_graph(tmp_path / "a.dconn.nii")), arcs)
 
     dblock.neuro.locate(graph).write_labels(
