@@ -23,6 +23,10 @@ def classify(
         str | None,
         typer.Option(metavar="NAME", help="Its column of labels. By default, cluster or label."),
     ] = None,
+    known_graph: Annotated[
+        str | None,
+        typer.Option(metavar="OTHER", help="The graph that --known labels, such as another brain."),
+    ] = None,
     output: Annotated[
         str | None,
         typer.Option("-o", "--output", metavar="FILE", help="A .csv, .tsv or .parquet file."),
@@ -47,13 +51,15 @@ def classify(
 
     check_distinct({"-o": output, "--checkpoint": checkpoint})
     if output:
-        check_table_target(output, location, known, *reading.files)
+        check_table_target(output, location, known, known_graph, *reading.files)
     if checkpoint:
-        check_apart(checkpoint, location, known, *reading.files)
+        check_apart(checkpoint, location, known, known_graph, *reading.files)
     with computing.started():
         whole = reading.read(location)
         graph = preparing.apply(whole)
-        outcome = classified(graph, reading.node_table(known), column, checkpoint, seed)
+        other = reading.read_alike(known_graph) if known_graph else None
+        other = other and other.with_weights(preparing.weights.value)
+        outcome = classified(graph, reading.node_table(known), column, checkpoint, seed, other)
         table = outcome.table
         if graph.n_nodes < whole.n_nodes:
             table = among(table, pa.table(identities(whole)), whole.components() == 0)

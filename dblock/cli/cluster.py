@@ -59,6 +59,7 @@ def cluster(
     neuro.check(reading.reference, is_placed, covariates, method.value)
     with computing.started():
         whole = reading.read(location, places_labels=bool(is_placed or neuro.atlas))
+        outputs.check_columns(whole.nodes.column_names)
         name = method.value
         options = (solving, tree, regularized, disim, hermitian, casc, spherical, pabm)
         as_parcels = contiguous or bool(reading.mask and not whole.series)

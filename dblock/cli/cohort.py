@@ -40,11 +40,20 @@ class Parameters:
     max_passes: Annotated[int | None, _solving(help="The most passes of the solver.")] = None
     checkpoint: Checkpoint = None
     group_column: Annotated[
-        str | None, _testing(metavar="NAME", help="The groups' column. By default, group or label.")
+        str | None, _testing(metavar="NAME", help="What to test: groups, or a number such as age.")
     ] = None
     subject_column: Annotated[
         str | None,
         _testing(metavar="NAME", help="Whom a graph is of, or none. By default, subject."),
+    ] = None
+    contrast: Annotated[
+        str | None, _testing(metavar="A,B", help="Test only these two groups: A over B.")
+    ] = None
+    adjust: Annotated[
+        str | None, _testing(metavar="NAMES", help="Columns of --groups to hold fixed, as sex,age.")
+    ] = None
+    blocks: Annotated[
+        str | None, _testing(metavar="COLUMN", help="A node column to test, in place of clusters.")
     ] = None
     fdr: Annotated[
         float | None, _testing(metavar="RATE", help="The false discovery rate. By default 0.05.")
@@ -122,7 +131,15 @@ def cohort(
     from dblock.storage.places import check_apart, origins
 
     given = {name: value for name, value in vars(parameters).items() if value is not None}
-    for name in "differences", "group_column", "subject_column", "fdr":
+    for name in (
+        "differences",
+        "group_column",
+        "subject_column",
+        "contrast",
+        "adjust",
+        "blocks",
+        "fdr",
+    ):
         if not groups and (vars(tables) | given).get(name) is not None:
             raise InputError(f"--{name.replace('_', '-')} needs --groups FILE. Give that too.")
     if reading.id_column and not reading.nodes:
@@ -152,6 +169,7 @@ def cohort(
             "weights": weights.value,
         }
         graphs = as_cohort(sources, **options)
+        outputs.check_columns(graphs.nodes.column_names)
         places = neuro.locate(graphs, graphs, reading.reference, outputs.image)
         check_image(places, outputs.image)
         result = JointSpectral(k, random_state=seed, **given).fit(graphs, groups=groups).result_

@@ -32,6 +32,12 @@ def describe(
         str | None,
         typer.Option("-o", "--output", metavar="FILE", help="A .csv, .tsv or .parquet file."),
     ] = None,
+    by: Annotated[
+        str | None,
+        typer.Option(
+            metavar="COLUMN", help="A row for each of its values: found, split or merged."
+        ),
+    ] = None,
     exact_ids: ExactIds = False,
     *,
     budget: Budget,
@@ -46,7 +52,7 @@ def describe(
             check_table_target(output, nodes, *result.inputs)
         if not result.node_columns.num_columns:
             say("The result has no node columns to describe its clusters by. Give --nodes FILE.")
-        write_table([described(result)], output, exact_ids=exact_ids)
+        write_table([described(result, by)], output, exact_ids=exact_ids)
 
 
 def open_annotated(store: str, nodes: str | None, id_column: str | None) -> "Result":

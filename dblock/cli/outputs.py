@@ -21,6 +21,10 @@ _option = partial(typer.Option, rich_help_panel="Output")
 ExactIds = Annotated[
     bool, _option("--exact-ids", help="Put no apostrophe before ids that look like formulas.")
 ]
+Title = Annotated[str | None, _option(metavar="TEXT", help="The report's heading.")]
+NameBy = Annotated[
+    str | None, _option(metavar="COLUMN", help="The node column that names the report's clusters.")
+]
 WithNodes = Annotated[
     bool, _option("--with-nodes", help="Write the graph's node columns beside the labels.")
 ]
@@ -44,6 +48,8 @@ class Outputs:
     report: Annotated[
         str | None, _option(metavar="FILE.html", help="Write a page of pictures of the result.")
     ] = None
+    title: Title = None
+    name_by: NameBy = None
     with_nodes: WithNodes = False
     exact_ids: ExactIds = False
     json: Json = False
@@ -63,6 +69,8 @@ class Outputs:
 
         if self.with_nodes and (self.image or (self.json and not self.output)):
             raise InputError("--with-nodes adds to a table of labels. Name one: -o labels.csv.")
+        if (self.title or self.name_by) and not (self.report or self.save):
+            raise InputError("--title and --name-by are for a report. Add --report FILE.html.")
         check_distinct(
             {"-o": self.output, "--save": self.save, "--report": self.report} | (others or {})
         )
@@ -73,10 +81,19 @@ class Outputs:
         if self.report:
             check_file(self.report, kinds.PAGE, inputs)
 
+    def check_columns(self, names: list[str]) -> None:
+        """Refuse, before the fit, a ``--name-by`` that is none of these node columns."""
+        if self.name_by and self.name_by not in names[1:]:
+            raise InputError(
+                f"The nodes have no column {self.name_by}; they have "
+                f"{', '.join(names[1:]) or 'only ids'}. Change --name-by, or give --nodes FILE."
+            )
+
     def write(self, result: "Result") -> None:
-        from dblock.results.result import labels_file
+        from dblock.results.result import labels_file, titled
         from dblock.results.tables import write_table
 
+        result = titled(result, self.title, self.name_by)
         if not self.image and (self.output or not self.json):
             rows = labels_file(result, self.with_nodes)
             write_table([rows], self.output, exact_ids=self.exact_ids)

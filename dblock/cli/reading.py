@@ -1,6 +1,6 @@
 """The options that say how to read a graph."""
 
-from dataclasses import asdict, dataclass
+from dataclasses import asdict, dataclass, replace
 from functools import partial
 from typing import TYPE_CHECKING, Annotated, Any
 
@@ -117,3 +117,12 @@ class Reading:
         from dblock.readers import as_graph
 
         return as_graph(location, **self.keywords(), places_labels=places_labels)
+
+    def read_alike(self, location: str) -> "Graph":
+        """A second graph: a store as it is, or a file by these options but for the node table."""
+        from dblock.readers.dispatch import folder_kind
+        from dblock.readers.options import Options
+        from dblock.storage.files import absolute
+
+        is_store = folder_kind(absolute(location), Options()) == "store"
+        return (Reading() if is_store else replace(self, nodes=None)).read(location)

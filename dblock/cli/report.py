@@ -9,7 +9,7 @@ import typer
 from dblock.cli.computing import Budget
 from dblock.cli.describe import IdColumn, Nodes, ResultArgument, open_annotated
 from dblock.cli.groups import with_groups
-from dblock.cli.outputs import write_page
+from dblock.cli.outputs import NameBy, Title, write_page
 from dblock.errors import InputError
 
 
@@ -27,10 +27,13 @@ def report(
             help="The page. By default, RESULT.html, in this folder, unless that exists.",
         ),
     ] = None,
+    title: Title = None,
+    name_by: NameBy = None,
     *,
     budget: Budget,
 ) -> None:
     """Write a saved result as one HTML page. It needs no graph."""
+    from dblock.results.result import titled
     from dblock.storage import files, kinds, outputs
 
     name = files.redact(files.absolute(store)).rpartition("/")[2]
@@ -39,4 +42,4 @@ def report(
         raise InputError(f"{page} exists. Name it with -o to replace it, or name another page.")
     outputs.check_file(page, kinds.PAGE, [store, nodes])
     with budget.started():
-        write_page(open_annotated(store, nodes, id_column), page)
+        write_page(titled(open_annotated(store, nodes, id_column), title, name_by), page)

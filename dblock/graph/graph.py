@@ -66,6 +66,13 @@ class Graph(Matrices):
     def node_ids(self) -> pa.ChunkedArray:
         return self.nodes["node"]
 
+    @property
+    def node_index(self) -> Any:
+        """The ids as a pandas Index, so that ``frame.loc[graph.node_index]`` follows the graph."""
+        import pandas as pd
+
+        return pd.Index(self.node_ids.to_pandas(), name="node")
+
     def to_scipy(self) -> Any:
         """The adjacency matrix as a CSR array of float32, in the order of `node_ids`.
 

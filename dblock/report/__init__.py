@@ -6,7 +6,8 @@ Every function takes a fitted model, a `dblock.Result`, or the path of a saved o
 
 from dblock.report.annotations import plot_annotations
 from dblock.report.choices import plot_bic, plot_criterion, plot_spectrum, plot_tuning
-from dblock.report.cohort import plot_differences, plot_distances, plot_graph_map
+from dblock.report.cohort import plot_distances, plot_graph_map
+from dblock.report.differences import plot_differences, plot_findings
 from dblock.report.embedding import plot_embedding
 from dblock.report.flows import plot_flows
 from dblock.report.matrices import plot_adjacency, plot_blocks, plot_popularities
@@ -28,6 +29,7 @@ __all__ = [
     "plot_differences",
     "plot_distances",
     "plot_embedding",
+    "plot_findings",
     "plot_flows",
     "plot_graph_map",
     "plot_level_stability",

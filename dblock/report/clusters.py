@@ -5,13 +5,12 @@ from typing import Any
 import numpy as np
 
 from dblock.report import style
-from dblock.report.naming import LONGEST_VALUE, NamedClusters, named, node_names
+from dblock.report.naming import NamedClusters, named, node_names
 from dblock.report.reading import side_of
 from dblock.report.tables import Line, Table
 from dblock.results.annotations import Tally
 from dblock.results.partners import RANKS
 from dblock.results.result import Result
-from dblock.runtime.html_repr import shortened
 
 OPEN_ROWS, MOST_ROWS = 15, 2500  # The rest of them are folded away.
 MOST_ANNOTATIONS, MEMBERS = 3, 3
@@ -56,10 +55,10 @@ def cluster_table(result: Result, side: str) -> Table:
 
 
 def _commonest(tally: Tally, covered: np.ndarray) -> list[Line | None]:
-    chosen, name = np.where(covered, tally.commonest, -1), shortened(tally.name, LONGEST_VALUE)
+    chosen, name = np.where(covered, tally.commonest, -1), tally.name
     fields = tally.named(chosen).to_pylist(), tally.share(chosen), tally.enrichment(chosen)
     return [
-        None if value is None else Line(_short(value), name, f"{share:.0%} ×{fold:.{fold < 10:d}f}")
+        None if value is None else Line(value, name, f"{share:.0%} ×{fold:.{fold < 10:d}f}")
         for value, share, fold in zip(*fields, strict=True)
     ]
 
@@ -68,7 +67,7 @@ def _partners(columns: dict[str, Any], name: str, names: NamedClusters) -> list[
     def lines(rank: str) -> list[Line | None]:
         fields = (columns[name + rank + ending].to_pylist() for ending in ("", "_share"))
         return [
-            Line(shortened(names.names[cluster], 18), str(cluster), f"{share:.0%}")
+            Line(names.names[cluster], str(cluster), f"{share:.0%}")
             if share and share >= 0.005
             else None
             for cluster, share in zip(*fields, strict=True)
@@ -88,7 +87,3 @@ def _hubs(result: Result, side: str) -> list[list[Line]]:
     for cluster, name in zip(nodes.labels[hubs], names, strict=True):
         members[cluster].append(Line(name))
     return members
-
-
-def _short(value: Any) -> str:
-    return shortened(value, LONGEST_VALUE)

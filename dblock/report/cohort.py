@@ -1,17 +1,14 @@
-"""The graphs of a cohort: their distances, their map, and where their groups differ."""
+"""The graphs of a cohort: their distances and their map."""
 
 from typing import Any
 
 import numpy as np
 import pyarrow as pa
-import pyarrow.compute as pc
 from matplotlib.axes import Axes
 
-from dblock.graph.ids import find
 from dblock.report import style
-from dblock.report.naming import LONGEST_VALUE, named, node_names
+from dblock.report.naming import LONGEST_VALUE
 from dblock.report.reading import as_result, detail
-from dblock.report.tables import Line, Table
 from dblock.results.result import Result
 from dblock.runtime.html_repr import shortened
 
@@ -19,7 +16,6 @@ MOST_NAMED = 40  # graphs along an axis
 MOST_MARKED = 8  # graphs that stand out
 MOST_DRAWN = 600  # graphs, about one for each pixel
 READ_ROWS = 128
-OPEN_ROWS, MOST_ROWS = 10, 500
 _SOURCE = "dblock cohort (JointSpectral)"
 
 
@@ -30,7 +26,7 @@ def plot_distances(result: Any, ax: Axes | None = None) -> Axes:
 
     result = as_result(result)
     distances, graphs = _drawn(result)
-    groups, names = _groups(graphs)
+    groups, names = _groups(result, graphs)
     order = leaves_list(linkage(squareform(distances), "average"))
     order = order[np.argsort(groups[order], kind="stable")]
     shown = np.where(np.eye(len(order), dtype=bool), np.nan, distances[np.ix_(order, order)])
@@ -69,7 +65,7 @@ def plot_graph_map(result: Any, ax: Axes | None = None) -> Axes:
         ax, *(f"Direction {n + 1} ({share:.0%} of the variance)" for n, share in enumerate(shares))
     )
     _tell_of_sample(ax, graphs, result)
-    groups, names = _groups(graphs)
+    groups, names = _groups(result, graphs)
     (xs, ys), size = points.T, np.clip(3000 / len(points), 10, 50)
     dots = [
         ax.scatter(
@@ -91,70 +87,6 @@ def plot_graph_map(result: Any, ax: Axes | None = None) -> Axes:
     return ax
 
 
-def plot_differences(result: Any, ax: Axes | None = None) -> Axes:
-    """The pairs of clusters that differ between groups, by how much of their variance that is."""
-    result = as_result(result)
-    table = detail(result, "differences", f"{_SOURCE} with --groups FILE")
-    pairs, k = table.filter(pc.equal(table["kind"], "pair")), result.n_clusters
-    ends, shares = (
-        [pairs[name].to_numpy() for name in ("cluster", "other_cluster")],
-        np.zeros((k, k)),
-    )
-    for rows, columns in (ends, ends[::-1])[: 1 if result.directed else 2]:
-        shares[rows, columns] = pairs["explained"].to_numpy()
-    ax = style.axes(ax, "Cluster", "Cluster")
-    image = ax.imshow(shares, style.DENSITY, vmin=0, vmax=1, aspect="auto", extent=(0, k, k, 0))
-    for axis in ax.xaxis, ax.yaxis:
-        style.cluster_ticks(axis, np.arange(k), np.arange(k + 1))
-    ax.spines[:].set(visible=True, color=style.FAINT)
-    style.colour_bar(ax, image, "Share of the variance")
-    return ax
-
-
-def difference_table(result: Result, kind: str) -> Table:
-    """The pairs or the nodes that differ, the surest first."""
-    listed = result.details["differences"]
-    listed = listed.filter(pc.equal(listed["kind"], kind))
-    shown, clusters = listed[:MOST_ROWS], named(result).names
-
-    def cluster(number: int) -> Line:
-        return Line(shortened(clusters[number], 18), str(number))
-
-    records = shown.to_pylist()
-    firsts = [[cluster(record["cluster"])] for record in records]
-    if kind == "pair":
-        cells = [
-            [*a, cluster(record["other_cluster"])]
-            for a, record in zip(firsts, records, strict=True)
-        ]
-    else:
-        names = node_names(result, find(shown["node"], result.table["node"])) if records else []
-        cells = [[Line(name), *first] for name, first in zip(names, firsts, strict=True)]
-    rows = [
-        [
-            cell,
-            [Line(shortened(record["highest"], 14))],
-            [Line(shortened(record["lowest"], 14))],
-            f"{record['explained']:.0%}",
-            f"{record['q']:.2g}",
-        ]
-        for cell, record in zip(cells, records, strict=True)
-    ]
-    title = f"{len(listed):,} {'pairs of clusters' if kind == 'pair' else 'nodes'} differ"
-    caption = "With the groups in which the edges are strongest and weakest."
-    caption += f" These are the first {MOST_ROWS}; --differences writes all." * (
-        len(listed) > MOST_ROWS
-    )
-    head = [
-        "Clusters" if kind == "pair" else "Node, cluster",
-        "Highest",
-        "Lowest",
-        "Explained",
-        "q",
-    ]
-    return Table(title, caption, head, rows[:OPEN_ROWS], rows[OPEN_ROWS:])
-
-
 def _drawn(result: Result) -> tuple[np.ndarray, pa.Table]:
     """The distances and rows of all graphs, or of a sample with the first that stand out."""
     distances, graphs = detail(result, "distances", _SOURCE), result.details["graphs"]
@@ -172,9 +104,9 @@ def _tell_of_sample(ax: Axes, drawn: pa.Table, result: Result) -> None:
         ax.set_title(f"A sample of {len(drawn):,} of the {count:,} graphs", size="small")
 
 
-def _groups(graphs: pa.Table) -> tuple[np.ndarray, list[str]]:
+def _groups(result: Result, graphs: pa.Table) -> tuple[np.ndarray, list[str]]:
     """Each graph's group as a number, and the groups' names."""
-    if "group" not in graphs.column_names:
+    if "group" not in graphs.column_names or "tested_column" in result.details:
         return np.zeros(len(graphs), int), [""]
     names, groups = np.unique(
         graphs["group"].fill_null("no group").to_pylist(), return_inverse=True

@@ -9,11 +9,17 @@ from typing import Any
 from dblock.report import tables
 from dblock.report.annotations import MOST_NARROW, plot_annotations, shown_shares
 from dblock.report.choices import plot_bic, plot_criterion, plot_spectrum, plot_tuning
-from dblock.report.cohort import difference_table, plot_differences, plot_distances, plot_graph_map
+from dblock.report.cohort import plot_distances, plot_graph_map
+from dblock.report.differences import (
+    PANELS_ACROSS,
+    difference_table,
+    plot_differences,
+    plot_findings,
+)
 from dblock.report.embedding import MOST_CLUSTERS, plot_embedding
 from dblock.report.flows import MOST_DRAWN, MOST_WRITTEN, plot_flows
 from dblock.report.matrices import plot_adjacency, plot_blocks, plot_popularities
-from dblock.report.naming import named
+from dblock.report.naming import LONGEST_VALUE, named
 from dblock.report.nodes import plot_movers, plot_sizes
 from dblock.report.reading import side_of, sides
 from dblock.report.slices import plot_slices
@@ -47,8 +53,12 @@ def cohort(result: Result) -> Iterator[Picture | Table]:
     caption = "A point is a graph. Those that stand out are named."
     yield Picture("Map of the graphs", caption, plot_graph_map, height=4.7)
     if "differences" in result.details:
-        caption = "How much of each pair's variance lies between the groups. White: none was found."
-        yield Picture("Differences between the groups", caption, plot_differences)
+        caption = "How much of each pair's variance the test explains. White: none was found."
+        yield Picture("Where they differ", caption, plot_differences, True, height=5.2)
+        if len(result.details.get("strongest", ())):
+            caption = "A point is a graph, scaled to the cohort's weight and not adjusted."
+            rows = -(-len(result.details["strongest"]) // PANELS_ACROSS)
+            yield Picture("Strongest findings", caption, plot_findings, True, height=3.1 * rows)
         yield from (difference_table(result, kind) for kind in ("pair", "node"))
 
 
@@ -64,12 +74,14 @@ def meaning(result: Result) -> Iterator[Picture]:
                 caption += f" These are the {len(rows)} largest clusters with enough of them."
             if len(values) < len(tally.values):
                 caption += f" Of {len(tally.values):,} values, {len(values)} are shown."
+            titles = [*tally.named(values).to_pylist(), *map(clusters.title, rows)]
+            longest = min(max(len(str(title)) for title in titles), LONGEST_VALUE)
             yield Picture(
                 f"{name}s by {shortened(tally.name)}",
                 caption,
                 partial(plot_annotations, column=tally.name, side=side),
-                wide=len(values) > MOST_NARROW,
-                height=max(4.3, 1.4 + 0.125 * len(rows)),
+                wide=len(values) > MOST_NARROW or longest > 24,
+                height=max(4.3, 1.4 + 0.125 * len(rows)) + 0.06 * max(longest - 12, 0),
             )
     if "mesh_points" in result.details and result.n_clusters:
         yield Picture("Surface", "Grey vertices have no cluster.", plot_surface, True, height=7)

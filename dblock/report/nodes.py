@@ -16,7 +16,7 @@ from dblock.runtime.html_repr import shortened
 
 MOST_BARS = 150
 MOVERS = 15
-LONGEST_NAME = 28
+LONGEST_NAME = 48
 
 
 def plot_sizes(result: Any, ax: Axes | None = None) -> Axes:

@@ -14,8 +14,9 @@ from matplotlib.figure import Figure
 import dblock
 from dblock.report import contents, style, summary
 from dblock.report.clusters import cluster_table
+from dblock.report.matches import match_tables
 from dblock.report.reading import as_result
-from dblock.results.result import Result
+from dblock.results.result import Result, titled
 from dblock.storage import files, kinds, outputs, publishing
 
 WIDTHS = 5.4, 11.3  # inches, of a picture in one column of the page and in both
@@ -30,9 +31,14 @@ _LOOK = {
 }
 
 
-def write_report(result: Any, file: files.Location) -> None:
-    """Write the page of a fitted model, a `dblock.Result` or a saved result. It reads no edges."""
-    result = as_result(result)
+def write_report(
+    result: Any, file: files.Location, *, title: str | None = None, name_by: str | None = None
+) -> None:
+    """Write the page of a fitted model, a `dblock.Result` or a saved result. It reads no edges.
+
+    ``title`` is its heading, and ``name_by`` the node column whose values name the clusters.
+    """
+    result = titled(as_result(result), title, name_by)
     outputs.check_file(file, kinds.PAGE, result.inputs)
     page = _page(result).encode(errors="backslashreplace")
     with publishing.whole_file(file, kinds.PAGE) as draft:
@@ -43,6 +49,7 @@ def _page(result: Result) -> str:
     environment = jinja2.Environment(
         autoescape=True, undefined=jinja2.StrictUndefined, trim_blocks=True, lstrip_blocks=True
     )
+    environment.filters["css_text"] = _css_text
     template = package_files(__package__).joinpath("page.html").read_text(encoding="utf-8")
     parameters = {name: files.redact(str(value)) for name, value in result.parameters.items()}
     return environment.from_string(template).render(
@@ -58,10 +65,17 @@ def _page(result: Result) -> str:
         own_view=list(contents.own_view(result)),
         findings=summary.findings(result),
         clusters=[cluster_table(result, side) for side in contents.side_names(result)],
+        matches=list(match_tables(result)),
+        title=result.details.get("title"),
         parameters=parameters,
         draw=partial(_png, result),
         version=dblock.__version__,
     )
+
+
+def _css_text(text: str) -> str:
+    """A CSS string in which every character is escaped, so that a user's column stays text."""
+    return "'" + "".join(f"\\{ord(letter):x} " for letter in text) + "'"
 
 
 def _png(result: Result, picture: contents.Picture) -> str:

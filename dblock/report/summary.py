@@ -19,7 +19,15 @@ METHODS = {
     "ward": "Ward's parcels",
     "joint": "Joint spectral clustering of a cohort",
 }
-_SCORES = ("modularity", "conductance", "command", "refits", "stable_nodes", "fdr", *Topic)
+_SCORES: tuple[str, ...] = (
+    "modularity",
+    "conductance",
+    "command",
+    "refits",
+    "stable_nodes",
+    *Topic,
+)
+_SCORES += ("fdr", "test", "effect", "tested_column", "title", "name_by")
 
 
 def headline(result: Result) -> str:
@@ -32,7 +40,11 @@ def key_figures(result: Result) -> dict[str, str]:
     return {
         "Nodes": f"{len(result.table):,}",
         "Unplaced": f"{result.n_unplaced:,}",
-        **{name: f"{result.details[k]:.3f}" for name, k in scores.items() if k in result.details},
+        **{
+            name: f"{result.details[k]:.3f}"
+            for name, k in scores.items()
+            if result.is_of_communities
+        },
         "Passes": f"{result.n_passes:,}",
         **({"Residual": f"{result.residual:.1g}"} if result.residual else {}),
     }

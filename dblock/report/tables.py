@@ -9,7 +9,9 @@ import numpy as np
 from dblock.report.flows import flow_matrix
 from dblock.report.nodes import top_movers
 from dblock.report.style import figure
+from dblock.results.annotations import LONGEST_TEXT
 from dblock.results.result import Result
+from dblock.runtime.html_repr import shortened
 
 FLOWS = 10
 
@@ -18,11 +20,15 @@ FLOWS = 10
 class Line:
     """A line in a cell: the user's text, between a small tag and a figure."""
 
-    text: str
+    text: Any
     tag: str = ""
     figure: str = ""
     colour: str = ""
     """The colour of the tag, if it is a cluster's number."""
+
+    def __post_init__(self) -> None:
+        for name in "text", "tag":
+            object.__setattr__(self, name, shortened(getattr(self, name), LONGEST_TEXT))
 
 
 @dataclass(frozen=True)
@@ -34,6 +40,7 @@ class Table:
     """A cell is a figure, as text, or else a list of lines."""
     folded: Sequence[list[Any]] = ()
     """Further rows, which show on a click."""
+    wide: bool = False
 
 
 def mover_table(result: Result) -> Table:

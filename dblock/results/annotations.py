@@ -17,6 +17,7 @@ from dblock.runtime.mapped import release_pages
 
 # A column with more values than this, or with few repeats, names nodes and does not class them.
 MOST_VALUES, MOST_DISTINCT_SHARE, FEW_VALUES = 2**16, 0.8, 20
+LONGEST_TEXT = 400  # Anything longer is no name, and would only swell a report.
 MOST_CODES = 100  # Whole numbers with no more distinct values may be codes as well as quantities.
 LEAST_ENRICHED_SHARE = 0.05  # Without it, the most enriched value would be some lone rarity.
 _CLASS_WORDS = {

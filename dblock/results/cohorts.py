@@ -24,8 +24,10 @@ def cohort_facts(details: dict[str, Any]) -> dict[str, str]:
     said = {"Standing out": ", ".join(far[:MOST_NAMED]) + more or "none"}
     if "differences" in details:
         pairs = details["differences"]["kind"].to_pylist().count("pair")
+        said |= {name.title(): details[name] for name in ("test", "effect") if name in details}
         said["Differences"] = (
-            f"{pairs:,} pairs of clusters and {len(details['differences']) - pairs:,} nodes "
-            f"differ between the groups, at a false discovery rate of {details['fdr']:g}"
+            f"{pairs:,} pairs of {'blocks' if 'blocks' in details else 'clusters'} and "
+            f"{len(details['differences']) - pairs:,} nodes "
+            f"differ, at a false discovery rate of {details['fdr']:g}"
         )
     return said

@@ -7,8 +7,10 @@ from typing import Any, Self
 import numpy as np
 import pyarrow as pa
 
+from dblock.errors import InputError
 from dblock.graph.columns import beside, by_name, free_name, table_of
 from dblock.results.annotations import Tally, medians, tally
+from dblock.results.matches import matches
 from dblock.results.partners import partner_tables
 from dblock.results.sides import Partition, partitions
 
@@ -44,6 +46,18 @@ class Description:
             for partition in parts
         ]
 
+    def tally(self, column: str) -> Tally | None:
+        return next((tally for tally in self.tallies if tally.name == column), None)
+
+    def require_tally(self, column: str) -> Tally:
+        if tally := self.tally(column):
+            return tally
+        known = ", ".join(tally.name for tally in self.tallies)
+        raise InputError(
+            f"This result has no categorical node column {column}. "
+            + (f"It has {known}." if known else "Give a table that has it with --nodes FILE.")
+        )
+
     def table(self) -> pa.Table:
         sizes = self.partition.sizes
         columns: dict[str, Any] = {"cluster": np.arange(len(sizes)), "size": sizes}
@@ -60,10 +74,17 @@ class Description:
         return pa.table(arrays).filter(sizes > 0)
 
 
-def described(result: Any) -> pa.Table:
-    """A row a cluster. Two partitions stand one above the other, with a column ``side``."""
+def described(result: Any, by: str | None = None) -> pa.Table:
+    """A row a cluster. Two partitions stand one above the other, with a column ``side``.
+
+    With ``by``, it is a row for each value of that node column.
+    """
     descriptions = Description.of(result)
-    tables = [description.table() for description in descriptions]
+    if by is None:
+        tables = [description.table() for description in descriptions]
+    else:
+        descriptions = [each for each in descriptions if each.tally(by)] or descriptions
+        tables = [matches(each.require_tally(by)) for each in descriptions]
     if len(tables) == 1:
         return tables[0]
     both = pa.concat_tables(tables, promote_options="default")

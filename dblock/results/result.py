@@ -81,6 +81,11 @@ class Result:
         return amended(self, details={"command": command})
 
     @property
+    def is_of_communities(self) -> bool:
+        """Whether modularity and conductance are worth showing. Types need not link within."""
+        return "modularity" in self.details and self.method != "types"
+
+    @property
     def label_columns(self) -> list[str]:
         return [name for name in self.table.column_names if name.endswith("cluster")]
 
@@ -118,13 +123,16 @@ class Result:
             )
         return Tree(np.asarray(self.details["finest"]), self.linkage).cut(int(k))
 
-    def describe(self, nodes: Any = None, *, id_column: str | int | None = None) -> Any:
+    def describe(
+        self, nodes: Any = None, *, id_column: str | int | None = None, by: str | None = None
+    ) -> Any:
         """A pandas frame with a row a cluster: its size, its annotations and its main partners.
 
         The annotations are the graph's node columns, and those of ``nodes``: a table or its file,
-        joined by id. docs/describing.md lists the frame's columns.
+        joined by id. With ``by`` it has a row for each value of that column, and says whether the
+        clusters split or merge it. docs/describing.md lists the frame's columns.
         """
-        return described(with_annotations(self, nodes, id_column)).to_pandas()
+        return described(with_annotations(self, nodes, id_column), by).to_pandas()
 
     def to_frame(self, *, with_nodes: bool = False) -> Any:
         """The labels as a pandas frame, and if asked the node columns beside them."""
@@ -204,6 +212,12 @@ def amended(
     )
 
 
+def titled(result: Result, title: str | None, name_by: str | None) -> Result:
+    """The result with a heading for its report, and the node column that names its clusters."""
+    given = {name: text for name, text in (("title", title), ("name_by", name_by)) if text}
+    return amended(result, details=given) if given else result
+
+
 def with_annotations(result: Result, nodes: Any, id_column: str | int | None = None) -> Result:
     """The result with the columns of a node table, which replace any of the same names."""
     if nodes is None:
@@ -252,7 +266,7 @@ def facts(result: Result) -> dict[str, str]:
         f"{partition.name} sizes": _sizes(partition.labels)
         for partition in partitions(result.table)
     }
-    if "modularity" in result.details:
+    if result.is_of_communities:
         modularity, conductance = result.details["modularity"], result.details["conductance"]
         said["Modularity"] = f"{modularity:.3f}, mean conductance {conductance:.3f}"
     if unplaced := result.n_unplaced:

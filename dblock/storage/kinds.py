@@ -24,7 +24,7 @@ _PLACEHOLDER = rb"([A-Za-z][\w .-]{0,79})?\r?\n?\Z"
 # How dblock's tables begin. Edge lists, matrices and node tables begin otherwise.
 _TABLE_STARTS = rb"""(?x)
       node,(side,)?((send_)?cluster|label,confidence|x1)\b  # labels, or an embedding
-    | (side,)?cluster,size\b  # a description of clusters
+    | (side,)?(cluster|value),size\b  # a description of clusters
     | kind,node,cluster\b | graph,.*\bstands_out\b  # a cohort's differences, or its graphs
     | graph,(?P<name>[^,\n]*),.*\n(?P=name),  # its distances
 """

@@ -43,7 +43,7 @@ def test_every_output_is_written_and_names_stay_text(run, command):
     assert command("report", "r.zarr", "-o", "again.html").returncode == 0
     assert Path("again.html").read_text() == Path("r.html").read_text()
     page = Page(Path("r.html").read_text())
-    assert {"Distances", "Map of the graphs", "Differences between the groups"} < set(page.pictures)
+    assert {"Distances", "Map of the graphs", "Where they differ"} < set(page.pictures)
     assert "script" not in page.tags
 
 

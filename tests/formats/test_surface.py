@@ -15,6 +15,7 @@ LOOP_FIELDS = {
     "Climb": "labels best confidence likelihood steps stale",
     "EmState": "sums likelihood count",
     "Likened": "labels confidence rounds",
+    "Matched": "labels cosines confidence rounds",
     "Moved": "labels lead steps",
     "PowerState": "vectors sigma gain steps",
     "Refitting": "kept placed jaccard rand refits",

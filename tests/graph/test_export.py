@@ -49,3 +49,9 @@ def test_a_graph_too_large_for_the_budget_is_refused(monkeypatch):
     monkeypatch.setattr("dblock.graph.export.memory_budget", lambda: 100)
     with pytest.raises(BudgetError, match="In NetworkX this graph needs"):
         dblock.as_graph(MATRIX).to_networkx()
+
+
+def test_the_node_index_orders_a_frame():
+    graph = dblock.as_graph(pd.DataFrame({"source": ["b", "c", "a"], "target": ["c", "a", "b"]}))
+    frame = pd.DataFrame({"size": [3, 1, 2, 4]}, ["c", "a", "b", "d"])
+    assert frame.loc[graph.node_index, "size"].tolist() == [1, 2, 3]

@@ -79,7 +79,7 @@ def test_the_command_writes_a_closed_page_on_which_names_stay_text(command):
 
 def test_credentials_stay_out_of_the_command(command, monkeypatch):
     graph = dblock.as_graph(cliques(2, 4))
-    monkeypatch.setattr("dblock.cli.reading.Reading.read", lambda *_: graph)
+    monkeypatch.setattr("dblock.cli.reading.Reading.read", lambda *_, **__: graph)
     command("cluster", "memory://me:secret@bucket/g.csv?token=secret", "-k", 2, "--save", "r.zarr")
     assert dblock.open_result("r.zarr").command == (
         "dblock cluster memory://bucket/g.csv -k 2 --save r.zarr"

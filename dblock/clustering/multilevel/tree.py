@@ -103,8 +103,6 @@ def _merges(weights: Any, groups: np.ndarray) -> np.ndarray:
     from scipy.sparse import csr_array
     from scipy.sparse.csgraph import connected_components
 
-    from dblock.clustering.multilevel.tree_kernel import agglomerate
-
     entries = weights.tocoo()
     rows, columns, total = entries.row, entries.col, weights.sum()
     volumes = np.maximum(weights.sum(axis=1) / total, 1e-15)
@@ -117,5 +115,20 @@ def _merges(weights: Any, groups: np.ndarray) -> np.ndarray:
     chained = np.array([heads[:-1], heads[1:]])[:, groups[heads[:-1]] == groups[heads[1:]]]
     ends = np.hstack([arrays[1], chained, chained[::-1]])
     links = csr_array((np.append(arrays[0], np.zeros(chained.size)), ends), shape=weights.shape)
-    merges = agglomerate(links.indptr.astype(int), links.indices.astype(int), links.data, volumes)
+    return _agglomerated(links, volumes, favours_small=True)
+
+
+def average_merges(similarities: Any) -> np.ndarray:
+    """Average linkage, in which an absent pair counts as 0, and the most similar merge is first.
+
+    A row has a member of each of two clusters, and their mean similarity.
+    """
+    return _agglomerated(similarities, np.ones(similarities.shape[0]), favours_small=False)
+
+
+def _agglomerated(links: Any, volumes: np.ndarray, *, favours_small: bool) -> np.ndarray:
+    from dblock.clustering.multilevel.tree_kernel import agglomerate
+
+    arrays = links.indptr.astype(int), links.indices.astype(int), links.data.astype(float)
+    merges = agglomerate(*arrays, volumes, favours_small)
     return merges[np.argsort(-merges[:, 2], kind="stable")]

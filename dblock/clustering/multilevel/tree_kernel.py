@@ -10,9 +10,15 @@ UNLINKED = 1e-4  # With this, a tiny component joins another before two large cl
 
 @kernel()
 def agglomerate(
-    indptr: np.ndarray, indices: np.ndarray, weights: np.ndarray, volumes: np.ndarray
+    indptr: np.ndarray,
+    indices: np.ndarray,
+    weights: np.ndarray,
+    volumes: np.ndarray,
+    favours_small: bool,
 ) -> np.ndarray:
-    """Merge neighbours until none is left. Weights and volumes are shares of all.
+    """Merge neighbours until none is left, by their weight over the product of their volumes.
+
+    If it ``favours_small`` clusters, weights and volumes are shares of all.
 
     A row of the result has a member of each of two clusters, and their affinity. Each cluster keeps
     a linked list of its edges, from which repeated and inner edges are dropped as it is read.
@@ -46,7 +52,9 @@ def agglomerate(
             other = find_root(roots, indices[place - n])
             smallness = 1 / volumes[node] + 1 / volumes[other]
             ratio = weights[place - n] / (volumes[node] * volumes[other])
-            affinity = (ratio + UNLINKED * smallness) * np.sqrt(smallness)
+            affinity = (
+                (ratio + UNLINKED * smallness) * np.sqrt(smallness) if favours_small else ratio
+            )
             if length > 1 and other == chain[length - 2]:
                 affinity *= 1 + 1e-5  # A tie must end the chain, whatever the rounding.
             if affinity > best:

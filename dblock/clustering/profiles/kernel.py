@@ -34,16 +34,45 @@ def largest_products(
                 line, value = tile[uint32(indices[at])], values[at]
                 for centre in range(size):
                     sums[centre] += value * line[centre]
-            least, better = products[row, count - 1], 0
-            for centre in range(size):  # This loop is vectorized, and mostly spares the next.
-                better += sums[centre] > least
-            for centre in range(size if better else 0):
-                if sums[centre] > least:
-                    place = count - 1
-                    while place and products[row, place - 1] < sums[centre]:
-                        products[row, place] = products[row, place - 1]
-                        best[row, place] = best[row, place - 1]
-                        place -= 1
-                    products[row, place], best[row, place] = sums[centre], first + centre
-                    least = products[row, count - 1]
+            _keep_largest(sums, first, best[row], products[row])
     return best, products
+
+
+@kernel()
+def largest_sparse_products(
+    indptr: np.ndarray,
+    indices: np.ndarray,
+    values: np.ndarray,
+    column_indptr: np.ndarray,
+    column_centres: np.ndarray,
+    column_values: np.ndarray,
+    centres: int,
+    count: int,
+) -> tuple[np.ndarray, np.ndarray]:
+    """The same for centres that are mostly zeros, which come by columns."""
+    rows, sums = len(indptr) - 1, np.empty(centres, np.float32)
+    best, products = np.zeros((rows, count), np.int32), np.full((rows, count), -np.inf, np.float32)
+    for row in range(rows):
+        sums[:] = 0
+        for at in range(indptr[row], indptr[row + 1]):
+            column = indices[at]
+            for place in range(uint32(column_indptr[column]), uint32(column_indptr[column + 1])):
+                sums[uint32(column_centres[place])] += values[at] * column_values[place]
+        for first in range(0, centres, TILE):
+            _keep_largest(sums[first : first + TILE], first, best[row], products[row])
+    return best, products
+
+
+@kernel(inline=True)
+def _keep_largest(sums: np.ndarray, first: int, best: np.ndarray, products: np.ndarray) -> None:
+    least, better = products[-1], 0
+    for centre in range(len(sums)):  # This loop is vectorized, and mostly spares the next.
+        better += sums[centre] > least
+    for centre in range(len(sums) if better else 0):
+        if sums[centre] > least:
+            place = len(best) - 1
+            while place and products[place - 1] < sums[centre]:
+                products[place], best[place] = products[place - 1], best[place - 1]
+                place -= 1
+            products[place], best[place] = sums[centre], first + centre
+            least = products[-1]

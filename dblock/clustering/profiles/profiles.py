@@ -31,10 +31,12 @@ class Profiles:
 
     level: Level
     labels: np.ndarray
+    least_k: int = 0
+    """With it, the profiles of two graphs have the same columns, whichever labels are in use."""
 
     @property
     def k(self) -> int:
-        return int(self.labels.max()) + 1
+        return max(int(self.labels.max()) + 1, self.least_k)
 
     def unit(self, rows: np.ndarray | None = None) -> Blocks:
         """Square roots of the weights, at length 1: of all nodes, or of some ascending ones."""

@@ -7,6 +7,8 @@ from scipy import sparse
 
 from dblock.graph.csr import readonly
 
+SPARSE = 64  # With under one value in so many, centres are not worth making dense.
+
 
 def indicators(labels: np.ndarray, k: int) -> Any:
     """Z: a row a label, with a 1 in its column. The row of -1 is empty."""
@@ -24,9 +26,12 @@ def unit_length(rows: Any) -> Any:
 
 def nearest(rows: Any, centres: Any, count: int = 1) -> tuple[np.ndarray, np.ndarray]:
     """For each row, the centres with which its inner product is largest, and those products."""
-    from dblock.clustering.profiles.kernel import largest_products
+    from dblock.clustering.profiles.kernel import largest_products, largest_sparse_products
 
     count = min(count, centres.shape[0])
+    if SPARSE * centres.nnz < centres.shape[0] * centres.shape[1]:
+        by_column = _arrays(centres.tocsc())
+        return largest_sparse_products(*_arrays(rows), *by_column, centres.shape[0], count)
     return largest_products(*_arrays(rows), *_arrays(centres), rows.shape[1], count)
 
 

@@ -9,6 +9,7 @@ import pyarrow as pa
 from dblock.graph.graph import Graph
 from dblock.methods.classify.accuracy import Accuracy
 from dblock.methods.classify.known import Known
+from dblock.methods.classify.other_graph import from_other_graph
 from dblock.methods.classify.rules import Rule, Trial, choose_rule
 from dblock.methods.fitting import Fitting, identities
 from dblock.readers import as_graph
@@ -30,6 +31,7 @@ def classify(
     known: Any,
     *,
     column: str | None = None,
+    known_graph: Any = None,
     checkpoint: Location | None = None,
     random_state: RandomState = 0,
 ) -> Any:
@@ -45,6 +47,9 @@ def classify(
         An empty label is unknown. So is -1, unless the only other label is 1.
     column : str, optional
         The column of a table that holds the labels. By default cluster, label, or the only one.
+    known_graph : anything that `dblock.as_graph` takes, optional
+        The graph whose nodes ``known`` labels, such as another brain. Each node then takes the type
+        that it is most like there, or none, and no accuracy is estimated.
     checkpoint, random_state
         As for `RegularizedSpectral`.
 
@@ -63,7 +68,7 @@ def classify(
     """
     import pandas as pd
 
-    outcome = classified(graph, known, column, checkpoint, random_state)
+    outcome = classified(graph, known, column, checkpoint, random_state, known_graph)
     frame, labels = outcome.table.to_pandas(), outcome.table["label"]
     if labels.null_count and pa.types.is_integer(labels.type):  # They must not become floats.
         frame["label"] = labels.cast(pa.int64()).to_pandas(types_mapper=lambda _: pd.Int64Dtype())
@@ -72,11 +77,22 @@ def classify(
 
 
 def classified(
-    data: Any, source: Any, column: str | None, checkpoint: Location | None, seed: RandomState
+    data: Any,
+    source: Any,
+    column: str | None,
+    checkpoint: Location | None,
+    seed: RandomState,
+    known_graph: Any = None,
 ) -> Classified:
     with Fitting.start(seed) as fitting:
         graph = as_graph(data).for_fitting()
         graph.require_nonnegative()
+        if known_graph is not None:
+            (other := as_graph(known_graph).for_fitting()).require_nonnegative()
+            known = Known.read(source, other, column, graph)
+            inputs = {"known": known.codes, "known_graph": other.out_degrees + other.in_degrees}
+            with fitting.checkpointed(checkpoint, graph, REVISION, method="classify", **inputs):
+                return _transferred(graph, other, known, fitting.rng)
         known = Known.read(source, graph, column)
         with fitting.checkpointed(
             checkpoint, graph, REVISION, method="classify", known=known.codes
@@ -101,8 +117,31 @@ def _classified(graph: Graph, known: Known, rng: np.random.Generator) -> Classif
         "unlabelled": int((labels < 0).sum()),
     }
     _tell(trial, accuracy, facts, len(known.names), lone)
+    return Classified(_table(graph, known, labels, confidence), facts)
+
+
+def _transferred(graph: Graph, other: Graph, known: Known, rng: np.random.Generator) -> Classified:
+    """Labels that are held back in one graph say nothing of how far another differs from it."""
+    labels, confidence, n_known = from_other_graph(graph, other, known, rng)
+    facts = {
+        "rule": "partners",
+        "expected_accuracy": None,
+        "accuracy_interval": [0.0, float(np.mean(labels >= 0))],
+        "held_back": 0,
+        "nodes": len(labels),
+        "known": n_known,
+        "unlabelled": int((labels < 0).sum()),
+    }
+    note(
+        f"{facts['unlabelled']:,} of {len(labels):,} nodes resemble no known type, and get none. "
+        "The accuracy in a new graph cannot be estimated: check some labels of each confidence."
+    )
+    return Classified(_table(graph, known, labels, confidence), facts)
+
+
+def _table(graph: Graph, known: Known, labels: np.ndarray, confidence: np.ndarray) -> pa.Table:
     columns = {"label": known.named(labels), "confidence": confidence.astype(np.float32).round(4)}
-    return Classified(pa.table(identities(graph) | columns), facts)
+    return pa.table(identities(graph) | columns)
 
 
 def _tell(trial: Trial, accuracy: Accuracy, facts: dict[str, Any], labels: int, lone: int) -> None:

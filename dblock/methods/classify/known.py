@@ -11,6 +11,7 @@ import pyarrow.compute as pc
 from dblock.errors import InputError
 from dblock.graph.arrow import whole
 from dblock.graph.graph import Graph
+from dblock.graph.ids import find
 from dblock.readers import align_node_table
 from dblock.results.labelings import Labeling
 from dblock.runtime.job import note
@@ -23,7 +24,8 @@ class Known:
     names: pa.Array
 
     @classmethod
-    def read(cls, source: Any, graph: Graph, column: str | None) -> Self:
+    def read(cls, source: Any, graph: Graph, column: str | None, then: Graph | None = None) -> Self:
+        """The labels of the graph's nodes, followed by those under the ids of another."""
         labeling = Labeling.read(_as_table(source, column), "The table of known labels")
         labeling = labeling.beside(Labeling.of_graph(graph, "the graph"))
         column = column or labeling.usual_column(())
@@ -33,16 +35,27 @@ class Known:
         aligned = align_node_table(
             table, graph.node_ids, graph.shape[0] if graph.bipartite else None
         )
-        coded = _without_missing(whole(aligned.columns[column])).dictionary_encode()
+        labels, unknown = whole(aligned.columns[column]), aligned.unknown
+        if then is not None:
+            rows = find(then.node_ids, table["node"])
+            labels = pa.concat_arrays(
+                [labels, whole(table[column].take(pa.array(rows, mask=rows < 0)))]
+            )
+            unknown = (
+                unknown.filter(find(unknown["node"], then.node_ids) < 0)
+                if len(unknown)
+                else unknown
+            )
+        coded = _without_missing(labels).dictionary_encode()
         if not len(coded.dictionary):
             raise InputError(
                 f"No node of the graph has a label in the column {column}. Give some, or name "
                 "another column with --column (column=)."
             )
-        if len(aligned.unknown):
+        if len(unknown):
             note(
-                f"Left out {len(aligned.unknown):,} rows of the known labels whose ids the graph "
-                f"lacks, such as {aligned.unknown['node'][0]}."
+                f"Left out {len(unknown):,} rows of the known labels whose ids the graph "
+                f"lacks, such as {unknown['node'][0]}."
             )
         return cls(coded.indices.fill_null(-1).to_numpy().astype(np.int32), coded.dictionary)
 

@@ -16,8 +16,8 @@ from dblock.methods.conventions import python_call
 from dblock.methods.direction import check_direction
 from dblock.methods.fit import Fit, fitted
 from dblock.methods.fitting import Fitting
+from dblock.methods.joint.design import Design
 from dblock.methods.joint.differences import differences, reserve_tests
-from dblock.methods.joint.permutations import Design
 from dblock.methods.joint.scores import (
     distances_between,
     nearest_of,
@@ -26,9 +26,10 @@ from dblock.methods.joint.scores import (
     weights_by_graph,
 )
 from dblock.methods.joint.squares import Sums, summed_squares
+from dblock.methods.joint.study import blocks_of, described
 from dblock.methods.joint.vectors import gaps, shared_vectors
 from dblock.readers.cohorts import as_cohort
-from dblock.readers.cohorts.groups import Groups, read_groups
+from dblock.readers.cohorts.groups import Groups, Names, read_groups
 from dblock.runtime.job import current_job, note
 from dblock.runtime.seeds import draw_seed
 from dblock.storage.places import origins
@@ -56,6 +57,12 @@ class JointSpectral(Estimator):
         The false discovery rate of ``differences_``. With 1 it lists all that vary.
     group_column, subject_column : str, optional
         Columns of ``groups``. By default, those with names such as group and subject.
+    contrast : two names, optional
+        The only two groups to test. An effect is then log₂ of the first's mean over the second's.
+    adjust : names, optional
+        Columns of ``groups`` to hold fixed, such as ``"sex,age"``.
+    blocks : str, optional
+        A node column, whose values are tested in pairs in place of the clusters.
     tol, max_passes, checkpoint, random_state
         As for `RegularizedSpectral`. A cohort has no ``stability``.
 
@@ -92,6 +99,9 @@ class JointSpectral(Estimator):
     fdr: float = 0.05
     group_column: str | None = None
     subject_column: str | None = None
+    contrast: Names = None
+    adjust: Names = None
+    blocks: str | None = None
 
     def fit(self, graphs: Any, y: None = None, *, groups: Any = None, **options: Any) -> Self:  # type: ignore[override]
         """Fit a cohort. ``y`` is ignored.
@@ -118,7 +128,9 @@ class JointSpectral(Estimator):
             cohort = as_cohort(graphs, **options)
             self._check(cohort)
             self._reserve(cohort, self.n_clusters or 1)
-            columns = self.group_column, self.subject_column
+            columns = self.group_column, self.subject_column, self.contrast, self.adjust
+            if groups is None and (self.contrast or self.adjust or self.blocks):
+                raise InputError("--contrast, --adjust and --blocks need --groups FILE.")
             grouping = None if groups is None else read_groups(groups, cohort, *columns)
             passes_to_read = fitting.passes
             with self._checkpointed(fitting, cohort, {}):
@@ -151,8 +163,10 @@ class JointSpectral(Estimator):
     def _fit_cohort(self, given: Cohort, groups: Groups | None, rng: np.random.Generator) -> Fit:
         if given.directed:
             check_direction(next(stack for stack in given.stacks if stack.directed))
-        if design := groups and Design.of(groups):
+        if design := Design.of(groups) if groups else None:
             reserve_tests(given, design, self.n_components or COMPONENTS)
+        blocks, block_names = blocks_of(given.nodes, self.blocks) if self.blocks else (None, None)
+        self._reserve(given, max(len(block_names or ()), self.n_clusters or 1))
         cohort, sums = given, (sizes := Sums.of(given))
         if sizes.heavy_tailed if self.tame is None else self.tame:
             if self.tame is None:
@@ -178,19 +192,25 @@ class JointSpectral(Estimator):
         scores = score_matrices(cohort, sums.scales, vectors)
         weights = weights_by_graph(given, fit.labels)
         details: dict[str, Any] = {}
-        if design:  # 4. the groups
+        if groups and design:  # 4. the groups
             # The fourth roots of their values let the vectors that are mostly noise count for less.
             shares = np.maximum(values, 0) / abs(values[0]) + 1e-6
             vectors *= shares.astype(np.float32) ** 0.25
             # The weights are tested as given: the mean of a logarithm depends on the noise.
-            details["differences"] = differences(
-                given, design, weights, vectors, fit.labels, self.fdr, draw_seed(rng)
+            tested = (
+                (weights, fit.labels)
+                if blocks is None
+                else (weights_by_graph(given, blocks), blocks)
             )
+            inputs = tested[0], vectors, tested[1], block_names, self.fdr, draw_seed(rng)
+            details = differences(given, design, *inputs) | described(design, groups)
             details["fdr"] = self.fdr
+            if block_names is not None:
+                details["blocks"] = pa.table({"block": block_names})
         distances = distances_between(scores)  # last, in the room that the tests leave
         arrays = {"scores": scores, "distances": distances, "cluster_weights": weights}
         details |= arrays | {"block_weights": weights.mean(axis=0)}
-        details["graphs"] = _graph_table(given, sizes, distances, groups)
+        details["graphs"] = _graph_table(given, sizes, distances, groups, design)
         return replace(fit, details=details, attributes=fitted(**arrays))
 
     def _reserve(self, cohort: Cohort, k: int) -> None:
@@ -211,12 +231,12 @@ class JointSpectral(Estimator):
 
 
 def _graph_table(
-    cohort: Cohort, sizes: Sums, distances: np.ndarray, groups: Groups | None
+    cohort: Cohort, sizes: Sums, distances: np.ndarray, groups: Groups | None, design: Design | None
 ) -> pa.Table:
     names, (remoteness, stands_out) = pa.array(cohort.names, pa.string()), remoteness_of(distances)
     columns: dict[str, Any] = {"graph": names}
-    if groups:
-        columns |= {"group": pa.array(groups.groups, pa.string())}
+    if groups and design:
+        columns |= {"group": pa.array(groups.groups, pa.string()), "tested": design.units >= 0}
     return pa.table(
         columns
         | {

@@ -57,8 +57,15 @@ def _two_sample_p(first: np.ndarray, second: np.ndarray, paired: bool) -> np.nda
     # what the two sides' usual ratio of noise implies.
     shortfall = np.maximum(moderated.sum(axis=0) - variances.sum(axis=0), 0)
     variance = np.einsum("utd,utd->t", residuals, residuals) + shortfall
-    ratio = np.clip(distance.sum(axis=1) / np.maximum(variance, TINY), 1e-9, 1e12)
-    if first.shape[2] == 1:
+    return tail_p(distance.sum(axis=1), variance, residuals, freedom)
+
+
+def tail_p(
+    distance: np.ndarray, variance: np.ndarray, residuals: np.ndarray, freedom: np.ndarray
+) -> np.ndarray:
+    """Of a squared distance that is expected to be ``variance``, and has the residuals' shape."""
+    ratio = np.clip(distance / np.maximum(variance, TINY), 1e-9, 1e12)
+    if residuals.shape[2] == 1:
         return special.fdtrc(1, freedom, ratio)
     return ratio_tail(ratio, _spectrum(residuals, freedom), freedom)
 

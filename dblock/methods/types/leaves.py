@@ -41,9 +41,9 @@ class Leaves:
     def cut(self, k: int) -> np.ndarray:
         return inherited(self.groups(k), self.of_node)
 
-    def tree_around(self, labels: np.ndarray) -> Tree:
-        """A tree whose cut is these labels, which have moved a little from a `cut`. One pass."""
-        groups, unit = self.groups(k := int(labels.max()) + 1), self.profiles.unit()
+    def tree_around(self, labels: np.ndarray, groups: np.ndarray) -> Tree:
+        """A tree whose cut is these labels, which are near the leaves' ``groups``. One pass."""
+        k, unit = int(groups.max()) + 1, self.profiles.unit()
         # A column for each type outweighs the profile, so that a node stays within its own.
         centres = sparse.hstack([self.centres, 2 * indicators(groups, k)], "csr")
         inputs = Tall.of(labels, self.profiles.level.cuts), k, broadcast_sparse(centres)

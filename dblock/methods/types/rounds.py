@@ -26,6 +26,7 @@ ROUNDS, FURTHER_ROUNDS = 7, 3
 # Profiles are over fewer clusters than are asked for. With more, a large type is split by its
 # place, its partners are then split to match, and the rounds drift toward spatial patches.
 WORKING, WORKING_SHARE, MOST_WORKING = 64, 0.6, 512
+NATURAL_TIMES = 2
 TRIAL_ROUNDS = 3
 SCALES = 0.7, 1, 1.4  # times K: a type that is sound is much the same at each
 
@@ -82,7 +83,8 @@ def _next_labels(leaves: Leaves, k: int | None) -> tuple[np.ndarray, float]:
     level = leaves.profiles.level
     # On a small graph, each pair of clusters must be able to have some edges.
     usual = min(WORKING, max(int(np.sqrt(level.n_entries) / 4), 2))
-    wanted = min(int(WORKING_SHARE * (k or leaves.natural_count)), MOST_WORKING)
+    natural = leaves.natural_count  # A K far past it counts small types, which make poor columns.
+    wanted = min(int(WORKING_SHARE * min(k or natural, NATURAL_TIMES * natural)), MOST_WORKING)
     labels = leaves.cut(max(usual, wanted))
     table = block_table(level, labels)
     return moved(level, labels, table)[0], information_per_edge(table)

@@ -4,18 +4,19 @@ import os
 import re
 from collections import Counter
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
 import pyarrow as pa
 
 from dblock.errors import InputError
+from dblock.graph.arrow import is_number
 from dblock.graph.cohort import Cohort
 from dblock.readers.cohorts.listing import stem, texts_of
 from dblock.readers.edges.columns import Header
 from dblock.readers.nodes.cells import Cells
-from dblock.readers.vocabulary import squeezed
+from dblock.readers.vocabulary import squeezed, words
 from dblock.runtime.job import job, note
 from dblock.storage.urls import redact
 
@@ -23,7 +24,10 @@ from dblock.storage.urls import redact
 _GROUPS = ("group", "label", "condition", "diagnosis", "genotype", "treatment", "class")
 _SUBJECTS = ("subject", "subjectid", "participant", "participantid", "animal", "animalid", "mouse")
 _GENOTYPE = re.compile(r"(([a-z])[ /]?\2[ ;]?)+")  # AA, Aa and aa are three.
+_CODES = ("site", "batch", "scanner", "cage", "litter", "family", "strain", "cohort", "id", "code")
+MOST_CODES = 5  # With no more distinct numbers than this, a column holds categories.
 Column = list[str | None]
+Names = str | Sequence[Any] | None
 
 
 @dataclass(frozen=True)
@@ -32,10 +36,24 @@ class Groups:
 
     groups: Column
     subjects: Column
+    column: str = "group"
+    values: np.ndarray | None = None
+    """If the groups are a quantity, such as age, their numbers."""
+    contrast: tuple[str, ...] = ()
+    """The only two groups to test, if they were named."""
+    covariates: dict[str, np.ndarray] = field(default_factory=dict)
+    """By its name, a column of numbers or one for each category. NaN is an empty cell."""
 
 
 @job()
-def read_groups(data: Any, cohort: Cohort, group: str | None, subject: str | None) -> Groups:
+def read_groups(
+    data: Any,
+    cohort: Cohort,
+    group: str | None,
+    subject: str | None,
+    contrast: Names = None,
+    adjust: Names = None,
+) -> Groups:
     """From a table with a row a graph, a dict by name, or a list in the graphs' order."""
     cells = Cells.of(_as_table(data, cohort.names), None, "graph", "The table of groups")
     where = cells.where
@@ -51,10 +69,11 @@ def read_groups(data: Any, cohort: Cohort, group: str | None, subject: str | Non
         return next(known, None) if given is None else header.find(given, option)
 
     who = None if subject == "none" else chosen(subject, "--subject-column", _SUBJECTS)
+    held = [header.find(name, "--adjust") for name in _listed(adjust)]
     others = [
         column
         for column in range(len(names))
-        if column not in (key, who) and names[column] != "node"
+        if column not in (key, who, *held) and names[column] != "node"
     ]
     if (what := chosen(group, "--group-column", _GROUPS)) is None:
         if len(others) != 1:
@@ -70,13 +89,67 @@ def read_groups(data: Any, cohort: Cohort, group: str | None, subject: str | Non
     # Graphs that share a row, as the sessions of a BIDS participant do, are of one subject.
     subjects: Column = list(cohort.subjects or of_graphs(key)) if who is None else of_graphs(who)
     subjects = list(cohort.names) if subject == "none" else subjects
+    if what in held:
+        raise InputError(f"{cells.names[what]} is what is tested, so leave it out of --adjust.")
+
+    def quantity(place: int) -> np.ndarray | None:
+        values = _numbers(cells.names[place], cells.typed(cells.names[place], cells.columns[place]))
+        return (
+            None if values is None else np.array([np.nan if r is None else values[r] for r in rows])
+        )
+
+    def covariate(place: int) -> np.ndarray:
+        if (values := quantity(place)) is not None:
+            return values[:, None]
+        texts = _spelled_alike(of_graphs(place))
+        kinds = sorted(set(filter(None, texts)))
+        note(f"{cells.names[place]} is held fixed as {len(kinds):,} categories.")
+        return np.array(
+            [[text == kind if text else np.nan for kind in kinds] for text in texts], float
+        )
+
+    values = None if contrast else quantity(what)
+    groups = _spelled_alike(of_graphs(what))
+    if values is not None:
+        groups = [None if np.isnan(value) else f"{value:.15g}" for value in values]
     grouping = Groups(
-        _spelled_alike(of_graphs(what)),
+        groups,
         subjects if who in (None, key) else _spelled_alike(subjects),
+        cells.names[what] or "group",
+        values,
+        _contrasted(contrast, groups),
+        {cells.names[place]: covariate(place) for place in held},
     )
     _check(grouping, header.label(what), where)
     note(f"The graphs' names in {where} come from {header.label(key)}.")
     return grouping
+
+
+def _listed(names: Names) -> list[str]:
+    listed = names.split(",") if isinstance(names, str) else [] if names is None else names
+    return [str(name).strip() for name in listed]
+
+
+def _numbers(name: str, column: Any) -> np.ndarray | None:
+    """A column's numbers, unless they are few, or its name says that they are codes."""
+    if not is_number(column.type) or {*_GROUPS, *_CODES}.intersection(words(name)):
+        return None
+    values = column.cast(pa.float64(), safe=False).fill_null(np.nan).to_numpy(zero_copy_only=False)
+    if np.isinf(values).any():
+        raise InputError(f"The column {name} holds an infinite number. Correct it.")
+    return values if len(np.unique(values[~np.isnan(values)])) > MOST_CODES else None
+
+
+def _contrasted(contrast: Names, groups: Column) -> tuple[str, ...]:
+    known = sorted(set(filter(None, groups)))
+    spellings = {name.casefold(): name for name in known} | {name: name for name in known}
+    chosen = tuple(spellings.get(n) or spellings.get(n.casefold(), "") for n in _listed(contrast))
+    if contrast is not None and not (len(chosen) == len(set(chosen)) == 2 and all(chosen)):
+        raise InputError(
+            f"--contrast names two of the groups, which are {', '.join(known[:12])}; it is "
+            f"{','.join(_listed(contrast))}."
+        )
+    return chosen
 
 
 def _spelled_alike(cells: Column) -> Column:
@@ -147,13 +220,17 @@ def _matches(column: Column, names: list[str]) -> list[int | None]:
 
 def _check(grouping: Groups, column: str, where: str) -> None:
     groups = [group for group in grouping.groups if group is not None]
-    if not 2 <= len(set(groups)) < len(groups):
+    if grouping.values is None and not 2 <= len(set(groups)) < len(groups):
         raise InputError(
             f"The column {column} of {where} puts {len(groups):,} graphs in {len(set(groups)):,} "
             "groups. It takes two or more, and some with several graphs: check --group-column."
         )
     lacking = len(grouping.groups) - len(groups)
     note(
-        f"{column} gives {len(set(groups)):,} groups."
+        (
+            f"{column} gives {len(set(groups)):,} groups."
+            if grouping.values is None
+            else f"{column} is a quantity, so a linear trend in it is tested."
+        )
         + f" {lacking:,} graphs have none, and are left out of the tests." * bool(lacking)
     )

@@ -5,7 +5,7 @@ from scipy import stats
 
 import dblock
 from dblock.errors import DblockWarning, InputError
-from dblock.methods.joint.permutations import Design
+from dblock.methods.joint.design import Design
 from dblock.methods.joint.permutations import tested as run_tests
 from dblock.methods.joint.welch import ratio_tail, welch_p
 from dblock.readers.cohorts.groups import Groups
@@ -30,7 +30,6 @@ def test_the_statistics_are_those_of_an_analysis_of_variance():
     p, q = found.significance()
     np.testing.assert_allclose(p, np.maximum(expected, found.welch), 0.15, 0.005)
     np.testing.assert_allclose(q, stats.false_discovery_control(p))
-    assert (found.highest[:30] == 0).all()
 
 
 def test_a_pair_that_grows_is_found_and_shrinks_no_other():
