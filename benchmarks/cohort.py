@@ -1,4 +1,4 @@
-"""Cohorts: ``python -m benchmarks.cohort [peer] [nulls] [power] [scale]``.
+"""Cohorts: ``python -m benchmarks.cohort [peer] [nulls] [power] [adjusted] [scale]``.
 
 ``peer`` is beside graspologic's MultipleASE, which `make bench` installs. ``nulls`` compares groups
 that do not differ, and ``power`` plants differences. ``scale`` fits scans of 200,000 voxels.
@@ -189,6 +189,40 @@ def power() -> str:
     )
 
 
+def adjusted() -> str:
+    """Age alone drives one link, and patients are 15 years older. Another link may truly differ."""
+    rng, rows, is_patient = np.random.default_rng(0), [], np.arange(40) >= 25
+    nodes = pd.DataFrame({"node": range(len(BLOCKS)), "block": BLOCKS})
+    aging, planted = (
+        np.outer(ends, ends) * (BLOCKS[:, None] != BLOCKS)
+        for ends in (np.isin(BLOCKS, [0, 1]), np.isin(BLOCKS, [2, 3]))
+    )
+
+    def study(gain: float, kept: float, adjust: str | None) -> list[bool]:
+        ages = rng.normal(40, 10, len(is_patient)) + 15 * is_patient
+        gains = [1 + (age - 40) / 50 * aging for age in ages.clip(5)]
+        graphs = [
+            sampled(CONTROL * by_age * ((1 + gain * planted) * kept if patient else 1), rng)
+            for by_age, patient in zip(gains, is_patient, strict=True)
+        ]
+        groups = pd.DataFrame({"graph": range(len(ages)), "group": 1 * is_patient, "age": ages})
+        model = dblock.JointSpectral(5, adjust=adjust, blocks="block", random_state=rng)
+        found = model.fit(graphs, groups=groups, nodes=nodes).differences_
+        pairs = set(found["cluster"] + found["other_cluster"])
+        return ["01" in pairs, "23" in pairs, len(found) > 0]
+
+    for title, *settings in (
+        ("not adjusted", 0, 1, None),
+        ("`--adjust age`", 0, 1, "age"),
+        ("the same; patients have half the edges", 0, 0.5, "age"),
+        ("`--adjust age`; a link a quarter stronger in patients", 0.25, 1, "age"),
+    ):
+        runs = RUNS if settings[2] and not settings[0] else RUNS // 4
+        shares = np.mean([study(*settings) for _ in range(runs)], axis=0)
+        rows.append([title, runs, *(f"{share:.1%}" for share in shares)])
+    return table(["study", "runs", "age's link found", "planted link found", "any found"], rows)
+
+
 def scale() -> str:
     scans = [simulated("spatial", NODES, K, DEGREE, "--subject", 0, "--seed", s) for s in range(20)]
     rows = []
@@ -207,6 +241,6 @@ def scale() -> str:
 
 if __name__ == "__main__":
     warnings.simplefilter("ignore", dblock.errors.DblockWarning)
-    pieces = {"peer": peer, "nulls": nulls, "power": power, "scale": scale}
+    pieces = {"peer": peer, "nulls": nulls, "power": power, "adjusted": adjusted, "scale": scale}
     for piece in sys.argv[1:] or pieces:
         print(pieces[piece](), end="\n\n", flush=True)

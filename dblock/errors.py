@@ -33,7 +33,7 @@ _IN_PYTHON = {
     "wait": "dblock.settings(wait={})",
 }
 _VALUES = r"none|edges|matrix|adjacency|metis|sif|neighbors|raw|binary|log|rank|voxel1?|mm|[.,]"
-_VALUES += r"|euclidean|cosine|correlation"
+_VALUES += r"|length|euclidean|cosine|correlation"
 _MENTION = re.compile(
     rf"""(?<!\w)(?P<quote>['`])[^\n]*?(?P=quote)(?!\w)  # The user's own text stays as it is.
     | \(--?[a-z-]+,\ (?P<pair>\w+)\)

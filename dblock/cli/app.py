@@ -13,9 +13,10 @@ from dblock.cli.demo import demo
 from dblock.cli.describe import describe
 from dblock.cli.embed import embed
 from dblock.cli.export import export
+from dblock.cli.help import Helpful
 from dblock.cli.import_ import import_
 from dblock.cli.info import info
-from dblock.cli.invocation import Redacting, Remembered
+from dblock.cli.invocation import Redacting
 from dblock.cli.report import report
 from dblock.cli.simulate import simulate
 
@@ -23,20 +24,21 @@ app = typer.Typer(
     cls=Redacting,
     no_args_is_help=True,
     add_completion=False,
+    rich_markup_mode=None,
     pretty_exceptions_enable=False,
-    context_settings={"help_option_names": ["-h", "--help"]},
+    context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 100},
 )
-app.command(cls=Remembered)(cluster)
-app.command()(classify)
-app.command(cls=Remembered)(cohort)
-app.command("import")(import_)
-app.command()(info)
-app.command()(embed)
-app.command()(export)
-app.command()(describe)
-app.command()(compare)
-app.command()(report)
-app.command()(demo)
+app.command(cls=Helpful)(cluster)
+app.command(cls=Helpful)(classify)
+app.command(cls=Helpful)(cohort)
+app.command("import", cls=Helpful)(import_)
+app.command(cls=Helpful)(info)
+app.command(cls=Helpful)(embed)
+app.command(cls=Helpful)(export)
+app.command(cls=Helpful)(describe)
+app.command(cls=Helpful)(compare)
+app.command(cls=Helpful)(report)
+app.command(cls=Helpful)(demo)
 app.add_typer(simulate, name="simulate")
 
 

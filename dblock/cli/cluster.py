@@ -24,7 +24,7 @@ def cluster(
     location: GraphArgument,
     *,
     k: Clusters = None,
-    method: Annotated[Method, typer.Option(help="How to find them.")] = Method["auto"],
+    method: Annotated[Method, typer.Option(help="")] = Method["auto"],
     covariates: Annotated[
         str | None, typer.Option(metavar="FILE", help="What else is known of each node.")
     ] = None,

@@ -46,8 +46,7 @@ class Computing:
         str | None,
         _option(
             metavar="SIZE",
-            help="Peak memory, such as 4GB: of the command, or of each worker. "
-            "By default, half of the machine's.",
+            help="Peak memory, as in 4GB. On a cluster, each worker's.",
         ),
     ] = None
     wait: Annotated[

@@ -13,7 +13,9 @@ GraphArgument = Annotated[
 ]
 Clusters = Annotated[
     int | None,
-    typer.Option("-k", "--clusters", help="The number of clusters. By default it is chosen."),
+    typer.Option(
+        "-k", "--clusters", metavar="K", help="The number of clusters. By default, chosen."
+    ),
 ]
 Checkpoint = Annotated[
     str | None, typer.Option(metavar="DIR", help="Save progress here, and resume from it.")

@@ -4,7 +4,7 @@ import shlex
 from typing import Any
 
 import typer
-from typer.core import TyperCommand, TyperGroup
+from typer.core import TyperGroup
 
 
 class Redacting(TyperGroup):
@@ -19,14 +19,6 @@ class Redacting(TyperGroup):
             if hasattr(error, "format_message"):  # Typer does not export the class of these errors.
                 vars(error)["message"] = redact_text(vars(error)["message"])
             raise
-
-
-class Remembered(TyperCommand):
-    """A command whose context keeps its arguments. `sys.argv` may be another program's."""
-
-    def parse_args(self, ctx: Any, args: list[str]) -> list[str]:
-        ctx.meta["dblock.arguments"] = list(args)
-        return super().parse_args(ctx, args)
 
 
 def command_line(context: typer.Context) -> str:

@@ -7,13 +7,13 @@ from typing import Annotated
 import typer
 
 _solving = partial(typer.Option, rich_help_panel="Solving")
-_regularized = partial(typer.Option, rich_help_panel="--method regularized (auto chooses these)")
-_tree = partial(typer.Option, rich_help_panel="Every scale (--method auto, hierarchical or types)")
-_disim = partial(typer.Option, rich_help_panel="Co-clustering (--method disim)")
-_hermitian = partial(typer.Option, rich_help_panel="Flows (--method hermitian)")
-_casc = partial(typer.Option, rich_help_panel="Covariates (--method casc)")
-_spherical = partial(typer.Option, rich_help_panel="Spherical mixture (--method spherical)")
-_pabm = partial(typer.Option, rich_help_panel="Popularity-adjusted blocks (--method pabm)")
+_regularized = partial(typer.Option, rich_help_panel="With --method regularized")
+_tree = partial(typer.Option, rich_help_panel="Every scale")
+_disim = partial(typer.Option, rich_help_panel="With --method disim")
+_hermitian = partial(typer.Option, rich_help_panel="With --method hermitian")
+_casc = partial(typer.Option, rich_help_panel="With --method casc")
+_spherical = partial(typer.Option, rich_help_panel="With --method spherical")
+_pabm = partial(typer.Option, rich_help_panel="With --method pabm")
 
 
 @dataclass(frozen=True)

@@ -38,8 +38,7 @@ class Outputs:
             "--output",
             "-o",
             metavar="FILE",
-            help="The labels, as .csv, .tsv, .parquet, .nii.gz, .dlabel.nii, .label.gii or .annot. "
-            "By default, standard output.",
+            help="The labels: a table, such as .csv, or a brain image.",
         ),
     ] = None
     save: Annotated[

@@ -38,7 +38,7 @@ class Reading:
     ] = None
     nodes: Annotated[
         str | None,
-        _option(metavar="FILE", help="A row a node: adds node columns, and nodes with no edges."),
+        _option(metavar="FILE", help="A table of annotations, with a row a node."),
     ] = None
     id_column: Annotated[
         str | None, _option(metavar="COLUMN", help="Where a node table has its ids.")

@@ -8,6 +8,7 @@ import typer
 
 from dblock.cli.computing import Computing
 from dblock.cli.groups import Seed, with_groups
+from dblock.cli.help import Helpful
 from dblock.cli.messages import say
 from dblock.cli.outputs import check_distinct, check_table_target
 
@@ -51,7 +52,7 @@ class Sampling:
         say(f"Wrote {files.redact(self.store)}: {simulation.graph}.")
 
 
-@simulate.command()
+@simulate.command(cls=Helpful)
 @with_groups
 def dcsbm(
     sampling: Sampling,
@@ -66,7 +67,7 @@ def dcsbm(
     sampling.run("dcsbm", degree, computing, mixing=mixing, spread=spread, imbalance=imbalance)
 
 
-@simulate.command()
+@simulate.command(cls=Helpful)
 @with_groups
 def scbm(
     sampling: Sampling,
@@ -102,7 +103,7 @@ def scbm(
     )
 
 
-@simulate.command()
+@simulate.command(cls=Helpful)
 @with_groups
 def ncsbm(
     sampling: Sampling,
@@ -124,7 +125,7 @@ def ncsbm(
     sampling.run("ncsbm", degree, computing, m1=m1, m2=m2, **options)
 
 
-@simulate.command()
+@simulate.command(cls=Helpful)
 @with_groups
 def dsbm(
     sampling: Sampling,
@@ -140,7 +141,7 @@ def dsbm(
     sampling.run("dsbm", degree, computing, ratio=ratio, eta=eta, cycle=cycle, imbalance=imbalance)
 
 
-@simulate.command()
+@simulate.command(cls=Helpful)
 @with_groups
 def pabm(
     sampling: Sampling,
@@ -156,7 +157,7 @@ def pabm(
     sampling.run("pabm", degree, computing, omega=omega, imbalance=imbalance)
 
 
-@simulate.command()
+@simulate.command(cls=Helpful)
 @with_groups
 def spatial(
     sampling: Sampling,

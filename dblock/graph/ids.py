@@ -107,7 +107,7 @@ def restored(ids: Column) -> Column:
 
 
 def remark_on(ids: Column) -> None:
-    """Warn of distinct text ids that were probably not meant so. They are kept as they are."""
+    """Warn of a few words among numbers, and refuse two ids that nobody could tell apart."""
     samples = (some[: FEW_STRAYS + 1] for some in matching(ids, r"^-?\d+$", invert=True))
     others = list(islice((cell for some in samples for cell in some.to_pylist()), FEW_STRAYS + 1))
     if 0 < len(others) <= min(FEW_STRAYS, len(ids) // 4):
@@ -120,11 +120,9 @@ def remark_on(ids: Column) -> None:
     accented = (piece.filter(pc.invert(pc.string_is_ascii(piece))) for piece in pieces(ids))
     normalized = Spool().column((pc.utf8_normalize(some, "NFD") for some in accented), TEXT)
     if twice := first_repeat(normalized):
-        warn(
-            f"Two ids both read {twice}, with the accents encoded differently, and are two nodes. "
-            "To make them one, normalise the file to Unicode NFC.",
-            DblockWarning,
-            stacklevel=2,
+        raise InputError(
+            f"Two ids both read {twice}, with the accents encoded differently. Normalise the file "
+            "to Unicode NFC, or rename one if they are two nodes."
         )
 
 

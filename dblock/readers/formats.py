@@ -102,7 +102,11 @@ TEXTUAL = [
     _whole("an AFNI matrix", afni.read_afni, "key", opening=r"\s*#.*#\sNumber\sof\snetwork"),
     _whole("a GML file", gml.read_gml, "weight", opening=rf"(?ms).*?{gml.OPENING}"),
     Format(
-        "a DIMACS graph", numbered.read_dimacs, opening=numbered.DIMACS, ending="col|clq|dimacs"
+        "a DIMACS graph",
+        numbered.read_dimacs,
+        ("weight",),
+        opening=numbered.DIMACS,
+        ending="col|clq|dimacs",
     ),
     Format("a NetworkX multiline adjacency list", opening=rf"{_REMARKS}\S+ \d+\n\S+ \{{"),
     Format(

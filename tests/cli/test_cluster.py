@@ -131,3 +131,13 @@ def test_a_small_job_imports_neither_pandas_nor_scikit_learn(edges):
 
 def test_help_imports_nothing_heavy():
     assert not {"dask", "numba", "numpy", "pandas"} & modules_after("run(['cluster', '--help'])")
+
+
+def test_help_begins_with_what_most_people_need(command):
+    short, full = (command("cluster", flag).stdout for flag in ("--help", "--help-all"))
+    screen = "\n".join(short.splitlines()[:24])
+    for text in "dblock cluster edges.csv", "-k, --clusters", "--report", "hierarchical":
+        assert text in screen
+    assert "--grid-size" in short
+    assert "values of h" in full
+    assert "<" not in full

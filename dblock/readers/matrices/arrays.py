@@ -64,6 +64,7 @@ def anndata_key(names: Collection[str], options: Options) -> tuple[str, bool]:
     """Which of an AnnData's matrices to read, and whether its rows are points."""
     key = options.key
     graphs = [name for name in names if name.startswith(("obsp/", "uns/neighbors/"))]
+    graphs = [name for name in graphs if not name.endswith("distances")]  # Far is not strong.
     if key is None and graphs and not options.neighbors:
         usual = [name for name in graphs if name.endswith("/connectivities")]
         return (usual or graphs)[0] if usual or len(graphs) == 1 else "obsp/connectivities", False

@@ -4,11 +4,10 @@ import re
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from functools import partial
-from warnings import warn
 
 import numpy as np
 
-from dblock.errors import DblockWarning, InputError
+from dblock.errors import InputError
 from dblock.graph.arrow import to_arrow
 from dblock.graph.build.entries import Entries
 from dblock.readers.inputs import File
@@ -19,7 +18,7 @@ from dblock.readers.text.dialect import Dialect
 from dblock.readers.text.numbers import BadCell, finite, to_floats
 from dblock.readers.text.ragged import lines_of, ragged_cells, ragged_table, sample_rows
 from dblock.readers.text.table import Share
-from dblock.runtime.job import current_job
+from dblock.runtime.job import current_job, note
 
 DIMACS = r"(\s*(c\b|[#%]).*\n)*+\s*p[ \t]+([a-z]+)[ \t]+(\d{1,18})[ \t]+(\d{1,18})[ \t]*\n"
 _METIS = r"\d{1,18} \d{1,18}( [01]{1,3}( \d{1,4})?)?"
@@ -80,10 +79,13 @@ def read_dimacs(file: File, options: Options) -> Source:
     listed = sum(n for _, _, n in current_job().map(_count, shares, phase="Counting edges"))
     if promised not in (listed, 2 * listed) and listed != 2 * promised:  # Some count both ways.
         raise file.damaged(f"it promises {promised:,} edges, and has {listed:,}")
-    if problem[1] == "sp":
-        warn(f"The weights in {file.name} are lengths, so long arcs count most.", DblockWarning, 2)
+    if options.weight not in (None, "none", "length"):
+        raise InputError("For a DIMACS graph, --weight is length or none.")
     parts = [partial(_placed, share, 0) for share in shares]
     source = Source.of_matrix(parts, (nodes, nodes), 1, expected_entries=listed)
+    if options.weight == "none" or (problem[1] == "sp" and options.weight is None):
+        note("The arcs' lengths are not used, since a long arc is no strong one (--weight length).")
+        source = source.changed(partial(replace, weights=None))
     return replace(source, directed=None if problem[1] in ("sp", "max", "asn") else False)
 
 

@@ -161,8 +161,8 @@ def test_ids_are_labels_and_no_row_is_lost(text, edges, read):
 def test_ids_that_look_unintended_get_a_warning(read):
     with pytest.warns(DblockWarning, match="Every id is a number but 'NaN'"):
         assert read("1,2\n3,4\nNaN,1\n").n_nodes == 5
-    with pytest.warns(DblockWarning, match="accents"):
-        assert read("Zoe\u0308,a\nZo\u00eb,a\n").n_nodes == 3
+    with pytest.raises(InputError, match="accents"):
+        read("Zoe\u0308,a\nZo\u00eb,a\n")
 
 
 LONG = 720575940600000000 + np.random.default_rng(0).integers(10**8, size=(9, 2))

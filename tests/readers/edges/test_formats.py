@@ -10,6 +10,7 @@ import pyarrow as pa
 import pytest
 from pyarrow import feather
 
+import dblock
 from dblock import as_graph
 from dblock.errors import DblockWarning, InputError
 from tests.readers.seen import both_ways, edges_of
@@ -161,3 +162,9 @@ def test_an_archive_is_named_by_its_members(tmp_path):
         archive.writestr("model/data.pkl", np.zeros(3).tobytes())
     with pytest.raises(InputError, match="PyTorch"):
         as_graph(tmp_path / "a")
+
+
+def test_the_lengths_of_a_road_network_are_no_strengths(tmp_path):
+    (file := tmp_path / "roads.gr").write_text("p sp 3 2\na 1 2 700\na 2 3 5\n")
+    assert dblock.as_graph(file).to_scipy().data.tolist() == [1, 1]
+    assert dblock.as_graph(file, weight="length").to_scipy().data.tolist() == [700, 5]

@@ -131,3 +131,10 @@ def test_the_approximate_search_finds_nearly_all(monkeypatch, caplog):
 def test_refusals(data, options, message):
     with pytest.raises(InputError, match=message):
         dblock.as_graph(data, **options)
+
+
+def test_an_anndatas_distances_are_no_graph():
+    cells = anndata.AnnData(
+        POINTS, obsm={"X_pca": POINTS}, obsp={"distances": cdist(POINTS, POINTS)}
+    )
+    assert np.array_equal(edges(cells), expected(POINTS, 15))
