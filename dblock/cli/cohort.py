@@ -122,7 +122,7 @@ def cohort(
     neuro: Neuro,
     computing: Computing,
 ) -> None:
-    """Find one partition for many graphs on the same nodes, and say how the graphs differ."""
+    """Cluster many graphs together, and say how they differ."""
     from dblock.methods.joint import JointSpectral
     from dblock.readers.cohorts import as_cohort
     from dblock.readers.cohorts.listing import listed_paths

@@ -41,7 +41,7 @@ def compare(
     json: Json = False,
     budget: Budget,
 ) -> None:
-    """Score how far sets of labels agree, on the nodes that they share."""
+    """Score how far sets of labels agree."""
     from dblock.results import compare as comparing
 
     with budget.started():

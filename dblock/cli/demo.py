@@ -11,7 +11,7 @@ NODES, CLUSTERS, DEGREE = 50_000, 20, 40
 
 @with_groups
 def demo(*, seed: Seed = 0, computing: Computing) -> None:
-    """Plant communities in a temporary store, find them again, and score the answer."""
+    """Plant communities, find them again, and score the answer."""
     from sklearn.metrics import adjusted_rand_score
 
     from dblock.methods.regularized import RegularizedSpectral

@@ -42,7 +42,7 @@ def describe(
     *,
     budget: Budget,
 ) -> None:
-    """Say what each cluster is: its size, its annotations and its partners. It needs no graph."""
+    """Say what each cluster is. It needs only a saved result."""
     from dblock.results.describing import described
     from dblock.results.tables import write_table
 

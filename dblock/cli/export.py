@@ -32,7 +32,7 @@ def export(
     neuro: Neuro,
     budget: Budget,
 ) -> None:
-    """Write a saved result's labels, or its embedding, as any kind of file. It needs no graph."""
+    """Write a saved result as any kind of file. It needs no graph."""
     from dblock.results.result import fitted_nodes, key_columns, labels_file
     from dblock.results.tables import embedding_kind, write_embedding, write_table
     from dblock.storage import kinds, outputs

@@ -2,7 +2,8 @@
 
 import inspect
 import textwrap
-from typing import Any
+from enum import EnumType
+from typing import Any, get_args
 
 import typer
 from typer.core import TyperCommand
@@ -89,22 +90,27 @@ class Helpful(TyperCommand):
             )
         for title in sections if is_full else ["Options"]:
             with formatter.section(title):
-                formatter.write_dl(list(map(_described, sections[title])), col_max=24)
+                formatter.write_dl(
+                    [_described(option, self.callback) for option in sections[title]], col_max=24
+                )
         if not is_full:
             with formatter.section(f"Further options, which {FULL} describes"):
                 for title, some in list(sections.items())[1:]:
                     _write_names(formatter, title, [option.opts[0] for option in some])
 
 
-def _described(option: Any) -> tuple[str, str]:
+def _described(option: Any, command: Any) -> tuple[str, str]:
     flags, text = ", ".join(sorted(option.opts, key=len) + option.secondary_opts), option.help or ""
     if option.is_flag:
         return flags, text
-    if choices := getattr(option.type, "choices", None):
+    declared = get_args(inspect.signature(command).parameters[option.name].annotation)[0]
+    kinds = declared, *get_args(declared)
+    enums: list[Any] = [kind for kind in kinds if isinstance(kind, EnumType)]
+    if choices := [name for kind in enums for name in kind]:
         text += f" One of {', '.join(choices)}."
     if option.default is not None and not option.required:
         text += f" By default {getattr(option.default, 'value', option.default)}."
-    value = "NAME" if choices else "N" if "int" in option.type.name else "X"
+    value = "NAME" if choices else "N" if int in kinds else "X"
     return f"{flags} {option.metavar or value}", text.strip()
 
 

@@ -21,7 +21,7 @@ def import_(
     reading: Reading,
     computing: Computing,
 ) -> None:
-    """Read a graph once into a store, from which later commands start at once."""
+    """Read a graph once into a store, for later commands."""
     from dblock.readers import import_graph
     from dblock.storage.files import redact
 

@@ -19,7 +19,7 @@ _brain = partial(typer.Option, rich_help_panel="Brain images")
 @dataclass(frozen=True)
 class Reading:
     directed: Annotated[bool, _option("--directed", help="Edges have a direction.")] = False
-    undirected: Annotated[bool, _option("--undirected", help="Edges have none.")] = False
+    undirected: Annotated[bool, _option("--undirected", help="Edges have no direction.")] = False
     bipartite: Annotated[
         bool, _option("--bipartite", help="Sources and targets are two sets of nodes.")
     ] = False

@@ -5,6 +5,7 @@ import logging
 import os
 import re
 import threading
+import time
 import uuid
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
@@ -138,10 +139,16 @@ def details(url: Location) -> dict[str, Any]:
 
 def with_retries(request: Callable[[], T]) -> T:
     """Try again after the passing errors of networked disks and servers."""
+    try:  # An error that went through tenacity would keep every caller's arrays until a collection.
+        return request()
+    except Exception as error:
+        if not _may_pass(error):
+            raise
+    time.sleep(network.FIRST_PAUSE)
     retrying = tenacity.Retrying(
         retry=tenacity.retry_if_exception(_may_pass),
-        stop=tenacity.stop_after_attempt(1 + network.RETRIES),
-        wait=tenacity.wait_exponential(network.FIRST_PAUSE),
+        stop=tenacity.stop_after_attempt(network.RETRIES),
+        wait=tenacity.wait_exponential(2 * network.FIRST_PAUSE),
         reraise=True,
     )
     try:

@@ -65,10 +65,10 @@ def mode(path):
     "line",
     [
         f"{FIT} -o cells.h5ad",
-        f"{FIT} -o m.label.gii",
+        f"{FIT} -o m.func.gii",
         f"{FIT} -o labels.csv.zst",
         f"{FIT} -o labels.nii.xz",
-        f"{FIT} -o parcels.dlabel.nii",
+        f"{FIT} -o parcels.dconn.nii",
         f"{FIT} --report page.pdf",
         f"{FIT} --save new.h5ad",
         "import e.csv graph.csv.gz",

@@ -71,7 +71,7 @@ def anndata_key(names: Collection[str], options: Options) -> tuple[str, bool]:
     if key is None and not (options.neighbors or PCA in names):
         raise InputError(
             f"The AnnData has neither a graph in obsp nor {PCA}. Make one, as scanpy.pp.pca does; "
-            "or say --neighbors 15 to join the rows of X, or --key X for a bipartite graph."
+            "or say --neighbors 15 to join the rows of X, or name another matrix with --key."
         )
     key = key or (PCA if PCA in names else "X")
     return key, bool(options.neighbors) or f"obsm/{key.removeprefix('obsm/')}" in names

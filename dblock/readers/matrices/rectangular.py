@@ -48,7 +48,7 @@ def checked(shape: tuple[int, int], entries: Entries) -> Entries:
 
 def _is_thin_and_full(entries: Entries, shape: tuple[int, int]) -> bool:
     """A bipartite graph lacks most of its possible edges, and points have all their coordinates."""
-    if max(shape) < max(THIN * min(shape), FEWEST_POINTS) or len(entries.rows) < FEWEST_POINTS:
+    if shape[0] < max(THIN * shape[1], FEWEST_POINTS) or len(entries.rows) < FEWEST_POINTS:
         return False
     spans = (int(np.ptp(side)) + 1 for side in (entries.rows, entries.columns))
     return len(entries.rows) >= FULL * math.prod(spans) and len(np.unique(_values(entries))) > 1

@@ -320,7 +320,7 @@ def test_a_late_fault_has_its_true_line(end, read, small_blocks):
 
 
 def test_a_plain_file_needs_no_heavy_library(saved):
-    script = "import sys, dblock; as_graph(sys.argv[1]); print(*sys.modules)"
+    script = "import sys, dblock; dblock.as_graph(sys.argv[1]); print(*sys.modules)"
     loaded = subprocess.check_output([sys.executable, "-c", script, saved(CLEAN)], text=True)
     assert not {"pandas", "scipy", "networkx", "h5py", "numba"} & set(loaded.split())
 

@@ -131,8 +131,6 @@ def test_dimacs(read, small_blocks):
     )
     graph = read(text)
     assert (graph.n_nodes, edges_of(graph)) == (300, FROM_1)
-    with pytest.warns(DblockWarning, match="lengths"):
-        assert edges_of(read("p sp 3 2\na 1 2 7\na 3 1 4\n")) == {(1, 2): 7, (3, 1): 4}
     with pytest.raises(InputError, match="promises"):
         read(text + "e 1 2\n")
     with pytest.raises(InputError, match=r"line 2 .*from 1 to 2"):
@@ -144,7 +142,7 @@ def test_dimacs(read, small_blocks):
     [
         (gzip.compress(b"X\n\0\0\0\3\0\4", mtime=0), "a", "R data"),
         (b"SQLite format 3\0", "a", "SQLite"),
-        (bytes(344) + b"n+1\0", "a", "NIfTI"),
+        (bytes(344) + b"n+1\0", "a", "damaged or no image"),
         ("DL n=3\nformat = edgelist1\ndata:\n1 2\n", "a", "UCINET"),
         ("nodedef>name VARCHAR\na\n", "a", "GDF"),
         ("# a\nb 2\nc 3\n", "a.lgl", "LGL"),

@@ -221,7 +221,7 @@ def test_matlab_strings_are_passed_over_and_stacks_are_named(tmp_path):
 def test_an_anndata_brings_its_obs():
     obs = pd.DataFrame({"kind": pd.Categorical(list("ab") * 7)}, [f"c{code}" for code in CODES])
     cells = anndata.AnnData(obs=obs)
-    with pytest.raises(InputError, match="no graph in obsp"):
+    with pytest.raises(InputError, match="neither a graph in obsp"):
         as_graph(cells)
     cells.obsp.update(connectivities=sparse.csr_matrix(COUNTS), distances=SIGNED)
     graph = as_graph(cells)
