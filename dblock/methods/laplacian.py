@@ -23,7 +23,7 @@ from dblock.resume.iteration import stage
 from dblock.runtime.job import note
 from dblock.tall.array import Tall, unit_rows
 
-LIGHT_TAU = 0.2  # of the mean degree. It was chosen on real graphs, as docs/methods/auto.md says.
+LIGHT_TAU = 0.2  # of the mean degree. It was chosen on real graphs, as docs/accuracy.md says.
 # Vectors past K weigh little, so their tolerance is loose. On one slab, passes cost little.
 EXTRA_TOLERANCE, SMALL_GRAPH_TOLERANCE = 0.08, 0.02
 

@@ -1,7 +1,7 @@
 """Zarr arrays as tasks see them: a small handle that reads rows and writes whole chunks.
 
 These are plain Zarr 3 arrays, which the zarr library opens. They are read and written here because
-its reader fills a lost chunk in silently, and is slower: docs/performance.md has the figure.
+its reader fills a lost chunk in silently, and is slower: docs/architecture.md has the figure.
 """
 
 import json

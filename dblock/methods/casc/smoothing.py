@@ -1,6 +1,6 @@
 """The smoothed form: covariates are averaged along edges, and k-means runs on what results.
 
-The constants were chosen on the graphs that docs/methods/casc.md names.
+The constants were chosen on the graphs that docs/accuracy.md names.
 """
 
 from dataclasses import dataclass

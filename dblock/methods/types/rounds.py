@@ -21,7 +21,7 @@ from dblock.resume.states import LoopState
 from dblock.runtime.job import current_job
 from dblock.runtime.seeds import draw_seed
 
-# These are ours. docs/methods/types.md says on which graphs they were chosen.
+# These are ours. docs/accuracy.md says on which graphs they were chosen.
 ROUNDS, FURTHER_ROUNDS = 7, 3
 # Profiles are over fewer clusters than are asked for. With more, a large type is split by its
 # place, its partners are then split to match, and the rounds drift toward spatial patches.
