@@ -129,7 +129,7 @@ def test_a_lasting_error_is_a_failure_and_not_a_damaged_store(command, gate, buc
 
 def write_hdf5(table, file):
     with h5py.File(file, "w") as root:
-        root["weights"] = table["weight"].to_numpy().reshape(200, -1)
+        root["weights"] = table["weight"].to_numpy().reshape(40, -1)
 
 
 WRITERS = {
