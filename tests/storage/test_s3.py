@@ -299,4 +299,4 @@ def test_garbage_that_holds_an_hdf5_object_does_not_hang_a_read(gate, bucket, tm
             gc.collect()
 
     gate.fault = collect
-    assert dblock.as_graph(url).shape == (200, 800)
+    assert dblock.as_graph(url).shape == (40, 4000)

@@ -10,6 +10,7 @@ import pyarrow as pa
 from dblock.errors import InputError
 from dblock.graph.arrow import is_number, to_arrow
 from dblock.graph.ids import as_id_column, restored
+from dblock.graph.spool import is_text
 from dblock.readers.nodes.cells import Cells
 from dblock.readers.nodes.covariate_columns import CovariateTable
 from dblock.readers.nodes.covariates import listed
@@ -32,7 +33,7 @@ def read_point_table(data: Any, options: Options) -> Source:
         frames = data.partitions if hasattr(type(data), "partitions") else None
         frames = [frame.compute() for frame in frames] if frames is not None else [data]
         parts = [Cells.of(frame, None, None, "The table") for frame in frames]
-    cells = _without_numbering(_joined(parts))
+    cells = _without_total(_without_numbering(_joined(parts)))
     names, columns = cells.names, list(map(cells.typed, cells.names, cells.columns))
     place = _id_place(names, columns)
     ids = np.arange(len(columns[0])) if place is None else cells.columns[place]
@@ -83,13 +84,24 @@ def _without_numbering(cells: Cells) -> Cells:
     return replace(cells, columns=[column[1:] for column in cells.columns])
 
 
+def _without_total(cells: Cells) -> Cells:
+    last = (squeezed(str(column[-1])) for column in cells.columns[:2])
+    if not {"total", "grandtotal", "sum"}.intersection(last):
+        return cells
+    note(f"The last row of {cells.where} is a total, and is no point.")
+    return replace(cells, columns=[column[:-1] for column in cells.columns])
+
+
 def _id_place(names: list[str], columns: list[Any]) -> int | None:
-    """A column that is called so, or else a first one that has no name or is of distinct text."""
+    """A column that is called so, or a first one with no name, or else one of distinct text."""
     for place, name in enumerate(names):
         if squeezed(name) in NODE_IDS:
             return place
-    is_text = not is_number(columns[0].type) and not _is_damaged(columns[0])
-    return 0 if not names[0] or (is_text and len(columns[0].unique()) == len(columns[0])) else None
+    for place, (name, column) in enumerate(zip(names, columns, strict=True)):
+        is_names = is_text(column.type) and not column.null_count and not _is_damaged(column)
+        if not (place or name) or (is_names and len(column.unique()) == len(column)):
+            return place
+    return None
 
 
 def _is_damaged(column: Any) -> bool:

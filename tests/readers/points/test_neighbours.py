@@ -138,3 +138,10 @@ def test_an_anndatas_distances_are_no_graph():
         POINTS, obsm={"X_pca": POINTS}, obsp={"distances": cdist(POINTS, POINTS)}
     )
     assert np.array_equal(edges(cells), expected(POINTS, 15))
+
+
+def test_ids_may_come_last_and_a_total_is_no_point(tmp_path):
+    named().assign(cell=NAMES).to_csv(tmp_path / "last.csv", index=False)
+    pd.concat([named(), named().sum().to_frame("Total").T]).to_csv(tmp_path / "total.csv")
+    for name in "last.csv", "total.csv":
+        assert dblock.as_graph(tmp_path / name, neighbors=5).node_ids.to_pylist() == NAMES
