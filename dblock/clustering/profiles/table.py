@@ -17,7 +17,7 @@ LEAST_INFORMATION = 0.25
 def block_table(level: Level, labels: np.ndarray) -> Any:
     """A row a type: the sum of its nodes' counts of edges to each type, and from each."""
     profiles = Profiles(level, labels)
-    return profiles.counts().sum(_by_type, Tall.of(labels, level.cuts), profiles.k)
+    return profiles.counts().sum(sum_by_type, Tall.of(labels, level.cuts), profiles.k)
 
 
 def information_per_edge(table: Any) -> float:
@@ -25,5 +25,6 @@ def information_per_edge(table: Any) -> float:
     return float((information(table) - table.nnz / 2) / table.sum())
 
 
-def _by_type(counts: Any, labels: np.ndarray, k: int) -> Any:
-    return (indicators(labels, k).T.tocsr() @ counts).astype(np.float64)
+def sum_by_type(rows: Any, labels: np.ndarray, k: int) -> Any:
+    """The sparse ``rows`` added up by label, as one row for each of the ``k`` types."""
+    return (indicators(labels, k).T.tocsr() @ rows).astype(np.float64)

@@ -14,6 +14,7 @@ from scipy.stats import rankdata
 from dblock.clustering.multilevel.level import Level
 from dblock.clustering.profiles.profiles import Profiles, joined
 from dblock.clustering.profiles.rows import indicators, nearest, unit_length
+from dblock.clustering.profiles.table import sum_by_type
 from dblock.resume.iteration import iterate
 from dblock.resume.states import LoopState
 from dblock.runtime.job import current_job
@@ -66,7 +67,7 @@ class Reference:
 
         def summed(columns: np.ndarray, width: int) -> Any:
             unit = Profiles(level, columns, width).unit()
-            return unit.sum(_by_type, Tall.of(types, level.cuts), k).tocsr()
+            return unit.sum(sum_by_type, Tall.of(types, level.cuts), k).tocsr()
 
         sizes = members.sum(axis=0)
         degrees = members.T @ _log_degrees(level) / np.maximum(sizes, 1)[:, None]
@@ -140,7 +141,3 @@ def _degree_classes(level: Level) -> np.ndarray:
     ranks = rankdata(_log_degrees(level)[placed], "min", axis=0) - 1
     classes[placed] = ranks * QUANTILES // len(ranks) @ [QUANTILES, 1]
     return classes
-
-
-def _by_type(unit: Any, types: np.ndarray, k: int) -> Any:
-    return (indicators(types, k).T.tocsr() @ unit).astype(np.float64)
